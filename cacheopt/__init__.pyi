@@ -1,0 +1,9 @@
+from .errors import InputError as InputError
+from .errors import UnsupportedError as UnsupportedError
+from .instance import Instance as Instance
+from .io import read as read
+from .io import read_result as read_result
+from .io import write as write
+from .result import Result as Result
+from .scenarios import scenario as scenario
+from .version import __version__ as __version__

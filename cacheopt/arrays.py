@@ -1,0 +1,57 @@
+"""Array types and the few NumPy idioms that the whole package shares."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.signedinteger[Any]]
+Bools = NDArray[np.bool_]
+
+
+def sum_by(group: Ints, values: Floats, size: int) -> Floats:
+    """The sum of `values` in each of `size` groups."""
+    return np.bincount(group, weights=values, minlength=size).astype(np.float64, copy=False)
+
+
+def starts(counts: Ints) -> Ints:
+    """Offsets of consecutive runs with the given lengths, and the end of the last."""
+    return np.concatenate(([0], np.cumsum(counts, dtype=np.int64)))
+
+
+def ranges(first: Ints, counts: Ints) -> Ints:
+    """first[0] … first[0] + counts[0] − 1, first[1] … as one array."""
+    offsets = starts(counts)
+    return np.repeat(first - offsets[:-1], counts) + np.arange(offsets[-1])
+
+
+def members(group: Ints, size: int) -> tuple[Ints, Ints]:
+    """(order, start) such that order[start[g]:start[g + 1]] are the positions of group g."""
+    return np.argsort(group, kind="stable"), starts(np.bincount(group, minlength=size))
+
+
+def split_by(group: Ints, size: int) -> list[Ints]:
+    """The positions of each group."""
+    order, start = members(group, size)
+    return np.split(order, start[1:-1]) if size else []
+
+
+def find(sorted_keys: Ints, keys: Ints) -> Ints:
+    """The position of each key in `sorted_keys`, or −1."""
+    if not len(sorted_keys):
+        return np.full(np.shape(keys), -1)
+    at = np.minimum(np.searchsorted(sorted_keys, keys), len(sorted_keys) - 1)
+    return np.where(sorted_keys[at] == keys, at, -1)
+
+
+def pair_key(first: Ints, second: Ints, second_count: int) -> Ints:
+    """One integer for each (first, second), ordered by first and then second."""
+    return np.asarray(first, dtype=np.int64) * second_count + second
+
+
+def freeze(owner: object) -> None:
+    """Make every array attribute of `owner` read-only."""
+    for value in vars(owner).values():
+        if isinstance(value, np.ndarray):
+            value.setflags(write=False)

@@ -1,0 +1,144 @@
+"""Validate four tables and make an Instance of them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cacheopt.arrays import Floats, Ints, pair_key
+from cacheopt.instance.instance import Instance
+from cacheopt.instance.paths import Paths
+from cacheopt.instance.routes import SEPARATOR, route_requests
+from cacheopt.instance.table import Faults, Table
+
+REQUIRED = {
+    "nodes": ("node",),
+    "links": ("source", "target"),
+    "items": ("item", "server"),
+    "requests": ("item", "node", "rate"),
+}
+OPTIONAL = {
+    "nodes": ("cache", "cache_price", "longitude", "latitude"),
+    "links": ("cost", "capacity"),
+    "items": ("size",),
+    "requests": ("path",),
+}
+
+
+def build_instance(nodes: Any, links: Any, items: Any, requests: Any, name: str) -> Instance:
+    tables = {
+        kind: Table.of(data, kind)
+        for kind, data in zip(REQUIRED, (nodes, links, items, requests), strict=True)
+    }
+    faults = Faults()
+    notes: list[str] = []
+    for kind, table in tables.items():
+        table.require(REQUIRED[kind], faults)
+        notes += table.misspelt(REQUIRED[kind] + OPTIONAL[kind])
+    faults.raise_any()
+
+    node_index, node_fields = _nodes(tables["nodes"], faults)
+    link_fields = _links(tables["links"], node_index, faults)
+    item_index, item_fields = _items(tables["items"], node_index, faults)
+    demand = tables["requests"]
+    no_hops = np.zeros(0, dtype=np.int32)
+    unrouted = Instance(
+        name=name,
+        nodes=tuple(node_index),
+        items=tuple(item_index),
+        **node_fields,
+        **link_fields,
+        **item_fields,
+        request_item=demand.lookup("item", item_index, "item", faults),
+        request_node=demand.lookup("node", node_index, "node", faults),
+        request_rate=demand.numbers("rate", faults),
+        paths=Paths(np.zeros(len(demand) + 1, dtype=np.int64), no_hops, no_hops),
+        notes=tuple(notes),
+    )
+    instance = replace(unrouted, paths=route_requests(unrouted, demand, faults))
+    faults.raise_any()
+    with np.errstate(over="ignore", invalid="ignore"):
+        traffic = instance.request_traffic
+        total = traffic.sum() + traffic @ instance.paths.per_request(instance.link_cost[instance.paths.link])
+    if not np.isfinite(total):
+        faults.add(f"{demand.source}: rate × size × cost overflows; give them in larger units")
+    faults.raise_any()
+    return instance
+
+
+def _nodes(table: Table, faults: Faults) -> tuple[dict[str, int], dict[str, Any]]:
+    names = table.names("node", faults)
+    repeated = pd.Series(names).duplicated().to_numpy() & (names != "")
+    faults.at_rows(table, repeated, lambda row: f"node {names[row]!r} is listed twice")
+    separated = np.array([SEPARATOR in name for name in names], dtype=bool)
+    faults.at_rows(
+        table,
+        separated,
+        lambda row: f"node {names[row]!r} contains {SEPARATOR!r}, which separates a path's nodes",
+    )
+    kept = ~repeated & (names != "")
+
+    def column(name: str, default: float, signed: bool = False) -> Floats:
+        return table.numbers(name, faults, default=default, signed=signed)[kept]
+
+    position = np.column_stack([column(axis, np.nan, signed=True) for axis in ("longitude", "latitude")])
+    return {name: number for number, name in enumerate(names[kept])}, {
+        "cache": column("cache", 0.0) if "cache" in table else None,
+        "cache_price": column("cache_price", np.nan) if "cache_price" in table else None,
+        "position": None if np.isnan(position).all() else position,
+    }
+
+
+def _links(table: Table, node_index: dict[str, int], faults: Faults) -> dict[str, Any]:
+    source = table.lookup("source", node_index, "node", faults)
+    target = table.lookup("target", node_index, "node", faults)
+    cost = table.numbers("cost", faults, default=1.0)
+    capacity = table.numbers("capacity", faults, default=np.inf, unlimited=True)
+    names = list(node_index)
+    known = (source >= 0) & (target >= 0)
+    key = np.where(known, pair_key(source, target, len(names)), -1)
+    repeated = known & pd.Series(key).duplicated().to_numpy()
+    faults.at_rows(
+        table, known & (source == target), lambda row: f"link from {names[source[row]]!r} to itself"
+    )
+    faults.at_rows(
+        table, repeated, lambda row: f"link {names[source[row]]!r} → {names[target[row]]!r} is listed twice"
+    )
+    listed = np.flatnonzero(known & ~repeated & (source != target))
+    one_way = listed[~np.isin(pair_key(target[listed], source[listed], len(names)), key)]
+    rows = np.concatenate((listed, one_way))
+    return {
+        "link_source": np.concatenate((source[listed], target[one_way])),
+        "link_target": np.concatenate((target[listed], source[one_way])),
+        # A faulty cost is already reported; any stand-in lets the paths be checked too.
+        "link_cost": np.where(np.isfinite(cost) & (cost >= 0), cost, 1.0)[rows],
+        "link_capacity": capacity[rows],
+    }
+
+
+def _items(table: Table, node_index: dict[str, int], faults: Faults) -> tuple[dict[str, int], dict[str, Any]]:
+    names = table.names("item", faults)
+    server = table.lookup("server", node_index, "node", faults)
+    size = table.numbers("size", faults, default=np.nan)
+    faults.at_rows(table, size == 0, lambda row: f"size of item {names[row]!r} is 0")
+    item: Ints
+    item, distinct = pd.factorize(np.where(names == "", None, names))  # type: ignore[call-overload]
+    sized = np.flatnonzero((item >= 0) & ~np.isnan(size))
+    _, first = np.unique(item[sized], return_index=True)
+    item_size = np.ones(len(distinct))
+    item_size[item[sized[first]]] = size[sized[first]]
+    differs = np.zeros(len(table), dtype=bool)
+    differs[sized] = size[sized] != item_size[item[sized]]
+    faults.at_rows(
+        table,
+        differs,
+        lambda row: f"item {names[row]!r} has size {size[row]:g} here and {item_size[item[row]]:g} above",
+    )
+    repeated = pd.Series(pair_key(item, server + 1, len(node_index) + 1)).duplicated().to_numpy()
+    kept = (item >= 0) & (server >= 0) & ~repeated
+    return {name: number for number, name in enumerate(distinct.tolist())}, {
+        "item_size": item_size,
+        "server_item": item[kept].astype(np.int32),
+        "server_node": server[kept],
+    }

@@ -1,0 +1,190 @@
+"""What a method decides: copies, and where the problem allows, admitted rates and routing."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cacheopt.arrays import Floats, Ints, find, pair_key
+from cacheopt.instance.instance import Instance
+from cacheopt.instance.table import Faults, Table
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """The probability of each copy, by node and then item, without zeros."""
+
+    node: Ints
+    item: Ints
+    probability: Floats
+
+    @classmethod
+    def of(cls, node: Ints, item: Ints, probability: Floats | None = None) -> "Placement":
+        probability = np.ones(len(node)) if probability is None else np.asarray(probability, dtype=float)
+        held = np.flatnonzero(probability > 0)
+        order = held[np.lexsort((item[held], node[held]))]
+        return cls(node[order], item[order], probability[order])
+
+    @classmethod
+    def empty(cls) -> "Placement":
+        return cls(np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int32), np.zeros(0))
+
+    @classmethod
+    def from_pairs(cls, net: Instance, y: np.ndarray) -> "Placement":
+        """From one value for each of `net.pairs`."""
+        held = np.flatnonzero(y > 0)
+        return cls(net.pairs.node[held], net.pairs.item[held], y[held].astype(float))
+
+    @classmethod
+    def from_table(cls, net: Instance, data: Any, source: str = "placement") -> "Placement":
+        """From a table with node, item and optionally probability, or from (node, item) tuples.
+
+        A copy of an item at its own server is dropped: the server holds it anyway.
+        """
+        if isinstance(data, list | tuple | set | frozenset) and all(
+            isinstance(row, list | tuple) and len(row) == 2 for row in data
+        ):
+            data = pd.DataFrame(list(data), columns=["node", "item"], dtype=object)
+        table, faults = Table.of(data, source), Faults()
+        table.require(("node", "item"), faults)
+        for warning in table.misspelt(("node", "item", "probability")):
+            faults.add(warning)
+        faults.raise_any()
+        node = table.lookup("node", net.node_index, "node", faults)
+        item = table.lookup("item", net.item_index, "item", faults)
+        probability = table.numbers("probability", faults, default=None if "probability" in table else 1.0)
+        faults.at_rows(table, probability > 1, lambda row: f"probability {probability[row]} is above 1")
+        repeated = pd.Series(pair_key(node, item, len(net.items))).duplicated().to_numpy()
+        faults.at_rows(
+            table,
+            repeated & (node >= 0) & (item >= 0),
+            lambda row: f"{net.items[item[row]]!r} at {net.nodes[node[row]]!r} is listed twice",
+        )
+        faults.raise_any()
+        return cls.of(node, item, np.where(net.serves(node, item), 0.0, probability))
+
+    def __len__(self) -> int:
+        return len(self.node)
+
+    def at(self, net: Instance, node: Ints, item: Ints) -> Floats:
+        """The probability of each given (node, item)."""
+        count = len(net.items)
+        position = find(pair_key(self.node, self.item, count), pair_key(node, item, count))
+        return np.append(self.probability, 0.0)[position]
+
+    def on_pairs(self, net: Instance) -> Floats:
+        """One value for each of `net.pairs`; copies off every path are left out."""
+        position = find(net.pairs.key, pair_key(self.node, self.item, len(net.items)))
+        y = np.zeros(len(net.pairs))
+        y[position[position >= 0]] = self.probability[position >= 0]
+        return y
+
+    def joined(self, other: "Placement") -> "Placement":
+        """Both placements' copies; where they share one, the larger probability."""
+        node, item = np.concatenate((self.node, other.node)), np.concatenate((self.item, other.item))
+        probability = np.concatenate((self.probability, other.probability))
+        order = np.argsort(-probability, kind="stable")
+        _, first = np.unique(pair_key(node, item, int(item.max(initial=0)) + 1)[order], return_index=True)
+        kept = order[first]
+        return Placement(node[kept], item[kept], probability[kept])
+
+    def frame(self, net: Instance) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                "node": net.node_names(self.node),
+                "item": net.item_names(self.item),
+                "probability": self.probability,
+            }
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Routing:
+    """Of the requests for `item` that reach the target of `link`, `share` go on to its source."""
+
+    item: Ints
+    link: Ints
+    share: Floats
+
+    @classmethod
+    def from_table(cls, net: Instance, data: Any, source: str = "routing") -> "Routing":
+        table, faults = Table.of(data, source), Faults()
+        table.require(("item", "node", "next", "share"), faults)
+        faults.raise_any()
+        item = table.lookup("item", net.item_index, "item", faults)
+        node = table.lookup("node", net.node_index, "node", faults)
+        following = table.lookup("next", net.node_index, "node", faults)
+        share = table.numbers("share", faults)
+        faults.raise_any()
+        link = net.link_numbers(following, node)
+        faults.at_rows(
+            table,
+            link < 0,
+            lambda row: f"no link between {net.nodes[node[row]]!r} and {net.nodes[following[row]]!r}",
+        )
+        repeated = pd.Series(pair_key(item, link, len(net.link_source))).duplicated().to_numpy()
+        faults.at_rows(table, repeated & (link >= 0), lambda _: "this item, node and next are listed twice")
+        faults.raise_any()
+        used = share > 0
+        return cls(item[used], link[used], share[used])
+
+    def frame(self, net: Instance) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                "item": net.item_names(self.item),
+                "node": net.node_names(net.link_target[self.link]),
+                "next": net.node_names(net.link_source[self.link]),
+                "share": self.share,
+            }
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    placement: Placement
+    rates: Floats | None = None  # admitted rate of each request; None admits all demand
+    routing: Routing | None = None  # None follows the instance's paths
+
+    @classmethod
+    def from_tables(cls, net: Instance, placement: Any, rates: Any = None, routing: Any = None) -> "Solution":
+        return cls(
+            Placement.from_table(net, placement),
+            None if rates is None else _admitted_rates(net, Table.of(rates, "rates")),
+            None if routing is None else Routing.from_table(net, routing),
+        )
+
+    def rates_frame(self, net: Instance) -> pd.DataFrame | None:
+        if self.rates is None:
+            return None
+        return pd.DataFrame(
+            {
+                "request": np.arange(1, len(self.rates) + 1),
+                "item": net.item_names(net.request_item),
+                "node": net.node_names(net.request_node),
+                "rate": self.rates,
+            }
+        )
+
+
+def _admitted_rates(net: Instance, table: Table) -> Floats:
+    faults, count = Faults(), len(net.request_rate)
+    table.require(("request", "rate"), faults)
+    faults.raise_any()
+    request, rate = table.numbers("request", faults), table.numbers("rate", faults)
+    faults.raise_any()
+    unknown = (request < 1) | (request > count) | (request % 1 != 0)
+    faults.at_rows(
+        table, unknown, lambda row: f"there is no request {request[row]:g}; they run from 1 to {count}"
+    )
+    repeated = pd.Series(request).duplicated().to_numpy()
+    faults.at_rows(table, repeated, lambda row: f"request {request[row]:g} is listed twice")
+    faults.raise_any()
+    rates = np.full(count, np.nan)
+    rates[request.astype(int) - 1] = rate
+    if len(missing := np.flatnonzero(np.isnan(rates))):
+        faults.add(
+            f"{table.source}: no row for {net.describe_request(missing[0])}; {len(missing):,} lack one"
+        )
+    faults.raise_any()
+    return rates

@@ -1,0 +1,90 @@
+"""The answer to a problem: a solution, its objective, and a bound on the optimum."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+TABLES = ("placement", "rates", "routing", "caches", "links", "requests", "history")
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    return 0.0 if objective == bound else abs(bound - objective) / max(abs(bound), abs(objective))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """`status` is optimal (proven within the gap asked for), feasible, infeasible or unknown.
+
+    Unless it is optimal, `reason` says why the search stopped or which limits conflict.
+    """
+
+    instance: str
+    problem: str
+    options: dict[str, Any]  # of the problem
+    measure: str  # the objective, in words
+    maximize: bool
+    method: str
+    method_options: dict[str, Any]
+    status: str
+    reason: str | None
+    objective: float | None  # None without a solution
+    bound: float | None  # no solution is better than this
+    baseline: float | None  # the objective with empty caches, where that is finite
+    guarantee: str | None  # what theory promises of the method on this problem
+    seconds: float
+    seed: int
+    versions: dict[str, str]
+    notes: tuple[str, ...] = ()
+    details: dict[str, float] = field(default_factory=dict)  # figures particular to a problem or method
+    placement: pd.DataFrame  # node, item, probability
+    rates: pd.DataFrame | None = None  # request, item, node, rate
+    routing: pd.DataFrame | None = None  # item, node, next, share
+    caches: pd.DataFrame | None = None  # node, stored, [cache], [rent], [price], [longitude, latitude]
+    links: pd.DataFrame | None = None  # source, target, load, [capacity], [price]
+    requests: pd.DataFrame | None = None  # request, item, node, rate, cost, gain, hit
+    history: pd.DataFrame | None = None  # seconds, objective, bound
+
+    @property
+    def gap(self) -> float | None:
+        """|bound − objective| / max(|bound|, |objective|)."""
+        if self.objective is None or self.bound is None:
+            return None
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def absolute_gap(self) -> float | None:
+        if self.objective is None or self.bound is None:
+            return None
+        return abs(self.bound - self.objective)
+
+    @property
+    def ratio(self) -> float | None:
+        """The share of the best possible improvement on empty caches that is proven to be reached."""
+        if self.objective is None or self.bound is None or self.baseline is None:
+            return None
+        if self.objective == self.bound:
+            return 1.0
+        possible = (self.bound - self.baseline) * (1 if self.maximize else -1)
+        return (self.objective - self.baseline) / (self.bound - self.baseline) if possible > 0 else None
+
+    def summary(self) -> list[tuple[str, str]]:
+        """The headline facts as (label, text)."""
+        lines = [("status", self.status + (f": {self.reason}" if self.reason else ""))]
+        if self.objective is not None:
+            lines.append(("objective", f"{self.objective:,.8g} ({self.measure})"))
+        if self.bound is not None:
+            lines.append(("bound", f"{self.bound:,.8g}"))
+        if self.gap is not None:
+            lines.append(("gap", f"{self.gap:.3%}"))
+        if self.objective is not None:
+            copies, nodes = self.placement["probability"].sum(), self.placement["node"].nunique()
+            lines.append(("copies", f"{copies:,.8g} at {nodes:,} node{'' if nodes == 1 else 's'}"))
+        lines += [(name.replace("_", " "), f"{value:,.6g}") for name, value in self.details.items()]
+        return lines + [("note", note) for note in self.notes]
+
+    def __repr__(self) -> str:
+        lines = self.summary()
+        width = max(len(label) for label, _ in lines)
+        title = f"{self.problem} on {self.instance} by {self.method}"
+        return "\n".join([title, *(f"  {label:<{width}}  {text}" for label, text in lines)])
