@@ -1,0 +1,79 @@
+"""What the commands print. Users' text is never read as markup or as terminal control codes."""
+
+import json
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from io import TextIOWrapper
+from typing import Any, NoReturn
+
+BAD_INPUT, INFEASIBLE, NO_SOLUTION, INTERRUPTED = 2, 3, 4, 130
+CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def survive_any_encoding() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def printable(text: str) -> str:
+    return CONTROL.sub(lambda match: repr(match.group())[1:-1], text)
+
+
+def say(text: str) -> None:
+    print(printable(text))
+
+
+def warn(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def fail(text: str) -> NoReturn:
+    warn(f"error: {text}")
+    sys.exit(BAD_INPUT)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_facts(title: str, facts: Iterable[tuple[str, str]]) -> None:
+    """A title, then one aligned line a (label, text)."""
+    from rich.padding import Padding
+    from rich.table import Table
+    from rich.text import Text
+
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(style="dim", no_wrap=True)
+    grid.add_column(overflow="fold")
+    for label, text in facts:
+        grid.add_row(Text(printable(label)), Text(printable(text)))
+    _print(Text(printable(title), style="bold"), Padding.indent(grid, 2))
+
+
+def print_table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1
+) -> None:
+    """The first `text_columns` columns are aligned left, the rest right."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for number, name in enumerate(header):
+        table.add_column(
+            Text(printable(name)), justify="left" if number < text_columns else "right", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    _print(Text(printable(title), style="bold"), table)
+
+
+def _print(*blocks: Any) -> None:
+    from rich.console import Console
+
+    # A pipe has no width: do not wrap what another program will read.
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else 1000)
+    for block in blocks:
+        console.print(block)

@@ -1,0 +1,50 @@
+"""The `cacheopt` command: its subcommands, and how errors become exit codes."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from cacheopt.cli import console, generate, inspect
+from cacheopt.errors import InputError
+from cacheopt.version import __version__
+
+app = typer.Typer(
+    help="Optimise networks of caches, with a valid bound on every answer.",
+    epilog="Exit codes: 0 a solution, 2 bad input, 3 infeasible, 4 no solution within the limit, 130 interrupted.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+for command in (inspect.inspect, generate.generate):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"cacheopt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    console.survive_any_encoding()
+    try:
+        app(arguments, prog_name="cacheopt")
+    except InputError as error:
+        console.fail(str(error))
+    except OSError as error:
+        console.fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        console.fail("out of memory; try a smaller instance or another method")
+    except KeyboardInterrupt:
+        sys.exit(console.INTERRUPTED)

@@ -1,0 +1,101 @@
+"""Scenarios by name and seed."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from cacheopt.errors import InputError, require_choice, require_number, suggestion
+from cacheopt.instance import Instance
+from cacheopt.scenarios.demand import Setup, draw_instance
+from cacheopt.scenarios.graphs import synthetic
+from cacheopt.scenarios.papers import ALIASES, FAMILIES, ROWS, Row, kelly_path
+from cacheopt.scenarios.real import real_network, real_networks
+
+KELLY_PATH = "kelly/path"
+LARGEST = {"nodes": 100_000, "items": 20_000_000, "requests": 20_000_000, "requesters": 20_000_000}
+
+
+def scenario(name: str, seed: int = 0, **changes: Any) -> Instance:
+    """A seeded draw of a paper's set-up (`gain/grid`) or of demand on a real network (`topohub/sndlib/geant`).
+
+    `changes` replace the set-up's nodes, items, requests, requesters, cache, zipf, distinct, kappa
+    or headroom; rate, cost and cache_price take a number or a (low, high) range.
+    """
+    rng = _generator(seed)
+    if name == KELLY_PATH:
+        if changes:
+            raise InputError(f"{KELLY_PATH} is a fixed example; it has no {', '.join(changes)} to change")
+        return kelly_path()
+    row = _row(name)
+    if row is None:
+        hint = suggestion(name, [*scenario_names(), *(f"topohub/{key}" for key in real_networks())])
+        raise InputError(f"unknown scenario {name!r}{hint}; `cacheopt generate --list` names them")
+    nodes = changes.pop("nodes", None)
+    if row.nodes is not None:
+        size = (
+            row.nodes
+            if nodes is None
+            else require_number("nodes", nodes, least=4, most=LARGEST["nodes"], whole=True)
+        )
+        graph = synthetic(row.topology, int(size), rng)
+    elif nodes is None:
+        graph = real_network(row.topology)
+    else:
+        raise InputError(f"{name} is a real network; its number of nodes is fixed")
+    return draw_instance(graph, _changed(row.setup, changes, len(graph)), rng, name)
+
+
+def scenario_on(graph: nx.Graph, family: str, seed: int, name: str, **changes: Any) -> Instance:
+    """One paper's kind of demand on any graph."""
+    require_choice("problem", family, FAMILIES)
+    return draw_instance(graph, _changed(FAMILIES[family], changes, len(graph)), _generator(seed), name)
+
+
+def scenario_names() -> list[str]:
+    """The papers' scenarios. A topohub key after `topohub/` or after a problem's name is one too."""
+    return sorted([*ROWS, KELLY_PATH])
+
+
+def is_scenario(name: str) -> bool:
+    return name == KELLY_PATH or _row(name) is not None
+
+
+def _generator(seed: int) -> np.random.Generator:
+    require_number("seed", seed, whole=True)
+    return np.random.default_rng(int(seed))
+
+
+def _row(name: str) -> Row | None:
+    family, _, rest = name.partition("/")
+    plain = rest.lower().replace("_", "-")
+    if (row := ROWS.get(f"{family}/{ALIASES.get(plain, plain)}")) is not None:
+        return row
+    key = rest if family in FAMILIES or family == "topohub" else name
+    known = {network.lower(): network for network in real_networks()}
+    if key.lower() not in known:
+        return None
+    return Row(known[key.lower()], None, FAMILIES.get(family, FAMILIES["gain"]))
+
+
+def _changed(setup: Setup, changes: dict[str, Any], nodes: int) -> Setup:
+    checked: dict[str, Any] = {}
+    for key, value in changes.items():
+        require_choice("scenario parameter", key, (field.name for field in fields(Setup)))
+        if key in LARGEST:
+            least = 0 if key == "requests" else 1
+            checked[key] = int(require_number(key, value, least=least, most=LARGEST[key], whole=True))
+        elif key in ("rate", "cost", "cache_price"):
+            low, high = value if isinstance(value, list | tuple) and len(value) == 2 else (value, value)
+            checked[key] = (require_number(key, low), require_number(key, high, least=low))
+        elif key == "distinct":
+            checked[key] = bool(value)
+        else:
+            checked[key] = require_number(key, value)
+    setup = replace(setup, **checked)
+    if setup.distinct and "requests" not in changes:
+        # The papers' count may not fit a smaller network or catalogue.
+        pairs = min(setup.requesters or nodes, nodes) * setup.items
+        setup = replace(setup, requests=min(setup.requests, pairs))
+    return setup

@@ -1,0 +1,91 @@
+"""Draw a catalogue, requests, costs and capacities on a graph, as the papers' experiments do."""
+
+from dataclasses import dataclass, replace
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from cacheopt.arrays import Floats, Ints, sum_by
+from cacheopt.errors import InputError
+from cacheopt.instance import Instance
+from cacheopt.instance.graph import graph_tables
+
+Span = tuple[float, float]  # drawn uniformly
+
+
+@dataclass(frozen=True)
+class Setup:
+    items: int
+    requests: int
+    requesters: int | None  # None: every node
+    cache: float | None
+    zipf: float  # 0: every item is equally likely
+    rate: Span = (1, 1)
+    cost: Span | None = None  # None keeps the graph's own costs
+    cache_price: Span | None = None
+    distinct: bool = False  # no (node, item) is drawn twice
+    kappa: float | None = None  # link capacity as a share of its load with empty caches
+    headroom: float | None = None  # the slow queues' service rate over the highest load
+
+
+def draw_instance(graph: nx.Graph, setup: Setup, rng: np.random.Generator, name: str) -> Instance:
+    """Servers and requesters are drawn in the graph's largest connected part, so every request has a way."""
+    nodes, links = graph_tables(graph)
+    if setup.cost is not None:
+        links["cost"] = rng.uniform(*setup.cost, len(links))
+    if setup.cache is not None:
+        nodes["cache"] = setup.cache
+    if setup.cache_price is not None:
+        nodes["cache_price"] = rng.uniform(*setup.cache_price, len(nodes))
+    if not len(graph):
+        raise InputError(f"{name}: the topology has no nodes")
+    part = max(nx.connected_components(graph.to_undirected(as_view=True)), key=len)
+    sites = nodes["node"].to_numpy()[[node in part for node in graph]]
+    items = np.array([f"i{number}" for number in range(setup.items)], dtype=object)
+    servers = sites[rng.integers(len(sites), size=setup.items)]
+    requesters = sites[rng.permutation(len(sites))[: setup.requesters]]
+    who, what = _draw_requests(setup, len(requesters), rng)
+    requests = pd.DataFrame(
+        {"item": items[what], "node": requesters[who], "rate": rng.uniform(*setup.rate, len(who))}
+    )
+    net = Instance.from_tables(
+        nodes, links, pd.DataFrame({"item": items, "server": servers}), requests, name=name
+    )
+    notes: tuple[str, ...] = ()
+    if len(part) < len(graph):
+        notes = (
+            f"servers and requesters lie in the largest connected part, {len(part)} of {len(graph)} nodes",
+        )
+    return replace(net, link_capacity=_capacities(net, setup, rng), notes=notes)
+
+
+def _draw_requests(setup: Setup, requesters: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    log_weight = -setup.zipf * np.log(np.arange(1, setup.items + 1))
+    if not setup.distinct:
+        popularity = np.exp(log_weight) / np.exp(log_weight).sum()
+        return rng.integers(requesters, size=setup.requests), rng.choice(
+            setup.items, setup.requests, p=popularity
+        )
+    if setup.requests > requesters * setup.items:
+        raise InputError(
+            f"{setup.requests:,} distinct requests need more than {requesters:,} requesters × {setup.items:,} items"
+        )
+    counts = setup.requests // requesters + (np.arange(requesters) < setup.requests % requesters)
+    # The largest of Gumbel-perturbed log weights are a weighted draw without replacement.
+    chosen = [
+        np.sort(np.argpartition(-log_weight - rng.gumbel(size=setup.items), max(count - 1, 0))[:count])
+        for count in counts
+    ]
+    return np.repeat(np.arange(requesters), counts), np.concatenate(chosen)
+
+
+def _capacities(net: Instance, setup: Setup, rng: np.random.Generator) -> Floats:
+    load = sum_by(net.paths.link, net.request_traffic[net.paths.request], len(net.link_source))
+    if setup.kappa is not None:
+        return np.where(load > 0, setup.kappa * load, np.inf)
+    if setup.headroom is not None and load.any():
+        # Kelly Cache Networks: the busiest links and 70 % of the others are slow, the rest 200 times the peak.
+        slow = (load == load.max()) | (rng.random(len(load)) < 0.7)
+        return load.max() * np.where(slow, setup.headroom, 200.0)
+    return net.link_capacity
