@@ -1,8 +1,11 @@
 from .errors import InputError as InputError
 from .errors import UnsupportedError as UnsupportedError
 from .instance import Instance as Instance
+from .io import assemble as assemble
 from .io import read as read
+from .io import read_log as read_log
 from .io import read_result as read_result
+from .io import read_topology as read_topology
 from .io import write as write
 from .result import Result as Result
 from .scenarios import scenario as scenario

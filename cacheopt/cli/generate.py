@@ -1,15 +1,162 @@
-"""`cacheopt generate`."""
+"""`cacheopt generate`: write an instance folder from a scenario, or from a map and its demand."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from cacheopt.cli import source
+from cacheopt.cli import console, inspect, source
+from cacheopt.cli.source import option
+from cacheopt.errors import InputError
+
+MAP, REAL, DRAWN, CACHES = "Map", "Demand from files", "Drawn demand", "Caches"
 
 
-def generate(scenario: str, out: Annotated[Path, typer.Option()], seed: int = 0) -> None:
-    """Write a scenario as an instance folder."""
-    from cacheopt.io import write
+def generate(
+    scenario: Annotated[
+        str | None, typer.Argument(help="A scenario name; or an instance, to write it as clean tables.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The instance folder to write.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an instance in that folder.")] = False,
+    list_names: Annotated[bool, typer.Option("--list", help="Name the scenarios.")] = False,
+    topology: Annotated[
+        Path | None,
+        option("--topology", "FILE", "GraphML, GML, Rocketfuel, edge list or node-link JSON.", MAP),
+    ] = None,
+    link_cost: source.LinkCost = "auto",
+    link_capacity: source.LinkCapacity = "auto",
+    log: Annotated[
+        list[str] | None,
+        option("--log", "FILE", "A request log, a folder of them, or NODE=FILE. Repeatable.", REAL),
+    ] = None,
+    demand: Annotated[
+        Path | None,
+        option("--demand", "FILE", "A table of item, node, rate and perhaps size and server.", REAL),
+    ] = None,
+    server: Annotated[
+        list[str] | None, option("--server", "NODE", "Where items originate. Repeatable.", REAL)
+    ] = None,
+    item_size: Annotated[
+        str | None, option("--item-size", "SIZE", "One size for every item: 5MB, or 1 to count items.", REAL)
+    ] = None,
+    top: Annotated[int | None, option("--top", "N", "Keep only the N most requested items.", REAL)] = None,
+    duration: Annotated[
+        float | None, option("--duration", "SECONDS", "The time that the logs cover.", REAL)
+    ] = None,
+    log_format: Annotated[
+        str | None, option("--log-format", "FORMAT", "table, clf, ids or int32be; detected by default.", REAL)
+    ] = None,
+    time_format: Annotated[
+        str | None, option("--time-format", "PATTERN", "Of a log's times, such as '%d/%m/%Y %H:%M'.", REAL)
+    ] = None,
+    cache: Annotated[
+        list[str] | None,
+        option("--cache", "SIZE", "Every node's room (100, 10GB), or NODE=SIZE. Repeatable.", CACHES),
+    ] = None,
+    cache_price: Annotated[
+        list[str] | None,
+        option("--cache-price", "PRICE", "Rent of room (2, 2/GB), or NODE=PRICE. Repeatable.", CACHES),
+    ] = None,
+    seed: Annotated[int, option("--seed", "N", "Seed of the draw; 0 by default.", DRAWN)] = 0,
+    problem: Annotated[
+        str | None,
+        option("--problem", "NAME", "Whose kind of demand to draw on a map; gain by default.", DRAWN),
+    ] = None,
+    nodes: Annotated[int | None, option("--nodes", "N", "Size of a synthetic network.", DRAWN)] = None,
+    items: Annotated[int | None, option("--items", "N", "Size of the catalogue.", DRAWN)] = None,
+    requests: Annotated[int | None, option("--requests", "N", "Number of requests.", DRAWN)] = None,
+    requesters: Annotated[int | None, option("--requesters", "N", "Nodes that make requests.", DRAWN)] = None,
+    zipf: Annotated[float | None, option("--zipf", "S", "Exponent of the items' popularity.", DRAWN)] = None,
+    rate: Annotated[
+        str | None, option("--rate", "LOW:HIGH", "Request rates: a number or a range.", DRAWN)
+    ] = None,
+    kappa: Annotated[
+        float | None, option("--kappa", "K", "Link capacity as a share of its load with empty caches.", DRAWN)
+    ] = None,
+    headroom: Annotated[
+        float | None, option("--headroom", "H", "The slow queues' service rate over the highest load.", DRAWN)
+    ] = None,
+    distinct: Annotated[
+        bool | None,
+        typer.Option("--distinct/--no-distinct", help="Draw no (node, item) twice.", rich_help_panel=DRAWN),
+    ] = None,
+    encoding: source.Encoding = None,
+    decimal: source.Decimal = None,
+    delimiter: source.Delimiter = None,
+    column: source.Column = None,
+) -> None:
+    """Write an instance folder: a scenario, or a map with drawn demand, a log or a spreadsheet."""
+    from cacheopt import io
+    from cacheopt.cli import generating
+    from cacheopt.io.output import check_instance_folder
 
-    write(source.load_instance(scenario, seed), out)
+    if list_names:
+        console.say(generating.scenario_list())
+        return
+    measured = bool(log or demand)
+    if not (scenario or topology or measured):
+        raise InputError("give a SCENARIO (--list names them), or --topology, --log or --demand")
+    if out is None:
+        raise InputError("give the folder to write with --out DIR")
+    drawn = _given(items=items, requests=requests, requesters=requesters, zipf=zipf, rate=rate, kappa=kappa)
+    drawn |= _given(headroom=headroom, distinct=distinct, nodes=nodes)
+    of_logs = _given(duration=duration, log_format=log_format, time_format=time_format)
+    if scenario:
+        _refuse(
+            _given(topology=topology, log=log, demand=demand, problem=problem),
+            "a scenario, whose name settles it",
+        )
+    if topology:
+        _refuse(_given(nodes=nodes), "--topology")
+    else:
+        chosen = {"link_cost": link_cost, "link_capacity": link_capacity}
+        _require({key: value for key, value in chosen.items() if value != "auto"}, "--topology")
+    if measured:
+        _refuse(drawn | _given(problem=problem), "--log or --demand; it is for drawn demand")
+    else:
+        _require(_given(server=server, item_size=item_size, top=top), "--log or --demand")
+    if log:
+        _refuse(_given(demand=demand), "--log")
+    else:
+        _require(of_logs, "--log")
+
+    reading, logs = source.reading(encoding, decimal, delimiter, column), generating.logs(log or [])
+    inputs = [Path(path) for path in (scenario, topology, demand, *(file.path for file in logs)) if path]
+    check_instance_folder(out, inputs, overwrite=force)
+    graph = (
+        io.read_topology(topology, cost=link_cost, capacity=link_capacity, **reading) if topology else None
+    )
+    amounts = _given(cache=cache, cache_price=cache_price)
+    if measured:
+        table = (
+            io.read_table(demand, "demand", **reading)
+            if demand
+            else io.read_log(
+                generating.on_map(logs, graph),
+                format=log_format or "auto",
+                duration=duration,
+                time_format=time_format,
+                **reading,
+            )
+        )
+        by_node: dict[str, Any] = {key: generating.by_node(values) for key, values in amounts.items()}
+        net = io.assemble(graph, table, servers=server, item_size=item_size, top=top, **by_node)
+    else:
+        net = generating.draw(scenario, graph, problem or "gain", seed, drawn, amounts, reading)
+    source.print_notes(net.notes)
+    io.write(net, out, overwrite=force)
+    inspect.print_facts(f"wrote {out}", inspect.network_facts(net) | inspect.demand_facts(net))
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None and value != []}
+
+
+def _refuse(options: dict[str, Any], other: str) -> None:
+    if options:
+        raise InputError(f"--{name.replace('_', '-')} does not go with {other}" for name in options)
+
+
+def _require(options: dict[str, Any], other: str) -> None:
+    if options:
+        raise InputError(f"--{name.replace('_', '-')} needs {other}" for name in options)

@@ -12,20 +12,32 @@ if TYPE_CHECKING:
     from cacheopt.instance import Instance
 
 
-def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Reading files", show_default=False)
+def option(name: str, metavar: str, text: str, panel: str = "Reading files") -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
 InstanceArgument = Annotated[
     str, typer.Argument(metavar="INSTANCE", help="A folder of tables, an .xlsx workbook or a scenario name.")
 ]
 Encoding = Annotated[
-    str | None, _option("--encoding", "NAME", "Code page of files that are not Unicode, such as cp1250.")
+    str | None, option("--encoding", "NAME", "Code page of files that are not Unicode, such as cp1250.")
 ]
-Decimal = Annotated[str | None, _option("--decimal", "MARK", "Decimal mark: point or comma.")]
-Delimiter = Annotated[str | None, _option("--delimiter", "CHAR", "What separates cells, such as ';' or tab.")]
+Decimal = Annotated[str | None, option("--decimal", "MARK", "Decimal mark: point or comma.")]
+Delimiter = Annotated[str | None, option("--delimiter", "CHAR", "What separates cells, such as ';' or tab.")]
 Column = Annotated[
-    list[str] | None, _option("--column", "NAME=HEADER", "Read a column from another header: rate=Hits.")
+    list[str] | None, option("--column", "NAME=HEADER", "Read a column from another header: rate=Hits.")
+]
+LinkCost = Annotated[
+    str,
+    option(
+        "--link-cost",
+        "HOW",
+        "hops, distance or a link attribute. By default a cost attribute, else distance, else hops.",
+        "Map",
+    ),
+]
+LinkCapacity = Annotated[
+    str, option("--link-capacity", "ATTRIBUTE", "The link attribute that holds capacities, or none.", "Map")
 ]
 
 

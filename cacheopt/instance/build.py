@@ -35,7 +35,7 @@ def build_instance(nodes: Any, links: Any, items: Any, requests: Any, name: str)
     notes: list[str] = []
     for kind, table in tables.items():
         table.require(REQUIRED[kind], faults)
-        notes += table.misspelt(REQUIRED[kind] + OPTIONAL[kind])
+        notes += [*table.notes, *table.misspelt(REQUIRED[kind] + OPTIONAL[kind])]
     faults.raise_any()
 
     node_index, node_fields = _nodes(tables["nodes"], faults)

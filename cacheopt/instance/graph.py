@@ -16,6 +16,7 @@ def graph_tables(graph: "nx.Graph") -> tuple[pd.DataFrame, pd.DataFrame]:
     if not hasattr(graph, "edges"):
         raise InputError(f"graph must be a networkx graph, not {type(graph).__name__}")
     nodes = _frame(({**data, "node": node} for node, data in graph.nodes(data=True)), ["node"], "nodes")
+    nodes.attrs["notes"] = graph.graph.get("notes", ())  # what read_topology assumed
     edges = (
         # networkx's own name for a link's cost is weight.
         {**data, "source": source, "target": target, "cost": data.get("cost", data.get("weight"))}

@@ -1,7 +1,8 @@
 """A table that remembers where each row came from, so that every fault can name its file and row."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,8 @@ class Table:
     frame: pd.DataFrame
     source: str
     rows: Ints  # the row numbers that the user sees
+    notes: tuple[str, ...] = ()  # what was assumed on reading
+    units: Mapping[str, str] = field(default_factory=dict)  # of the columns that had any, after conversion
 
     @classmethod
     def of(cls, data: Any, source: str) -> "Table":
@@ -56,7 +59,8 @@ class Table:
             raise InputError(
                 f"{source}: column {frame.columns[frame.columns.duplicated()][0]!r} appears twice"
             )
-        return cls(frame, source, np.arange(1, len(frame) + 1))
+        notes = data.attrs.get("notes") if isinstance(data, pd.DataFrame) else None
+        return cls(frame, source, np.arange(1, len(frame) + 1), notes if isinstance(notes, tuple) else ())
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -118,7 +122,9 @@ class Table:
         values, blank = self._parse(column)
 
         def report(bad: Bools, cause: str) -> None:
-            faults.at_rows(self, bad, lambda row: f"{column} {str(self.frame[column].iloc[row])!r} {cause}")
+            faults.at_rows(
+                self, bad, lambda row: f"{column} {as_name(self.frame[column].iloc[row])!r} {cause}"
+            )
 
         report(np.isnan(values) & ~blank, "is not a number")
         if not unlimited:
@@ -142,7 +148,9 @@ def as_name(value: object) -> str:
     """Names are text. A whole number that pandas has widened to a float keeps its spelling."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return str(int(value))
-    return str(value).strip()
+    text = str(value).strip()
+    # Spellings that look alike are one name: accents stored apart, and no-break spaces.
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
 def _as_number(text: str) -> float:

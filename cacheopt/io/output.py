@@ -78,7 +78,7 @@ def _check_result_folder(folder: Path) -> list[str]:
     listed = []
     if (folder / SUMMARY).exists():
         try:
-            listed = read_summary(folder).get("tables", RESULT_FILES.values())
+            listed = read_summary(folder)["tables"]
         except InputError as error:
             raise InputError(f"{error}; it would be overwritten, so choose another folder") from None
     for name in RESULT_FILES.values():

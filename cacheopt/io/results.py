@@ -2,18 +2,25 @@
 
 import json
 import math
+import sys
 from collections.abc import Mapping
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, get_args, get_origin
 
 import numpy as np
 import pandas as pd
 
 from cacheopt.errors import InputError
 from cacheopt.instance import Faults
+from cacheopt.io import limits
+from cacheopt.io.encoding import read_text
+from cacheopt.io.json_text import parse_json
 from cacheopt.io.layout import RESULT_FILES, SUMMARY
-from cacheopt.io.tables import read_table
+from cacheopt.io.reading import Reading
+from cacheopt.io.schemas import ANY, SCHEMAS, TEXT_COLUMNS
+from cacheopt.io.tables import load_table
 from cacheopt.io.writing import write_csv
 from cacheopt.result import Result
 
@@ -39,30 +46,69 @@ def write_result_files(result: Result, folder: Path) -> None:
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
+    """result.json, if it is ours and of a format that this version knows."""
     path = folder / SUMMARY
-    summary = json.loads(path.read_text(encoding="utf-8"))
-    if not isinstance(summary, dict) or "format" not in summary:
-        raise InputError(f"{path}: not a cacheopt result")
+    summary = parse_json(read_text(path, None, limits.SUMMARY_BYTES, []), str(path))
+    if not isinstance(summary, dict) or type(summary.get("format")) is not int or "problem" not in summary:
+        raise InputError(f"{path} is not a cacheopt result")
+    if summary["format"] > FORMAT:
+        raise InputError(
+            f"{path} has format {summary['format']}, and this version reads up to {FORMAT}; upgrade cacheopt"
+        )
+    present = [file for file in RESULT_FILES.values() if (folder / file).exists()]
+    if not isinstance(summary.setdefault("tables", present), list):
+        raise InputError(f"{path}: tables must be a list of file names")
     return summary
 
 
 def read_result(folder: str | Path) -> Result:
-    summary = read_summary(Path(folder))
-    values = {f.name: summary[f.name] for f in SCALARS if f.name in summary or f.default is MISSING}
-    values["notes"] = tuple(values["notes"])
+    """The result that `write` or `--out` saved in a folder."""
+    folder = Path(folder).parent if Path(folder).name == SUMMARY else Path(folder)
+    summary, faults = read_summary(folder), Faults()
+    values = {field.name: summary[field.name] for field in SCALARS if field.name in summary}
+    for field in SCALARS:
+        if field.name not in values and field.default is field.default_factory is MISSING:
+            faults.add(f"{folder / SUMMARY}: no {field.name!r}")
+        elif field.name in values and not _fits(values[field.name], field.type):
+            faults.add(f"{folder / SUMMARY}: {field.name} cannot be {str(values[field.name])[:40]}")
+    faults.raise_any()
+    values["notes"] = tuple(values.get("notes", ()))
+    values["details"] = {k: math.nan if v is None else v for k, v in values.get("details", {}).items()}
     values["placement"] = pd.DataFrame({"node": [], "item": [], "probability": []})
     for name, file in RESULT_FILES.items():
-        if file in summary["tables"]:
-            table = read_table(Path(folder) / file)
-            values[name] = pd.DataFrame(
-                {
-                    c: table.text(c)
-                    if c in ("node", "item", "next", "source", "target")
-                    else table.numbers(c, Faults(), default=np.nan)
-                    for c in table.frame
-                }
-            )
+        if file in summary["tables"] or (name == "placement" and values["objective"] is not None):
+            values[name] = _frame(folder / file, name, faults)
+    faults.raise_any()
     return Result(**values)
+
+
+def _fits(value: Any, annotation: Any) -> bool:
+    """Whether a JSON value can stand for a field of this type."""
+    origin, parts = get_origin(annotation), get_args(annotation)
+    if origin is UnionType:
+        return any(_fits(value, part) for part in parts)
+    if origin is dict:
+        return isinstance(value, dict) and all(v is None or _fits(v, parts[1]) for v in value.values())
+    if origin is tuple:
+        return isinstance(value, list) and all(_fits(entry, parts[0]) for entry in value)
+    if annotation is float:
+        return type(value) in (int, float) and abs(value) <= sys.float_info.max
+    return annotation is Any or isinstance(value, annotation)
+
+
+def _frame(path: Path, name: str, faults: Faults) -> pd.DataFrame:
+    table = load_table(path, replace(SCHEMAS.get(name, ANY), keep_others=True), Reading())
+    columns: dict[str, np.ndarray] = {}
+    for column in table.frame.columns:
+        if column in TEXT_COLUMNS:
+            columns[column] = table.text(column)
+        elif table.frame[column].dtype.kind == "f":
+            values = table.frame[column].to_numpy()
+            whole = column == "request" and (np.abs(values) < 2**53).all()
+            columns[column] = values.astype(np.int64) if whole else values
+        else:
+            columns[column] = table.numbers(column, faults, default=np.nan, signed=True, unlimited=True)
+    return pd.DataFrame(columns)
 
 
 def _tables(result: Result) -> dict[str, pd.DataFrame]:

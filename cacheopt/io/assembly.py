@@ -1,0 +1,171 @@
+"""Join a map and its demand into an instance: add the servers and caches that neither states."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from cacheopt.arrays import Floats
+from cacheopt.errors import require_number, suggestion
+from cacheopt.instance import Faults, Instance, Table
+from cacheopt.instance.graph import graph_tables
+from cacheopt.instance.table import ROWS_SHOWN, as_name
+from cacheopt.io.amounts import Amount, node_amounts, settle_sizes
+from cacheopt.io.schemas import SCHEMAS
+from cacheopt.io.units import BYTE_RATE, BYTES
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+ORIGIN = "origin"
+DEFAULT_SHARE = 0.05  # of the catalogue, in a cache whose size nobody gave
+UNSIZED = (
+    "link capacities are in bytes a second and sizes are not in bytes; "
+    "that matters to kelly and rate only, which take an item of size 1 as one byte"
+)
+
+
+def assemble(
+    graph: "nx.Graph | None",
+    demand: Any,
+    *,
+    servers: str | Iterable[str] | None = None,
+    cache: Amount | Mapping[Any, Amount] | None = None,
+    cache_price: Amount | Mapping[Any, Amount] | None = None,
+    item_size: Amount | None = None,
+    top: int | None = None,
+    name: str | None = None,
+) -> Instance:
+    """An instance from a map and a table of item, node, rate and perhaps size and server.
+
+    Without a map, every site has a link of cost 1 to one origin. `servers` hold the items that name
+    no server. `cache` and `cache_price` are one amount (100, "10 GB") or {node: amount}, where "*"
+    stands for the other nodes. `item_size` replaces all sizes; `top` keeps the most requested items.
+    """
+    table, notes = _demand(demand, top)
+    sites = list(dict.fromkeys(filter(None, table.distinct("node")[1])))
+    given = [as_name(server) for server in ([servers] if isinstance(servers, str | int) else servers or ())]
+    if graph is None:
+        stated = [server for server in table.distinct("server")[1] if server]
+        given = given or [ORIGIN if ORIGIN not in sites else f"{ORIGIN}#0"]
+        graph = _star(sites, list(dict.fromkeys(given + stated)))
+        notes.append(f"there is no map, so every site has a link of cost 1 to {given[0]!r}")
+    nodes, links = graph_tables(graph)
+    names, units = [as_name(node) for node in graph], graph.graph.get("units", {})
+    _require_on_map(names, {"node of the demand": sites, "server": given})
+
+    code, items = pd.factorize(table.text("item"))
+    own = Table(nodes, "nodes", np.arange(len(nodes)), units=units)
+    room, room_unit = node_amounts("cache", cache, own, names)
+    price, price_unit = node_amounts("cache_price", cache_price, own, names)
+    size, in_bytes = settle_sizes(table, code, item_size, (room, room_unit, price_unit), notes)
+    catalogue = _catalogue(table, code, items, given, graph, sites, notes)
+    catalogue["size"] = size[catalogue.pop("code")]
+    if room is None:
+        room = _default_caches(size, in_bytes, notes)
+    elif len(size) and size.min() > np.nanmax(room, initial=0):
+        notes.append(f"no item fits in any cache: the smallest has size {size.min():,.6g}")
+    nodes["cache"] = room
+    if price is not None:
+        nodes["cache_price"] = price
+    if units.get("capacity") == BYTE_RATE and not in_bytes:
+        notes.append(UNSIZED)
+    requests = replace(table, frame=table.frame.filter(["item", "node", "rate", "path"]), notes=())
+    net = Instance.from_tables(nodes, links, catalogue, requests, name=name or graph.name or "instance")
+    return replace(net, notes=(*net.notes, *notes))
+
+
+def _demand(demand: Any, top: int | None) -> tuple[Table, list[str]]:
+    stated = getattr(demand, "attrs", {})
+    table, faults = Table.of(demand, stated.get("source", "demand")), Faults()
+    table = replace(table, units=stated.get("units", table.units))
+    notes = [*table.notes, *table.misspelt(SCHEMAS["demand"].columns)]
+    table.require(("item", "node", "rate"), faults)
+    faults.raise_any()
+    item, rate = table.names("item", faults), table.numbers("rate", faults)
+    table.names("node", faults)
+    table.numbers("size", faults, default=np.nan)
+    if not len(table):
+        faults.add(f"{table.source} has no requests")
+    faults.raise_any()
+    if top is not None:
+        totals = pd.Series(rate).groupby(item, sort=False).sum()
+        best = totals.nlargest(int(require_number("top", top, least=1, whole=True)))
+        kept = pd.Series(item).isin(best.index).to_numpy()
+        table = replace(table, frame=table.frame[kept], rows=table.rows[kept])
+        share = best.sum() / totals.sum() if totals.sum() else 1.0
+        notes.append(f"kept the top {len(best):,} of {len(totals):,} items, with {share:.1%} of the requests")
+    return table, notes
+
+
+def _star(sites: list[str], servers: list[str]) -> "nx.Graph":
+    import networkx as nx
+
+    graph = nx.Graph()
+    graph.add_nodes_from(sites + servers)
+    graph.add_edges_from((server, site) for server in servers for site in sites if site != server)
+    return graph
+
+
+def _require_on_map(names: list[str], wanted: dict[str, list[str]]) -> None:
+    known, faults = set(names), Faults()
+    for what, nodes in wanted.items():
+        unknown = [node for node in nodes if node not in known]
+        for node in unknown[:ROWS_SHOWN]:
+            faults.add(f"{what} {node!r} is not on the map{suggestion(node, names)}")
+        if len(unknown) > ROWS_SHOWN:
+            faults.add(f"{len(unknown) - ROWS_SHOWN:,} more are not on the map")
+    if faults.messages:
+        faults.add(
+            f"the map has {', '.join(map(repr, names[:8]))}{', …' * (len(names) > 8)}; "
+            "a log without a node column is at the node it is named after, or at --log NODE=FILE"
+        )
+    faults.raise_any()
+
+
+def _catalogue(
+    table: Table,
+    code: np.ndarray,
+    items: np.ndarray,
+    given: list[str],
+    graph: "nx.Graph",
+    sites: list[str],
+    notes: list[str],
+) -> pd.DataFrame:
+    """A row for each item and server."""
+    server = table.text("server")
+    stated = pd.DataFrame({"code": code, "server": server})[server != ""].drop_duplicates()
+    _require_on_map([as_name(node) for node in graph], {"server": list(stated["server"].unique())})
+    others = np.setdiff1d(np.arange(len(items)), stated["code"])
+    if len(others) and not given:
+        given = _hubs(graph, sites)
+        notes.append(
+            f"items are served from the best-linked node, {' and '.join(map(repr, given))}; see --server"
+        )
+    rest = pd.DataFrame(
+        {"code": others.repeat(len(given)), "server": np.tile(np.array(given, object), len(others))}
+    )
+    catalogue = pd.concat([frame for frame in (stated, rest) if len(frame)]).sort_values(
+        "code", kind="stable"
+    )
+    return catalogue.assign(item=items[catalogue["code"]])
+
+
+def _hubs(graph: "nx.Graph", sites: list[str]) -> list[str]:
+    """In each part of the map that has demand, the node with the most links."""
+    import networkx as nx
+
+    return [
+        as_name(min(part, key=lambda node: (-graph.degree(node), as_name(node))))
+        for part in nx.connected_components(graph.to_undirected(as_view=True))
+        if not set(map(as_name, part)).isdisjoint(sites)
+    ]
+
+
+def _default_caches(size: Floats, in_bytes: bool, notes: list[str]) -> Any:
+    room = max(np.floor(DEFAULT_SHARE * size.sum()), size.min())
+    unit = f" {BYTES}" if in_bytes else ""
+    notes.append(f"every node has a cache of {room:,.10g}{unit}, about 5 % of all items; see --cache")
+    return room

@@ -1,0 +1,78 @@
+"""The columns of each kind of table, and the other headers that people give them."""
+
+from dataclasses import dataclass
+
+from cacheopt.instance.build import OPTIONAL, REQUIRED
+
+TEXT_COLUMNS = frozenset({"node", "item", "source", "target", "server", "next", "path"})
+
+
+@dataclass(frozen=True)
+class Schema:
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+    synonyms: dict[str, str]  # column → its other headers, between spaces
+    keep_others: bool = False  # read unknown columns too
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.required + self.optional
+
+    def other_headers(self, column: str) -> list[str]:
+        return self.synonyms.get(column, "").split()
+
+
+_NODE = "site pop location router node_name node_id"
+_ITEM = "object content file url video item_name item_id object_id content_id"
+_SIZE = "bytes item_size object_size file_size"
+_RATE = "demand request_rate arrival_rate requests count hits views frequency lambda"
+_SERVER = "origin origin_server"
+_NODES = {
+    "node": f"{_NODE} name id label city",
+    "cache": "cache_size cache_capacity capacity storage slots",
+    "cache_price": "price rent cache_cost storage_price",
+    "longitude": "lon lng long",
+    "latitude": "lat",
+}
+_LINKS = {
+    "source": "from src node1 node_1 node_a from_node source_node",
+    "target": "to dst dest destination node2 node_2 node_b to_node target_node",
+    "cost": "weight link_cost metric latency delay distance length",
+    "capacity": "bandwidth bw link_capacity speed",
+}
+_EDGES = {**_LINKS, "cost": "", "capacity": "bandwidth bw"}  # the map reader chooses among attributes
+_ITEMS = {"item": f"{_ITEM} name id title", "server": f"{_SERVER} source node", "size": _SIZE}
+_REQUESTS = {"item": f"{_ITEM} title", "node": f"{_NODE} requester city", "rate": _RATE, "path": "route"}
+_LOG = {
+    "item": f"{_ITEM} uri key id obj_id path",
+    "node": f"{_NODE} edge",  # never a client or its address
+    "time": "timestamp ts datetime date_time date epoch",
+    "size": f"{_SIZE} obj_size bytes_sent",
+    "rate": "count hits views",
+}
+
+SCHEMAS = {
+    **{
+        kind: Schema(REQUIRED[kind], OPTIONAL[kind], synonyms)
+        for kind, synonyms in (
+            ("nodes", _NODES),
+            ("links", _LINKS),
+            ("items", _ITEMS),
+            ("requests", _REQUESTS),
+        )
+    },
+    "placement": Schema(
+        ("node", "item"),
+        ("probability",),
+        {"node": f"{_NODE} cache", "item": _ITEM, "probability": "prob fraction share value x y"},
+    ),
+    "rates": Schema(("request", "rate"), (), {}),
+    "routing": Schema(("item", "node", "next", "share"), (), {"next": "next_hop", "share": "fraction"}),
+    "demand": Schema(
+        REQUIRED["requests"], ("size", "server", "path"), {**_REQUESTS, "size": _SIZE, "server": _SERVER}
+    ),
+}
+LOG = Schema(("item",), ("node", "time", "size", "rate"), _LOG)
+EDGES = Schema(REQUIRED["links"], OPTIONAL["links"], _EDGES, keep_others=True)
+ANY = Schema((), (), {}, keep_others=True)
+COLUMNS = sorted({column for schema in (*SCHEMAS.values(), LOG) for column in schema.columns})

@@ -1,0 +1,149 @@
+"""Find a table's header among its first rows, and which of its cells is which column."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+from cacheopt.errors import InputError
+from cacheopt.io.numbers import unit_for
+from cacheopt.io.reading import Reading
+from cacheopt.io.schemas import Schema
+from cacheopt.io.units import KINDS, Unit
+
+Row = Sequence[object]
+LONGEST = 200  # characters of a header that are looked at
+_BRACKETED = re.compile(r"(.*?)\s*[(\[](?:in )?(.*)[)\]]", re.DOTALL)
+_SUFFIXED = re.compile(r"[\s_]+(?:in[\s_])?")
+
+
+@dataclass
+class Header:
+    row: int  # from 0
+    cells: list[str]
+    position: dict[str, int] = field(default_factory=dict)  # of each column that is read
+    units: dict[str, Unit] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def ignored(self) -> list[str]:
+        used = set(self.position.values())
+        return [cell for at, cell in enumerate(self.cells) if cell and at not in used]
+
+
+def header_rank(row: Row, schema: Schema, reading: Reading) -> tuple[bool, int]:
+    """How much a row looks like the header: (it has every required column, how many columns it has)."""
+    cells = _texts(row)
+    found = [column for column in schema.columns if _candidates(column, cells, schema, reading)]
+    return set(schema.required) <= set(found), len(found)
+
+
+def best_row(rows: Sequence[Row], schema: Schema, reading: Reading) -> tuple[tuple[bool, int], int]:
+    """(rank, position) of the first row that looks most like the header."""
+    ranks = [(header_rank(row, schema, reading), any(_texts(row)), -at) for at, row in enumerate(rows)]
+    rank, _, at = max(ranks, default=((False, 0), False, 0))
+    return rank, -at
+
+
+def read_header(row: Row, at: int, schema: Schema, reading: Reading, source: str) -> Header:
+    header = Header(at, _texts(row))
+    faults = []
+    # A header that the user names is nobody else's synonym.
+    for column in sorted(schema.columns, key=lambda name: name not in reading.columns):
+        free = ["" if at in header.position.values() else cell for at, cell in enumerate(header.cells)]
+        found = _candidates(column, free, schema, reading)
+        if len(found) > 1:
+            faults.append(_rivals(column, [header.cells[at] for at in found], source))
+        elif found:
+            _take(header, column, found[0], reading, source)
+        elif column in schema.required:
+            faults.append(
+                f"{source}: no column {column!r}; row {at + 1} has {_listed(header.cells)}. "
+                f"Add a header, or name the column with --column {column}=HEADER"
+            )
+    if faults:
+        raise InputError(faults)
+    if schema.keep_others:
+        for at, cell in enumerate(header.cells):
+            if cell and at not in header.position.values():
+                header.position.setdefault(cell, at)
+    _note_misspelt(header, schema, reading, source)
+    return header
+
+
+def split_header(cell: str, column: str) -> tuple[str, str]:
+    """(name, remark) of a header such as `Cache (GB)` or `capacity_gbps`."""
+    if match := _BRACKETED.fullmatch(cell):
+        return _key(match[1]), match[2]
+    if column in KINDS:
+        for gap in _SUFFIXED.finditer(cell):
+            if cell[gap.end() :] and unit_for(column, cell[gap.end() :]):
+                return _key(cell[: gap.start()]), cell[gap.end() :]
+    return _key(cell), ""
+
+
+def _candidates(column: str, cells: list[str], schema: Schema, reading: Reading) -> list[int]:
+    """The cells that name `column`: by the user's choice, else by its own name, else by a synonym."""
+    if (chosen := reading.columns.get(column)) is not None:
+        exact = [at for at, cell in enumerate(cells) if cell and cell == chosen.strip()]
+        loose = [at for at, cell in enumerate(cells) if cell and cell.casefold() == chosen.strip().casefold()]
+        if loose or not chosen:
+            return exact or loose
+    keys = {at: split_header(cell, column)[0] for at, cell in enumerate(cells) if cell}
+    own, others = _key(column), set(map(_key, schema.other_headers(column)))
+    return [at for at, key in keys.items() if key == own] or [at for at, key in keys.items() if key in others]
+
+
+def _take(header: Header, column: str, at: int, reading: Reading, source: str) -> None:
+    cell = header.cells[at]
+    name, remark = split_header(cell, column)
+    header.position[column] = at
+    chosen = reading.columns.get(column, "").strip().casefold() == cell.casefold()
+    if name != _key(column) and not chosen:
+        header.notes.append(f"{source}: column {cell!r} is read as {column}")
+    if unit := unit_for(column, remark or ("B" if name == "bytes" else "")):
+        header.units[column] = unit
+    elif column in KINDS:
+        header.notes.append(
+            f"{source}: {remark!r} in {cell!r} is no known unit; the numbers are taken as they are"
+        )
+
+
+def _note_misspelt(header: Header, schema: Schema, reading: Reading, source: str) -> None:
+    for column in schema.optional:
+        chosen = reading.columns.get(column)
+        if chosen and chosen.strip().casefold() not in map(str.casefold, header.cells):
+            header.notes.append(f"{source}: there is no column {chosen!r} to read as {column}")
+        if column in header.position or chosen == "":
+            continue
+        others = [_key(name) for name in schema.other_headers(column)]
+        for cell in header.ignored:
+            key = split_header(cell, column)[0]
+            near = get_close_matches(key, [_key(column)], cutoff=0.7) or get_close_matches(
+                key, others, cutoff=0.85
+            )
+            if near or column in re.split(r"[\W_]+", cell.casefold()):
+                header.notes.append(
+                    f"{source}: column {cell!r} is ignored (did you mean {column!r}?); "
+                    f"rename it or give --column {column}={cell!r}"
+                )
+
+
+def _rivals(column: str, cells: list[str], source: str) -> str:
+    if len(set(cells)) == 1:
+        return f"{source}: column {cells[0]!r} appears twice; remove or rename one"
+    return f"{source}: {_listed(cells)} could each be {column}; choose with --column {column}=HEADER"
+
+
+def _listed(cells: list[str]) -> str:
+    named = [repr(cell[:40]) for cell in cells if cell]
+    return ", ".join(named[:12]) + (", …" if len(named) > 12 else "") or "nothing"
+
+
+def _texts(row: Row) -> list[str]:
+    return [unicodedata.normalize("NFKC", str(cell)[:LONGEST]).strip() for cell in row]
+
+
+def _key(text: str) -> str:
+    return re.sub(r"[\W_]+", "", text.casefold())

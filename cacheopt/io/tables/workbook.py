@@ -1,0 +1,107 @@
+"""The rows of an .xlsx workbook's sheets."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from cacheopt.errors import InputError
+from cacheopt.io import limits
+from cacheopt.io.unpack import open_input, require_ratio, require_size
+
+
+def is_workbook(path: Path) -> bool:
+    return path.suffix.lower() in (".xlsx", ".xlsm")
+
+
+class Workbook:
+    """Cells are floats or text; a blank one is empty text."""
+
+    def __init__(self, path: Path, stack: ExitStack) -> None:
+        self.path, self._stack = path, stack
+        self._books: dict[bool, Any] = {}
+        with self._guarded():
+            self._check_archive()
+            self.sheets: list[str] = [sheet.title for sheet in self._book(values=False).worksheets]
+
+    def rows(self, sheet: str) -> Iterator[list[object]]:
+        values, values_at = None, 0
+        with self._guarded():
+            for number, row in enumerate(self._cells(sheet, values=False), start=1):
+                if number > limits.SHEET_ROWS:
+                    raise InputError(
+                        f"{self.path}, sheet {sheet} has over {limits.SHEET_ROWS:,} rows, the limit"
+                    )
+                row = row[: limits.SHEET_COLUMNS]
+                if any(cell.data_type == "f" for cell in row):
+                    # A formula that was never calculated stays as text: a blank would pass unnoticed.
+                    values = values or self._cells(sheet, values=True)
+                    results, values_at = next(islice(values, number - values_at - 1, None)), number
+                    row = [
+                        cell if result.value is None and result.data_type != "str" else result
+                        for cell, result in zip(row, results, strict=False)
+                    ]
+                yield [_content(cell) for cell in row]
+
+    def _cells(self, sheet: str, *, values: bool) -> Iterator[Any]:
+        worksheet = self._book(values=values)[sheet]
+        worksheet.reset_dimensions()  # many writers state them wrongly
+        return worksheet.iter_rows()
+
+    def _book(self, *, values: bool) -> Any:
+        import openpyxl
+
+        if values not in self._books:
+            file = self._stack.enter_context(open_input(self.path))
+            self._books[values] = openpyxl.load_workbook(
+                file, read_only=True, data_only=values, keep_links=False
+            )
+        return self._books[values]
+
+    def _check_archive(self) -> None:
+        with open_input(self.path) as file:
+            start = file.read(4)
+            if start == b"\xd0\xcf\x11\xe0":
+                raise InputError(f"{self.path} is an .xls workbook or has a password; save it as plain .xlsx")
+            if not start:
+                raise InputError(f"{self.path} is empty")
+            with zipfile.ZipFile(file) as archive:
+                # zipfile never unpacks more than a member declares.
+                unpacked = sum(member.file_size for member in archive.infolist())
+        require_ratio(self.path, unpacked, self.path.stat().st_size)
+        require_size(self.path, unpacked, limits.WORKBOOK_BYTES)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # openpyxl raises errors of every type on a damaged file
+            cause = error.__cause__ or error
+            if "Forbidden" in type(cause).__name__:
+                raise InputError(f"{self.path} declares XML entities, which are refused") from None
+            raise InputError(
+                f"{self.path} is damaged, cut short or not an .xlsx workbook ({str(cause)[:100]})"
+            ) from None
+
+
+@contextmanager
+def open_workbook(path: Path) -> Iterator[Workbook]:
+    with ExitStack() as stack, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
+        yield Workbook(path, stack)
+
+
+def _content(cell: Any) -> object:
+    value = cell.value
+    if value is None:
+        return ""
+    if type(value) is int:
+        # 7 in the format 000 is the 007 that the user sees.
+        shown = cell.number_format or ""
+        return str(value).zfill(len(shown) if set(shown) == {"0"} else 0)
+    return value if type(value) is float else str(value)

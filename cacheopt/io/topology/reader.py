@@ -1,0 +1,92 @@
+"""From a map file of any format to a networkx graph."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cacheopt.io import limits
+from cacheopt.io.encoding import read_text
+from cacheopt.io.reading import Reading
+from cacheopt.io.schemas import EDGES
+from cacheopt.io.tables import load_table
+from cacheopt.io.tables.workbook import is_workbook
+from cacheopt.io.topology.edge_list import add_table, read_edge_list
+from cacheopt.io.topology.gml import read_gml
+from cacheopt.io.topology.links import drop_loops, merge_links
+from cacheopt.io.topology.measures import amounts, link_capacities, link_costs
+from cacheopt.io.topology.node_link import read_node_link
+from cacheopt.io.topology.nodes import node_names, node_positions
+from cacheopt.io.topology.raw import RawMap
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_GML = re.compile(r"^[ \t]*graph\s{0,9}\[", re.MULTILINE | re.IGNORECASE)
+_LIKELY_DELIMITER = {".intra": " ", ".csv": ","}
+
+
+def read_topology(
+    path: str | Path,
+    *,
+    cost: str = "auto",
+    capacity: str = "auto",
+    encoding: str | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> "nx.Graph":
+    """A GraphML, GML, Rocketfuel, edge-list or node-link JSON map as a graph for `Instance.from_graph`.
+
+    `cost` is "hops", "distance" or a link attribute; `capacity` is "none" or a link attribute.
+    The graph is directed only if some link differs by direction. `graph.graph["notes"]` says what
+    was assumed or dropped.
+    """
+    import networkx as nx
+
+    path, reading = Path(path), Reading.of(encoding, decimal, delimiter, columns)
+    raw = _read_raw(path, reading)
+    raw.require_sound()
+    names, positions = node_names(raw), node_positions(raw)
+    drop_loops(raw)
+    costs = link_costs(raw, positions, cost, reading.decimal)
+    capacities, capacity_unit = link_capacities(raw, capacity, reading.decimal)
+    links = merge_links(raw, costs, capacities)
+    records = [(f"node {names[id_]!r}", attributes) for id_, attributes in raw.nodes.items()]
+    caches, cache_unit = amounts(raw, records, "cache", "cache", reading.decimal)
+    prices, _ = amounts(raw, records, "cache_price", "cache_price", reading.decimal)
+
+    symmetric = all(link == links[target, source] for (source, target), link in links.items())
+    graph = nx.Graph() if symmetric else nx.DiGraph()
+    for id_, cache, price in zip(raw.nodes, caches, prices, strict=True):
+        longitude, latitude = positions.get(id_, (None, None))
+        stated = {"longitude": longitude, "latitude": latitude, "cache": cache, "cache_price": price}
+        graph.add_node(names[id_], **{key: value for key, value in stated.items() if value is not None})
+    graph.add_edges_from((names[source], names[target], link) for (source, target), link in links.items())
+    parts = sorted(map(len, nx.connected_components(graph.to_undirected(as_view=True))), reverse=True)
+    if len(parts) > 1:
+        raw.note(f"{len(parts):,} parts are not connected to each other; the largest has {parts[0]:,} nodes")
+    units = {name: unit for name, unit in (("capacity", capacity_unit), ("cache", cache_unit)) if unit}
+    graph.graph.update(name=Path(path.name.removesuffix(".gz")).stem, notes=tuple(raw.notes), units=units)
+    return graph
+
+
+def _read_raw(path: Path, reading: Reading) -> RawMap:
+    raw = RawMap(str(path), [])
+    if is_workbook(path):
+        add_table(load_table(path, EDGES, reading, "links"), raw)
+        return raw
+    text = read_text(path, reading.encoding, limits.TOPOLOGY_BYTES, raw.notes)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    suffix, start = Path(path.name.lower().removesuffix(".gz")).suffix, text.lstrip()[:1]
+    if start == "<" or suffix in (".graphml", ".xml"):
+        from cacheopt.io.topology.graphml import read_graphml
+
+        read_graphml(text, raw)
+    elif start == "{" or suffix == ".json":
+        read_node_link(text, raw)
+    elif suffix == ".gml" or _GML.search(text, 0, limits.MB):
+        read_gml(text, raw)
+    else:
+        read_edge_list(text, raw, reading, _LIKELY_DELIMITER.get(suffix))
+    return raw

@@ -1,0 +1,97 @@
+"""Units. Data becomes bytes and time seconds; a link's delay becomes ms and its length km."""
+
+import re
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+PLAIN, BYTES, BYTE_RATE, RATE, PER_BYTE = "", "bytes", "bytes a second", "events a second", "price a byte"
+DELAY, LENGTH = "milliseconds", "kilometres"
+KINDS = {
+    "cache": (BYTES,),
+    "size": (BYTES,),
+    "capacity": (BYTE_RATE, RATE),
+    "rate": (RATE,),
+    "cache_price": (PER_BYTE,),
+    "cost": (DELAY, LENGTH),
+    "time": (DELAY,),
+}
+EXAMPLES = {
+    BYTES: "GB, GiB or Gbit",
+    BYTE_RATE: "Gbit/s or GB/s",
+    RATE: "/s or /h",
+    PER_BYTE: "/GB",
+    DELAY: "ms",
+    LENGTH: "km",
+}
+
+_SECONDS = {
+    name: Fraction(seconds)
+    for names, seconds in {
+        "ns": "1e-9",
+        "us μs µs": "1e-6",
+        "ms": "1e-3",
+        "s sec second seconds": "1",
+        "min minute minutes": "60",
+        "h hr hour hours": "3600",
+        "d day days": "86400",
+        "week weeks": "604800",
+    }.items()
+    for name in names.split()
+}
+_KILOMETRES = {"m": Fraction(1, 1000), "km": Fraction(1), "mi": Fraction("1.609344")}
+_DATA = re.compile(r"(?:([kmgtpe])(i?))?(b|bytes?|bits?)", re.IGNORECASE)
+_COUNTS = frozenset({"", "1", "req", "reqs", "request", "requests", "hits", "views", "items"})
+_MONEY = frozenset({"", "$", "€", "£", "usd", "eur", "gbp"})
+
+
+class Unit(NamedTuple):
+    kind: str
+    factor: Fraction
+
+    def convert(self, value: float) -> float:
+        """Scaled as a decimal, so that 1.1 GB is exactly 1,100,000,000 bytes."""
+        try:
+            return value if self.factor == 1 else float(Fraction(repr(value)) * self.factor)
+        except (ValueError, OverflowError):
+            return value * float(self.factor)
+
+
+NO_UNIT = Unit(PLAIN, Fraction(1))
+
+
+@lru_cache(maxsize=1024)
+def parse_unit(text: str) -> Unit | None:
+    """None if `text` is no unit, or could mean bits as well as bytes (Gb, gb/s, G)."""
+    text = re.sub(r"(^|[\s_])per[\s_]", "/", text.strip(), flags=re.IGNORECASE).replace(" ", "")
+    folded = text.lower()
+    if folded in _SECONDS:
+        return Unit(DELAY, _SECONDS[folded] * 1000)
+    if text in _KILOMETRES:
+        return Unit(LENGTH, _KILOMETRES[text])
+    if folded in ("rps", "qps", "hz"):
+        return Unit(RATE, Fraction(1))
+    if re.fullmatch(r"[kKmMgGtT]?[bB]ps", text):
+        return Unit(BYTE_RATE, (_bytes(text[:-3] + "B") or Fraction(1)) / (8 if text[-3] == "b" else 1))
+    above, slash, below = text.partition("/")
+    if not slash:
+        return Unit(BYTES, size) if (size := _bytes(text)) else None
+    if seconds := _SECONDS.get(below.lower()):
+        if above.lower() in _COUNTS:
+            return Unit(RATE, 1 / seconds)
+        return Unit(BYTE_RATE, size / seconds) if (size := _bytes(above, flowing=True)) else None
+    size = _bytes(below)
+    return Unit(PER_BYTE, 1 / size) if size and above.lower() in _MONEY else None
+
+
+def _bytes(text: str, flowing: bool = False) -> Fraction | None:
+    match = _DATA.fullmatch(text)
+    if not match:
+        return None
+    prefix, binary, word = match.groups(default="")
+    # Gb/s is bits and gb is bytes, by custom; Gb and gb/s are written for both.
+    if word == "b" and prefix.isupper() != flowing:
+        return None
+    bits = word.lower().startswith("bit") or (word == "b" and flowing)
+    power = "kmgtpe".index(prefix.lower()) + 1 if prefix else 0
+    return Fraction((1024 if binary else 1000) ** power, 8 if bits else 1)
