@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from cacheopt.arrays import pair_key
 from cacheopt.instance.instance import Instance
 from cacheopt.instance.routes import SEPARATOR
 
@@ -28,12 +29,23 @@ def instance_tables(net: Instance, paths: bool) -> dict[str, pd.DataFrame]:
         }
     )
     if paths:
-        text = net.node_names(net.request_node)
-        steps = np.array([SEPARATOR + name for name in net.nodes], dtype=object)
-        for hops in net.paths.levels:
-            text[net.paths.request[hops]] += steps[net.link_source[net.paths.link[hops]]]
-        requests["path"] = text
+        requests["path"] = _path_texts(net)
     return {"nodes": nodes, "links": _links(net), "items": items, "requests": requests}
+
+
+def _path_texts(net: Instance) -> np.ndarray:
+    """Many requests share a path, so each distinct beginning is spelt once."""
+    steps = np.array([SEPARATOR + name for name in net.nodes], dtype=object)
+    text, spelt = net.node_names(net.request_node), np.array(net.nodes, dtype=object)
+    going, beginning = np.arange(len(text)), net.request_node
+    for depth in range(int(net.paths.length.max(initial=0)) + 1):
+        ended = net.paths.length[going] == depth
+        text[going[ended]] = spelt[beginning[ended]]
+        going, beginning = going[~ended], beginning[~ended]
+        following = net.link_source[net.paths.link[net.paths.start[going] + depth]]
+        beginning, keys = pd.factorize(pair_key(beginning, following, len(steps)))
+        spelt = spelt[keys // len(steps)] + steps[keys % len(steps)]
+    return text
 
 
 def _links(net: Instance) -> pd.DataFrame:

@@ -1,10 +1,11 @@
 """Give every request its path: check those that the table spells out, compute the rest."""
 
-from itertools import pairwise
+from collections import Counter
+from itertools import pairwise, repeat
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Ints, ranges, starts
+from cacheopt.arrays import Bools, Ints, pair_key, ranges, starts
 from cacheopt.errors import suggestion
 from cacheopt.instance.instance import Instance
 from cacheopt.instance.paths import Paths
@@ -12,11 +13,12 @@ from cacheopt.instance.shortest import ShortestPaths
 from cacheopt.instance.table import Faults, Table
 
 SEPARATOR = ">"
+PATHS_AT_ONCE = 50_000
 
 
 def route_requests(net: Instance, table: Table, faults: Faults) -> Paths:
     codes, texts = table.distinct("path")
-    given = np.array([bool(text) for text in texts])[codes]
+    given = np.array(list(map(bool, texts)))[codes]
     usable = (net.request_node >= 0) & np.isin(net.request_item, net.server_item)
     length = np.zeros(len(table), dtype=np.int64)
     pieces = []
@@ -63,14 +65,16 @@ def _given(
 ) -> tuple[Ints, Ints]:
     if not rows.any():
         return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int32)
-    link_index = {link: number for number, link in enumerate(net.links)}
-    parsed = [_parse(text, net, link_index) if text else (-1, [], "") for text in texts]
-    first = np.array([start for start, _, _ in parsed])[codes]
-    broken = np.array([bool(fault) for _, _, fault in parsed])[codes] & rows
-    counts = np.array([len(links) for _, links, _ in parsed])
+    parts = [_parse(texts[low : low + PATHS_AT_ONCE], net) for low in range(0, len(texts), PATHS_AT_ONCE)]
+    first, last, counts, distinct_links = map(np.concatenate, zip(*parts, strict=True))
+    broken = (first < 0)[codes] & rows
     length = np.where(rows, counts[codes], 0)
-    distinct_links = np.array([link for _, links, _ in parsed for link in links], dtype=np.int32)
-    links = distinct_links[ranges(starts(counts)[codes], length)]
+    offset = starts(counts)[codes]
+    links, passes = [], []
+    for low in range(0, len(table), PATHS_AT_ONCE):
+        some = slice(low, low + PATHS_AT_ONCE)
+        links.append(distinct_links[ranges(offset[some], length[some])])
+        passes.append(_passes_server(net, net.link_target[links[-1]], net.request_item[some], length[some]))
 
     def report(bad: Bools, cause: str) -> None:
         def describe(row: int) -> str:
@@ -79,28 +83,49 @@ def _given(
 
         faults.at_rows(table, bad & rows & ~broken, describe)
 
-    faults.at_rows(table, broken, lambda row: f"path {texts[codes[row]]!r} {parsed[codes[row]][2]}")
-    report(first != net.request_node, "does not start at the requester {node}")
-    last = first.copy()
-    last[length > 0] = net.link_source[links[np.cumsum(length)[length > 0] - 1]]
-    report(~net.serves(last, net.request_item), "does not end at a server of {item}")
-    request = np.repeat(np.arange(len(table)), length)
-    passed = request[net.serves(net.link_target[links], net.request_item[request])]
-    report(np.bincount(passed, minlength=len(table)) > 0, "passes a server of {item} before its end")
-    return length[rows], links
+    faults.at_rows(table, broken, lambda row: f"path {texts[codes[row]]!r} {_flaw(texts[codes[row]], net)}")
+    report(first[codes] != net.request_node, "does not start at the requester {node}")
+    report(~net.serves(last[codes], net.request_item), "does not end at a server of {item}")
+    report(np.concatenate(passes), "passes a server of {item} before its end")
+    return length[rows], np.concatenate(links)
 
 
-def _parse(text: str, net: Instance, link_index: dict[tuple[str, str], int]) -> tuple[int, list[int], str]:
-    """(first node, links, fault) of a path as written."""
+def _passes_server(net: Instance, node: Ints, item: Ints, length: Ints) -> Bools:
+    """Whether each request meets a server at one of its hops, whose nodes are `node`."""
+    # A test of one bit rules out most hops; the exact test is slow.
+    signature = np.zeros(len(net.items), dtype=np.int64)
+    np.bitwise_or.at(signature, net.server_item, np.int64(1) << (net.server_node % 63))
+    request = np.repeat(np.arange(len(item)), length)
+    maybe = np.flatnonzero((np.repeat(signature[item], length) >> (node % 63)) & 1)
+    met = maybe[net.serves(node[maybe], item[request[maybe]])]
+    return np.bincount(request[met], minlength=len(item)) > 0
+
+
+def _parse(texts: list[str], net: Instance) -> tuple[Ints, Ints, Ints, Ints]:
+    """(first node, last node, hops, the links of all) of paths as written; −1 and no hops if flawed."""
+    count = np.fromiter(map(str.count, texts, repeat(SEPARATOR)), np.int64, len(texts)) + 1
+    names = SEPARATOR.join(texts).split(SEPARATOR)
+    node = np.fromiter(map(net.node_index.get, names, repeat(-1)), np.int32, len(names))
+    for at in np.flatnonzero(node < 0):
+        node[at] = net.node_index.get(names[at].strip(), -1)
+    path, start = np.repeat(np.arange(len(texts)), count), starts(count)
+    hop = np.flatnonzero(path[:-1] == path[1:])
+    link = net.link_numbers(node[hop + 1], node[hop]).astype(np.int32)
+    visits = np.sort(pair_key(path, node + 1, len(net.nodes) + 1))
+    flawed = np.zeros(len(texts), dtype=bool)
+    flawed[path[node < 0]] = flawed[path[hop[link < 0]]] = flawed[path[1:][visits[1:] == visits[:-1]]] = True
+    first = np.where(flawed, -1, node[start[:-1]])
+    return first, node[start[1:] - 1], np.where(flawed, 0, count - 1), link[~flawed[path[hop]]]
+
+
+def _flaw(text: str, net: Instance) -> str:
     names = [name.strip() for name in text.split(SEPARATOR)]
     for name in names:
         if name not in net.node_index:
-            return -1, [], f"names the unknown node {name!r}{suggestion(name, net.nodes)}"
-    if len(set(names)) < len(names):
-        return -1, [], f"loops through {next(name for name in names if names.count(name) > 1)!r}"
-    links = []
-    for near, far in pairwise(names):
-        if (far, near) not in link_index:
-            return -1, [], f"has no link between {near!r} and {far!r}"
-        links.append(link_index[far, near])
-    return net.node_index[names[0]], links, ""
+            return f"names the unknown node {name!r}{suggestion(name, net.nodes)}"
+    [(commonest, visits)] = Counter(names).most_common(1)
+    if visits > 1:
+        return f"loops through {commonest!r}"
+    linked = set(net.links)
+    near, far = next(hop for hop in pairwise(names) if hop not in linked)
+    return f"has no link between {near!r} and {far!r}"

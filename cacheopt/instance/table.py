@@ -84,8 +84,12 @@ class Table:
         """(code of each row, text of each code). Large tables repeat few names, so work is per name."""
         if column not in self:
             return np.zeros(len(self), dtype=np.int64), [""]
-        codes, values = pd.factorize(self.frame[column])
-        texts = [as_name(value) for value in values.tolist()]
+        cells = self.frame[column]
+        if isinstance(cells.dtype, pd.CategoricalDtype):
+            codes, values = cells.cat.codes.to_numpy(dtype=np.int64), cells.cat.categories
+        else:
+            codes, values = pd.factorize(cells)
+        texts = as_names(values.tolist())
         return np.where(codes < 0, len(texts), codes), [*texts, ""]
 
     def text(self, column: str) -> np.ndarray:
@@ -151,6 +155,12 @@ def as_name(value: object) -> str:
     text = str(value).strip()
     # Spellings that look alike are one name: accents stored apart, and no-break spaces.
     return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
+
+
+def as_names(values: list[Any]) -> list[str]:
+    if set(map(type, values)) == {str} and all(map(str.isascii, values)):
+        return list(map(str.strip, values))
+    return list(map(as_name, values))
 
 
 def _as_number(text: str) -> float:

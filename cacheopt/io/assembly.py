@@ -45,10 +45,10 @@ def assemble(
     stands for the other nodes. `item_size` replaces all sizes; `top` keeps the most requested items.
     """
     table, notes = _demand(demand, top)
-    sites = list(dict.fromkeys(filter(None, table.distinct("node")[1])))
+    sites = list(pd.unique(table.text("node")))
     given = [as_name(server) for server in ([servers] if isinstance(servers, str | int) else servers or ())]
     if graph is None:
-        stated = [server for server in table.distinct("server")[1] if server]
+        stated = [server for server in pd.unique(table.text("server")) if server]
         given = given or [ORIGIN if ORIGIN not in sites else f"{ORIGIN}#0"]
         graph = _star(sites, list(dict.fromkeys(given + stated)))
         notes.append(f"there is no map, so every site has a link of cost 1 to {given[0]!r}")

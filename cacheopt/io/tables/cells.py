@@ -21,10 +21,6 @@ class Column:
     codes: Ints
     values: list[object]
 
-    def where(self, flags: list[bool] | Bools) -> Bools:
-        """A flag for each row, from one for each distinct value."""
-        return np.array(flags, dtype=bool)[self.codes]
-
 
 @dataclass
 class Cells:
@@ -66,7 +62,7 @@ def gather(rows: Iterator[Row], header: Header, source: str, delimiter: str | No
     gathered = Cells(columns, np.arange(total) + header.row + 2, last_short and short == 1)
     filled = np.zeros(total, dtype=bool)
     for column in columns.values():
-        filled |= column.where([value != "" for value in column.values])
+        filled |= (np.array(column.values, dtype=object) != "")[column.codes]
     if not filled.all():
         gathered.last_is_short &= bool(filled[-1])
         gathered.keep(filled)

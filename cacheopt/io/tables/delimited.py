@@ -40,7 +40,8 @@ def find_dialect(text: str, schema: Schema, reading: Reading) -> Dialect:
         header = rows[at] if rows else []
         return rank, len(header), Dialect(delimiter, at, header, rank[0])
 
-    best = max(map(attempt, given or DELIMITERS), key=lambda tried: tried[:2])[2]
+    present = [mark for mark in DELIMITERS if mark == "," or any(mark in line for line in head)]
+    best = max(map(attempt, given or present), key=lambda tried: tried[:2])[2]
     # Spaces come last, since the words of a title would pass for a header.
     if not (best.complete or given) and len(best.header) < 2 and len(schema.columns) > 1:
         _, _, spaced = attempt(" ")

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from functools import lru_cache
 
 from cacheopt.errors import InputError
 from cacheopt.io.numbers import unit_for
@@ -72,6 +73,7 @@ def read_header(row: Row, at: int, schema: Schema, reading: Reading, source: str
     return header
 
 
+@lru_cache(maxsize=1024)
 def split_header(cell: str, column: str) -> tuple[str, str]:
     """(name, remark) of a header such as `Cache (GB)` or `capacity_gbps`."""
     if match := _BRACKETED.fullmatch(cell):
@@ -145,5 +147,6 @@ def _texts(row: Row) -> list[str]:
     return [unicodedata.normalize("NFKC", str(cell)[:LONGEST]).strip() for cell in row]
 
 
+@lru_cache(maxsize=1024)
 def _key(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.casefold())

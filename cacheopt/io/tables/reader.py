@@ -10,13 +10,13 @@ import pandas as pd
 
 from cacheopt.errors import InputError, require_choice
 from cacheopt.instance import Table
-from cacheopt.instance.table import as_name
+from cacheopt.instance.table import as_names
 from cacheopt.io import limits
 from cacheopt.io.encoding import read_text
 from cacheopt.io.formulas import unguard
 from cacheopt.io.reading import Reading
 from cacheopt.io.schemas import SCHEMAS, TEXT_COLUMNS, Schema
-from cacheopt.io.tables.cells import Cells, gather
+from cacheopt.io.tables.cells import Cells, Column, gather
 from cacheopt.io.tables.delimited import data_rows, find_dialect
 from cacheopt.io.tables.header import Header, Row, best_row, read_header
 from cacheopt.io.tables.numeric import NumberColumns
@@ -117,11 +117,18 @@ def _table(
     for name in sorted(cells.columns, key=header.position.__getitem__):
         column = cells.columns[name]
         if name in TEXT_COLUMNS:
-            names = np.array([unguard(as_name(value)) for value in column.values], dtype=object)
-            series[name] = pd.Series(names[column.codes], dtype=object)
+            series[name] = _names(column)
         else:
             series[name] = pd.Series(numbers.columns[name], dtype=numbers.columns[name].dtype)
     return Table(pd.DataFrame(series), source, cells.rows, (*notes, *numbers.notes), numbers.units)
+
+
+def _names(column: Column) -> pd.Series:
+    names = [unguard(name) if "'" in name else name for name in as_names(column.values)]
+    codes, distinct = np.arange(len(names)), pd.Index(names, dtype=object)
+    if not distinct.is_unique:
+        codes, distinct = distinct.factorize()
+    return pd.Series(pd.Categorical.from_codes(codes[column.codes], distinct))
 
 
 def _ends_in_totals(cells: Cells, schema: Schema) -> bool:
