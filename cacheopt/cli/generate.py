@@ -47,7 +47,8 @@ def generate(
         str | None, option("--log-format", "FORMAT", "table, clf, ids or int32be; detected by default.", REAL)
     ] = None,
     time_format: Annotated[
-        str | None, option("--time-format", "PATTERN", "Of a log's times, such as '%d/%m/%Y %H:%M'.", REAL)
+        str | None,
+        option("--time-format", "PATTERN", "Of a log's times: '%d/%m/%Y %H:%M', or a unit such as ms.", REAL),
     ] = None,
     cache: Annotated[
         list[str] | None,

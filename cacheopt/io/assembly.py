@@ -47,6 +47,7 @@ def assemble(
     table, notes = _demand(demand, top)
     sites = list(pd.unique(table.text("node")))
     given = [as_name(server) for server in ([servers] if isinstance(servers, str | int) else servers or ())]
+    mapped = graph is not None
     if graph is None:
         stated = [server for server in pd.unique(table.text("server")) if server]
         given = given or [ORIGIN if ORIGIN not in sites else f"{ORIGIN}#0"]
@@ -67,11 +68,13 @@ def assemble(
         room = _default_caches(size, in_bytes, notes)
     elif len(size) and size.min() > np.nanmax(room, initial=0):
         notes.append(f"no item fits in any cache: the smallest has size {size.min():,.6g}")
-    nodes["cache"] = room
+    nodes["cache"] = room if mapped else np.where(np.isin(names, sites), room, 0.0)
     if price is not None:
         nodes["cache_price"] = price
     if units.get("capacity") == BYTE_RATE and not in_bytes:
         notes.append(UNSIZED)
+    elif in_bytes and "capacity" in links and units.get("capacity") != BYTE_RATE:
+        notes.append("link capacities have no unit of data, and are taken as bytes a second")
     requests = replace(table, frame=table.frame.filter(["item", "node", "rate", "path"]), notes=())
     net = Instance.from_tables(nodes, links, catalogue, requests, name=name or graph.name or "instance")
     return replace(net, notes=(*net.notes, *notes))
@@ -82,6 +85,9 @@ def _demand(demand: Any, top: int | None) -> tuple[Table, list[str]]:
     table, faults = Table.of(demand, stated.get("source", "demand")), Faults()
     table = replace(table, units=stated.get("units", table.units))
     notes = [*table.notes, *table.misspelt(SCHEMAS["demand"].columns)]
+    notes += [
+        f"{table.source}: {name} is converted to {kind}" for name, kind in table.units.items() if not stated
+    ]
     table.require(("item", "node", "rate"), faults)
     faults.raise_any()
     item, rate = table.names("item", faults), table.numbers("rate", faults)

@@ -94,11 +94,16 @@ def _decode_unmarked(path: Path, data: bytearray, encoding: str | None, notes: l
         return text
     if cut_short:
         cause = "ends inside a character: the file is cut short, or needs --encoding"
-    elif _UTF8_LATIN.search(data, 0, at):
-        cause = "is not UTF-8 although the text above is; the file mixes encodings, so type it again"
+    elif _UTF8_LATIN.search(data) and _mostly_utf8(data):
+        cause = "is not UTF-8 although other text is; the file mixes encodings, so type it again"
     else:
         cause = "is not UTF-8; name the code page with --encoding (cp1250, cp1251, cp1252, cp932, gbk, …)"
     raise InputError(f"{where}: {around.decode(errors='replace')!r} {cause}")
+
+
+def _mostly_utf8(data: bytearray) -> bool:
+    foreign = "".join(_NOT_ASCII.findall(data[:100_000].decode(errors="replace")))
+    return 2 * foreign.count("\ufffd") <= len(foreign)
 
 
 def _decode(path: Path, data: bytearray, encoding: str) -> str:

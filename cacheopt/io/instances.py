@@ -13,7 +13,7 @@ from cacheopt.io.reading import Reading
 from cacheopt.io.schemas import SCHEMAS
 from cacheopt.io.tables.reader import load_table, named_sheet, sheet_table
 from cacheopt.io.tables.workbook import is_workbook, open_workbook
-from cacheopt.io.units import BYTE_RATE, BYTES, PER_BYTE, PLAIN, RATE
+from cacheopt.io.units import BYTE_RATE, BYTES, CURRENCIES, PER_BYTE, PLAIN, RATE
 
 
 def read(
@@ -124,8 +124,9 @@ def _reconcile_units(tables: dict[str, Table], faults: Faults) -> list[str]:
         f"{table.source}: {column} is converted to {kind}"
         for table in tables.values()
         for column, kind in table.units.items()
+        if kind not in CURRENCIES
     ]
-    if sized and _has_amounts(nodes, "cache_price") and "cache_price" not in nodes.units:
+    if sized and _has_amounts(nodes, "cache_price") and nodes.units.get("cache_price") != PER_BYTE:
         notes.append(f"{nodes.source}: cache_price is taken as the rent of one byte; else write it as 2/GB")
     timed = [links.units.get("capacity", PLAIN) != PLAIN, requests.units.get("rate") == RATE]
     if _has_amounts(links, "capacity") and any(timed) and not all(timed):

@@ -6,7 +6,7 @@ import unicodedata
 from typing import NamedTuple
 
 from cacheopt.errors import InputError
-from cacheopt.io.units import EXAMPLES, KINDS, NO_UNIT, Unit, parse_unit
+from cacheopt.io.units import CURRENCIES, EXAMPLES, KINDS, NO_UNIT, Unit, parse_unit
 
 _NUMBER = re.compile(r"([+-]?)([.,]?\d(?:[\d.,'’]| (?=\d{3}))*+)([eE][+-]?\d+)?\s*(.*)", re.ASCII | re.DOTALL)
 _UNLIMITED = frozenset({"inf", "+inf", "infinity", "unlimited", "∞"})
@@ -36,6 +36,10 @@ class Number(NamedTuple):
         """The decimal mark that this cell proves."""
         return "," if self.point is None else "." if self.comma is None else None
 
+    @property
+    def doubt(self) -> str:
+        return f"could be {self.point:g} or {self.comma:g}; give --decimal point or comma"
+
     def value(self, mark: str) -> float:
         first, second = (self.point, self.comma) if mark == "." else (self.comma, self.point)
         return first if first is not None else second if second is not None else math.nan
@@ -53,6 +57,10 @@ def parse_number(cell: object) -> Number | None:
         text = text.replace("−", "-")
     if text.lower() in _UNLIMITED:
         return Number(math.inf, math.inf)
+    if text.startswith(CURRENCIES):
+        currency, text = text[0], text[1:].lstrip()
+    else:
+        currency = ""
     match = _NUMBER.fullmatch(text)
     if not match:
         return None
@@ -66,7 +74,7 @@ def parse_number(cell: object) -> Number | None:
         return float(f"{sign}{whole}.{parts[2] or 0}{exponent}")
 
     point, comma = value("."), value(",")
-    return None if point is None and comma is None else Number(point, comma, unit)
+    return None if point is None and comma is None else Number(point, comma, currency + unit)
 
 
 def unit_for(column: str, text: str) -> Unit | None:
@@ -76,7 +84,7 @@ def unit_for(column: str, text: str) -> Unit | None:
 
 
 def unit_hint(column: str) -> str:
-    return "; ".join(EXAMPLES[kind] for kind in KINDS[column])
+    return ", ".join(EXAMPLES[kind] for kind in KINDS[column] if kind in EXAMPLES)
 
 
 def quantity(column: str, value: object, what: str, decimal: str | None = None) -> tuple[float, str]:
@@ -87,7 +95,7 @@ def quantity(column: str, value: object, what: str, decimal: str | None = None) 
         raise InputError(f"{what} {value!r} is not a number, or one with a unit such as {unit_hint(column)}")
     if number.ambiguous and "," in str(value) and not decimal:
         raise InputError(
-            f"{what} {value!r} could be {number.comma:g} or {number.point:g}; leave out the comma"
+            f"{what} {value!r} could be {number.comma:g} or {number.point:g}; write it without a comma"
         )
     amount = unit.convert(number.value(decimal or "."))
     if amount < 0 or (amount == math.inf and column != "capacity"):

@@ -7,19 +7,20 @@ from typing import NamedTuple
 
 PLAIN, BYTES, BYTE_RATE, RATE, PER_BYTE = "", "bytes", "bytes a second", "events a second", "price a byte"
 DELAY, LENGTH = "milliseconds", "kilometres"
+CURRENCIES = ("$", "€", "£")  # each a kind of its own: there are no exchange rates here
 KINDS = {
     "cache": (BYTES,),
     "size": (BYTES,),
     "capacity": (BYTE_RATE, RATE),
     "rate": (RATE,),
-    "cache_price": (PER_BYTE,),
-    "cost": (DELAY, LENGTH),
+    "cache_price": (PER_BYTE, *CURRENCIES),
+    "cost": (DELAY, LENGTH, *CURRENCIES),
     "time": (DELAY,),
 }
 EXAMPLES = {
-    BYTES: "GB, GiB or Gbit",
-    BYTE_RATE: "Gbit/s or GB/s",
-    RATE: "/s or /h",
+    BYTES: "GB, GiB, Gbit",
+    BYTE_RATE: "Gbit/s, GB/s",
+    RATE: "/s, /h",
     PER_BYTE: "/GB",
     DELAY: "ms",
     LENGTH: "km",
@@ -42,7 +43,7 @@ _SECONDS = {
 _KILOMETRES = {"m": Fraction(1, 1000), "km": Fraction(1), "mi": Fraction("1.609344")}
 _DATA = re.compile(r"(?:([kmgtpe])(i?))?(b|bytes?|bits?)", re.IGNORECASE)
 _COUNTS = frozenset({"", "1", "req", "reqs", "request", "requests", "hits", "views", "items"})
-_MONEY = frozenset({"", "$", "€", "£", "usd", "eur", "gbp"})
+_MONEY = frozenset({"", *CURRENCIES, "usd", "eur", "gbp"})
 
 
 class Unit(NamedTuple):
@@ -67,6 +68,8 @@ def parse_unit(text: str) -> Unit | None:
     folded = text.lower()
     if folded in _SECONDS:
         return Unit(DELAY, _SECONDS[folded] * 1000)
+    if text in CURRENCIES:
+        return Unit(text, Fraction(1))
     if text in _KILOMETRES:
         return Unit(LENGTH, _KILOMETRES[text])
     if folded in ("rps", "qps", "hz"):

@@ -79,7 +79,7 @@ def _sheet(file: LogFile, tally: Tally, time_format: str | None, reading: Readin
     with open_workbook(file.path) as book:
         sheet = named_sheet(book, "log") or fitting_sheet(book, LOG, reading)
         header, rows = sheet_rows(book, sheet, LOG, reading)
-        table, first = LogTable(header, file.site, tally, reading.decimal, time_format), header.row + 2
+        table, first = LogTable(header, file.site, tally, "", reading.decimal, time_format), header.row + 2
         while batch := list(islice(rows, ROWS_AT_ONCE)):
             yield table.from_rows(batch, Batch(np.arange(len(batch)) + first, file.site, tally))
             first += len(batch)
@@ -98,8 +98,7 @@ def _text(
         parse = partial(web_chunk, site=file.site, tally=tally)
     elif format != "ids" and (found := _header(head, sample, format, reading, tally.source)):
         header, delimiter = found
-        table = LogTable(header, file.site, tally, reading.decimal, time_format)
-        parse = partial(table.from_lines, delimiter=delimiter)
+        parse = LogTable(header, file.site, tally, delimiter, reading.decimal, time_format).from_lines
         # Files that were joined repeat their header.
         skip, heading = header.row + 1, head[header.row] if header.row >= 0 else None
     else:
@@ -107,16 +106,22 @@ def _text(
     first = skip + 1
     for lines in chain([start[skip:]], batches):
         numbers, first = np.arange(len(lines)) + first, first + len(lines)
-        if not all(map(str.strip, lines)) or heading in lines or "\n#" in "\n" + "\n".join(lines):
-            remark = "#" if heading is None else "# "  # a table's first cell may well start with #
-            kept = [
-                at
-                for at, line in enumerate(lines)
-                if line.strip() and line != heading and not line.startswith(remark)
-            ]
+        # Blank lines and comments sort before $.
+        if heading in lines or min(lines, default="$") < "$":
+            kept = _content(lines, heading, tally)
             lines, numbers = [lines[at] for at in kept], numbers[kept]
         if lines:
             yield parse(lines, numbers)
+
+
+def _content(lines: list[str], heading: str | None, tally: Tally) -> list[int]:
+    """The positions of the lines that are not blank, the header again, or a comment."""
+    comment = "#" if heading is None else "# "  # a table's first cell may well start with #
+    filled = [at for at, line in enumerate(lines) if line.strip() and line != heading]
+    kept = [at for at in filled if not lines[at].startswith(comment)]
+    if len(kept) < len(filled):
+        tally.assume(f"{tally.source}: lines that start with # are left out as comments")
+    return kept
 
 
 def _ids(lines: list[str], numbers: Ints, site: str, tally: Tally, strict: bool) -> Chunk:

@@ -17,12 +17,15 @@ from cacheopt.io.numbers import parse_number, unit_for
 from cacheopt.io.tables.header import Header
 from cacheopt.io.units import NO_UNIT
 
+SPREADSHEET_DAYS = (36_526, 54_789)  # the years 2000 to 2050
+
 
 @dataclass
 class LogTable:
     header: Header
     site: str
     tally: Tally
+    delimiter: str  # empty for a sheet
     decimal: str | None
     time_format: str | None
 
@@ -35,7 +38,8 @@ class LogTable:
         self.tally.assumed += self.header.notes
         self.tally.in_bytes = self.header.units.get("size", NO_UNIT) != NO_UNIT
 
-    def from_lines(self, lines: list[str], numbers: Ints, delimiter: str) -> Chunk:
+    def from_lines(self, lines: list[str], numbers: Ints) -> Chunk:
+        delimiter = self.delimiter
         width, text = len(self.header.cells), delimiter.join(lines)
         if (
             '"' not in text
@@ -71,36 +75,45 @@ class LogTable:
                 [any(cell != "" for cell in row) for row in zip(*columns.values(), strict=True)]
             )
         if "time" in columns:
-            unit = self.header.units.get("time", NO_UNIT)
-            step = None if unit == NO_UNIT else float(unit.factor / 1000)
-            batch.time = per_distinct(
-                columns["time"], lambda texts: parse_times(texts, self.time_format, step)
-            )
-            batch.reject(np.isnan(batch.time), "the time is no number or ISO 8601 date; see --time-format")
+            batch.time = per_distinct(columns["time"], self._times)
+            batch.reject(np.isnan(batch.time), "the time is unknown or ambiguous; see --time-format")
         if "node" in columns:
             batch.node = batch.names(columns["node"], "node")
         if "size" in columns:
             batch.size = per_distinct(columns["size"], self._sizes)
-            batch.reject(batch.size < 0, "the size is no number; for one like 1,234 see --decimal")
+            batch.reject(batch.size < 0, "the size is no number")
         return batch.chunk(columns["item"])
+
+    def _times(self, cells: list[Any]) -> Floats:
+        named = unit_for("time", self.time_format) if self.time_format else None
+        unit = named or self.header.units.get("time", NO_UNIT)
+        step = None if unit == NO_UNIT else float(unit.factor / 1000)
+        times = parse_times(cells, None if named else self.time_format, step)
+        early, late = SPREADSHEET_DAYS
+        if step is None and not self.tally.requests and ((times > early) & (times < late)).all():
+            self.tally.assume(
+                f"{self.tally.source}: times such as {times[0]:g} are read as seconds; "
+                "if they are a spreadsheet's dates, give --time-format days"
+            )
+        return times
 
     def _sizes(self, cells: list[Any]) -> Floats:
         """NaN where blank or 0, negative where unreadable."""
         default = self.header.units.get("size", NO_UNIT)
-        try:
-            if self.decimal == ",":
-                raise ValueError
-            sizes = np.array(cells, dtype=float) * float(default.factor)
-        except ValueError:
+        if all(isinstance(cell, str) and cell.isdecimal() for cell in cells):
+            sizes = np.array(list(map(float, cells))) * float(default.factor)
+        else:
             sizes = np.array([self._size(cell) for cell in cells])
         return np.where(np.isfinite(sizes), np.where(sizes == 0, np.nan, sizes), -1.0)
 
     def _size(self, cell: Any) -> float:
-        if str(cell).strip() in ("", "-"):
+        if str(cell).strip().lower() in ("", "-", "n/a", "na", "nan", "null", "none"):
             return 0.0
         number = parse_number(cell)
-        if number is None or (number.ambiguous and "," in cell and not self.decimal):
+        if number is None:
             return -1.0
+        if number.ambiguous and not self.decimal and ("," in cell or self.delimiter == ";"):
+            raise InputError(f"{self.tally.source}: size {cell!r} {number.doubt}")
         unit = unit_for("size", number.unit) if number.unit else self.header.units.get("size", NO_UNIT)
         if unit is None:
             return -1.0

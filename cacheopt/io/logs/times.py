@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, datetime
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,18 @@ _MONTHS = {
     )
 }
 _COMMON = re.compile(r"\[?(\d\d?/\w{3}/\d{4}):(\d\d):(\d\d):(\d\d(?:\.\d+)?)(?: ([+-])(\d\d):?(\d\d))?\]?")
-_UNAMBIGUOUS = ("ISO8601", "%d.%m.%Y %H:%M:%S", "%d.%m.%Y %H:%M", "%d.%m.%Y", "%H:%M:%S", "%H:%M:%S.%f")
+_UNAMBIGUOUS = (
+    "ISO8601",
+    *(
+        day + hour
+        for day in ("%d.%m.%Y", "%d %b %Y", "%d-%b-%Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
+        for hour in (" %H:%M:%S", " %H:%M", "")
+    ),
+    "%H:%M:%S",
+    "%H:%M:%S.%f",
+)
+_DATED = re.compile(r":|\d-|[A-Za-z]{3}|\..*\.")
+_WIDTH, _WITHIN_HOUR = 26, [15, 16, 18, 19]
 _EPOCH = pd.Timestamp(0, tz="UTC")
 
 
@@ -35,18 +47,38 @@ def parse_times(texts: list[object], time_format: str | None, unit: float | None
         pass
     words = np.array([str(text).strip() for text in texts], dtype=object)
     seconds = np.full(len(words), np.nan)
-    dated = np.array([":" in word or "-" in word[1:8] or word.count(".") == 2 for word in words], dtype=bool)
+    dated = np.array([bool(_DATED.search(word)) for word in words], dtype=bool)
     seconds[~dated] = _from_numbers(np.array([_number(word) for word in words[~dated]]), unit)
+    if dated.any() and "/" in words[dated][0]:
+        seconds[dated] = common_times(words[dated].tolist())
     for pattern in _UNAMBIGUOUS:
         if (left := dated & np.isnan(seconds)).any():
             seconds[left] = _dates(words[left].tolist(), pattern)
-    left = dated & np.isnan(seconds)
-    seconds[left] = [common_time(word) for word in words[left]]
     return seconds
 
 
-def common_time(text: str) -> float:
+def common_times(texts: list[str]) -> Floats:
     """From 10/Oct/2000:13:55:36 -0700, in any locale; NaN if it is not that."""
+    usual = np.array([len(text) == _WIDTH and text.isascii() for text in texts], dtype=bool)
+    seconds = np.empty(len(texts))
+    seconds[~usual] = [_common_time(text) for text in compress(texts, ~usual)]
+    if usual.any():
+        seconds[usual] = _fixed_width_times("".join(compress(texts, usual.tolist())))
+    return seconds
+
+
+def _fixed_width_times(joined: str) -> Floats:
+    # A quiet site has a new time on every line: parse each hour once, and its minutes and seconds in bulk.
+    signs = np.frombuffer(joined.encode(), dtype=np.uint8).reshape(-1, _WIDTH).copy()
+    digits = signs[:, _WITHIN_HOUR].astype(np.int64) - ord("0")
+    signs[:, _WITHIN_HOUR] = ord("0")
+    new = np.append(True, (signs[1:] != signs[:-1]).any(axis=1))
+    hours = np.array([_common_time(row.tobytes().decode()) for row in signs[new]])
+    valid = ((digits >= 0) & (digits <= [5, 9, 6, 9])).all(axis=1)
+    return np.where(valid, hours[np.cumsum(new) - 1] + digits @ [600, 60, 10, 1], np.nan)
+
+
+def _common_time(text: str) -> float:
     if not (match := _COMMON.fullmatch(text)):
         return np.nan
     day, hour, minute, second, sign, zone_hours, zone_minutes = match.groups(default="0")

@@ -77,9 +77,7 @@ class NumberColumns:
         cell = f"{self._where(column, at)}: {name} {column.values[at]!r}"
         custom = "," if self.delimiter == ";" else "."
         if proven or len(with_comma) != (len(doubts) if custom == "," else 0):
-            raise InputError(
-                f"{cell} could be {number.point:g} or {number.comma:g}; give --decimal point or comma"
-            )
+            raise InputError(f"{cell} {number.doubt}")
         self.notes.append(f"{cell} is read as {number.value(custom):g}; if wrong, give --decimal")
         return custom
 

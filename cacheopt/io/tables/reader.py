@@ -14,6 +14,7 @@ from cacheopt.instance.table import as_names
 from cacheopt.io import limits
 from cacheopt.io.encoding import read_text
 from cacheopt.io.formulas import unguard
+from cacheopt.io.numbers import unit_for
 from cacheopt.io.reading import Reading
 from cacheopt.io.schemas import SCHEMAS, TEXT_COLUMNS, Schema
 from cacheopt.io.tables.cells import Cells, Column, gather
@@ -21,6 +22,7 @@ from cacheopt.io.tables.delimited import data_rows, find_dialect
 from cacheopt.io.tables.header import Header, Row, best_row, read_header
 from cacheopt.io.tables.numeric import NumberColumns
 from cacheopt.io.tables.workbook import Workbook, is_workbook, open_workbook
+from cacheopt.io.units import Unit
 
 _TOTALS = frozenset({"total", "totals", "sum", "grand total"})
 
@@ -108,6 +110,10 @@ def _table(
     notes: list[str],
 ) -> Table:
     notes = notes + header.notes
+    if (units := _row_of_units(cells, schema)) is not None:
+        notes.append(f"{source}, row {cells.rows[0]}: read as the columns' units")
+        header.units |= units
+        cells.keep(np.arange(len(cells.rows)) > 0)
     if _ends_in_totals(cells, schema):
         notes.append(f"{source}, row {cells.rows[-1]}: skipped as a row of totals")
         cells.keep(np.arange(len(cells.rows)) < len(cells.rows) - 1)
@@ -129,6 +135,17 @@ def _names(column: Column) -> pd.Series:
     if not distinct.is_unique:
         codes, distinct = distinct.factorize()
     return pd.Series(pd.Categorical.from_codes(codes[column.codes], distinct))
+
+
+def _row_of_units(cells: Cells, schema: Schema) -> dict[str, Unit] | None:
+    """The units in a first row that has no names, and only units or dashes above the numbers."""
+    if not len(cells.rows) or TEXT_COLUMNS.isdisjoint(schema.required):
+        return None
+    first = {
+        name: str(column.values[column.codes[0]]).strip("-–()[] ") for name, column in cells.columns.items()
+    }
+    units = {name: unit_for(name, text) for name, text in first.items() if text}
+    return None if None in units.values() else {name: unit for name, unit in units.items() if unit}
 
 
 def _ends_in_totals(cells: Cells, schema: Schema) -> bool:

@@ -45,7 +45,9 @@ def add_table(table: Table, raw: RawMap) -> None:
     raw.require_within_limits(table.frame.size)
     for row, record in zip(table.rows, table.frame.to_dict("records"), strict=True):
         cells = {
-            str(name): f"{value!r} {_BASE_UNITS[table.units[name]]}" if name in table.units else value
+            str(name): f"{value!r} {_BASE_UNITS.get(table.units[name], table.units[name])}"
+            if name in table.units
+            else value
             for name, value in record.items()
             if value == value  # not blank
         }
