@@ -32,9 +32,7 @@ def write_log(path: Path, kind: str, lines: int) -> None:
             if kind == "table":
                 file.writelines(f"{t:.3f},site{site},object{item},{1000 + item}\n" for t, site, item in rows)
             elif kind == "clf":
-                stamps = {
-                    t: time.strftime("%d/%b/%Y:%H:%M:%S", time.gmtime(t)) for t in set(map(int, moments))
-                }
+                stamps = {t: time.strftime("%d/%b/%Y:%H:%M:%S", time.gmtime(t)) for t in set(map(int, moments))}
                 file.writelines(
                     f'192.0.2.{site} - - [{stamps[int(t)]} +0000] "GET /object/{item} HTTP/1.1" 200 '
                     f'{1000 + item} "-" "Mozilla/5.0 (X11; Linux x86_64)"\n'

@@ -33,16 +33,12 @@ def generate(
         Path | None,
         option("--demand", "FILE", "A table of item, node, rate and perhaps size and server.", REAL),
     ] = None,
-    server: Annotated[
-        list[str] | None, option("--server", "NODE", "Where items originate. Repeatable.", REAL)
-    ] = None,
+    server: Annotated[list[str] | None, option("--server", "NODE", "Where items originate. Repeatable.", REAL)] = None,
     item_size: Annotated[
         str | None, option("--item-size", "SIZE", "One size for every item: 5MB, or 1 to count items.", REAL)
     ] = None,
     top: Annotated[int | None, option("--top", "N", "Keep only the N most requested items.", REAL)] = None,
-    duration: Annotated[
-        float | None, option("--duration", "SECONDS", "The time that the logs cover.", REAL)
-    ] = None,
+    duration: Annotated[float | None, option("--duration", "SECONDS", "The time that the logs cover.", REAL)] = None,
     log_format: Annotated[
         str | None, option("--log-format", "FORMAT", "table, clf, ids or int32be; detected by default.", REAL)
     ] = None,
@@ -68,9 +64,7 @@ def generate(
     requests: Annotated[int | None, option("--requests", "N", "Number of requests.", DRAWN)] = None,
     requesters: Annotated[int | None, option("--requesters", "N", "Nodes that make requests.", DRAWN)] = None,
     zipf: Annotated[float | None, option("--zipf", "S", "Exponent of the items' popularity.", DRAWN)] = None,
-    rate: Annotated[
-        str | None, option("--rate", "LOW:HIGH", "Request rates: a number or a range.", DRAWN)
-    ] = None,
+    rate: Annotated[str | None, option("--rate", "LOW:HIGH", "Request rates: a number or a range.", DRAWN)] = None,
     kappa: Annotated[
         float | None, option("--kappa", "K", "Link capacity as a share of its load with empty caches.", DRAWN)
     ] = None,
@@ -124,9 +118,7 @@ def generate(
     reading, logs = source.reading(encoding, decimal, delimiter, column), generating.logs(log or [])
     inputs = [Path(path) for path in (scenario, topology, demand, *(file.path for file in logs)) if path]
     check_instance_folder(out, inputs, overwrite=force)
-    graph = (
-        io.read_topology(topology, cost=link_cost, capacity=link_capacity, **reading) if topology else None
-    )
+    graph = io.read_topology(topology, cost=link_cost, capacity=link_capacity, **reading) if topology else None
     amounts = _given(cache=cache, cache_price=cache_price)
     if measured:
         table = (

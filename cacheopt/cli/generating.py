@@ -43,8 +43,7 @@ def on_map(files: list["LogFile"], graph: "nx.Graph | None") -> list["LogFile"]:
     uses = Counter(map(loosely, nodes))
     alike = {loosely(node): node for node in nodes if uses[loosely(node)] == 1}
     return [
-        file if file.site in nodes else file._replace(site=alike.get(loosely(file.site), file.site))
-        for file in files
+        file if file.site in nodes else file._replace(site=alike.get(loosely(file.site), file.site)) for file in files
     ]
 
 
@@ -101,9 +100,7 @@ def _on_graph(graph: "nx.Graph", problem: str, seed: int, changes: dict[str, Any
 
     bare, net = Instance.from_graph(graph, [], []), scenario_on(graph, problem, seed, graph.name, **changes)
     notes = [*graph.graph["notes"], *net.notes]
-    notes.append(
-        f"items, servers and requests are drawn as for {problem}, seed {seed}; --log takes real ones"
-    )
+    notes.append(f"items, servers and requests are drawn as for {problem}, seed {seed}; --log takes real ones")
     for what, stated, drawn in (
         ("link costs", bare.link_cost, net.link_cost),
         ("link capacities", bare.link_capacity, net.link_capacity),
@@ -111,9 +108,7 @@ def _on_graph(graph: "nx.Graph", problem: str, seed: int, changes: dict[str, Any
     ):
         if stated is not None and drawn is not None and not np.array_equal(stated, drawn):
             notes.append(f"{what} are those of the {problem} set-up, not the map's")
-    if graph.graph["units"].get("capacity") == BYTE_RATE and np.array_equal(
-        bare.link_capacity, net.link_capacity
-    ):
+    if graph.graph["units"].get("capacity") == BYTE_RATE and np.array_equal(bare.link_capacity, net.link_capacity):
         notes.append(UNSIZED)
     return replace(net, notes=tuple(notes))
 

@@ -58,9 +58,7 @@ def network_facts(net: "Instance") -> dict[str, Any]:
     from scipy.sparse.csgraph import connected_components
 
     count = len(net.nodes)
-    joined = coo_array(
-        (np.ones(len(net.link_source)), (net.link_source, net.link_target)), shape=(count, count)
-    )
+    joined = coo_array((np.ones(len(net.link_source)), (net.link_source, net.link_target)), shape=(count, count))
     limited = np.isfinite(net.link_capacity)
     limited |= limited[net.link_numbers(net.link_target, net.link_source)]
     return {
@@ -86,9 +84,7 @@ def demand_facts(net: "Instance") -> dict[str, Any]:
         "total_size": total(net.item_size),
         "total_cache": total(net.cache),
         "longest_path": int(net.paths.length.max(initial=0)),
-        "cost_without_caches": total(
-            net.request_traffic * net.paths.per_request(net.link_cost[net.paths.link])
-        ),
+        "cost_without_caches": total(net.request_traffic * net.paths.per_request(net.link_cost[net.paths.link])),
     }
 
 

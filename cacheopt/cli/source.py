@@ -24,9 +24,7 @@ Encoding = Annotated[
 ]
 Decimal = Annotated[str | None, option("--decimal", "MARK", "Decimal mark: point or comma.")]
 Delimiter = Annotated[str | None, option("--delimiter", "CHAR", "What separates cells, such as ';' or tab.")]
-Column = Annotated[
-    list[str] | None, option("--column", "NAME=HEADER", "Read a column from another header: rate=Hits.")
-]
+Column = Annotated[list[str] | None, option("--column", "NAME=HEADER", "Read a column from another header: rate=Hits.")]
 LinkCost = Annotated[
     str,
     option(

@@ -27,10 +27,7 @@ OPTIONAL = {
 
 
 def build_instance(nodes: Any, links: Any, items: Any, requests: Any, name: str) -> Instance:
-    tables = {
-        kind: Table.of(data, kind)
-        for kind, data in zip(REQUIRED, (nodes, links, items, requests), strict=True)
-    }
+    tables = {kind: Table.of(data, kind) for kind, data in zip(REQUIRED, (nodes, links, items, requests), strict=True)}
     faults = Faults()
     notes: list[str] = []
     for kind, table in tables.items():
@@ -99,12 +96,8 @@ def _links(table: Table, node_index: dict[str, int], faults: Faults) -> dict[str
     known = (source >= 0) & (target >= 0)
     key = np.where(known, pair_key(source, target, len(names)), -1)
     repeated = known & pd.Series(key).duplicated().to_numpy()
-    faults.at_rows(
-        table, known & (source == target), lambda row: f"link from {names[source[row]]!r} to itself"
-    )
-    faults.at_rows(
-        table, repeated, lambda row: f"link {names[source[row]]!r} → {names[target[row]]!r} is listed twice"
-    )
+    faults.at_rows(table, known & (source == target), lambda row: f"link from {names[source[row]]!r} to itself")
+    faults.at_rows(table, repeated, lambda row: f"link {names[source[row]]!r} → {names[target[row]]!r} is listed twice")
     listed = np.flatnonzero(known & ~repeated & (source != target))
     one_way = listed[~np.isin(pair_key(target[listed], source[listed], len(names)), key)]
     rows = np.concatenate((listed, one_way))

@@ -31,8 +31,5 @@ def _frame(records: Iterable[dict[str, Any]], keys: list[str], kind: str) -> pd.
     # Other attributes stay as empty columns, so that a misspelt one gets its warning.
     used = {*keys, *OPTIONAL[kind]}
     return pd.DataFrame(
-        {
-            name: pd.Series([row.get(name) if name in used else None for row in rows], dtype=object)
-            for name in columns
-        }
+        {name: pd.Series([row.get(name) if name in used else None for row in rows], dtype=object) for name in columns}
     )

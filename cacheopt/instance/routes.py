@@ -47,8 +47,7 @@ def _computed(net: Instance, table: Table, rows: Bools, faults: Faults) -> tuple
         table,
         stranded,
         lambda row: (
-            f"no way from {net.nodes[net.request_node[row]]!r} "
-            f"to a server of {net.items[net.request_item[row]]!r}"
+            f"no way from {net.nodes[net.request_node[row]]!r} to a server of {net.items[net.request_item[row]]!r}"
         ),
     )
     length = np.maximum(length, 0)

@@ -56,9 +56,7 @@ class Table:
         except (TypeError, ValueError) as error:
             raise InputError(f"{source} must be a DataFrame, not {type(data).__name__}: {error}") from None
         if frame.columns.has_duplicates:
-            raise InputError(
-                f"{source}: column {frame.columns[frame.columns.duplicated()][0]!r} appears twice"
-            )
+            raise InputError(f"{source}: column {frame.columns[frame.columns.duplicated()][0]!r} appears twice")
         notes = data.attrs.get("notes") if isinstance(data, pd.DataFrame) else None
         return cls(frame, source, np.arange(1, len(frame) + 1), notes if isinstance(notes, tuple) else ())
 
@@ -126,9 +124,7 @@ class Table:
         values, blank = self._parse(column)
 
         def report(bad: Bools, cause: str) -> None:
-            faults.at_rows(
-                self, bad, lambda row: f"{column} {as_name(self.frame[column].iloc[row])!r} {cause}"
-            )
+            faults.at_rows(self, bad, lambda row: f"{column} {as_name(self.frame[column].iloc[row])!r} {cause}")
 
         report(np.isnan(values) & ~blank, "is not a number")
         if not unlimited:

@@ -85,9 +85,7 @@ def _demand(demand: Any, top: int | None) -> tuple[Table, list[str]]:
     table, faults = Table.of(demand, stated.get("source", "demand")), Faults()
     table = replace(table, units=stated.get("units", table.units))
     notes = [*table.notes, *table.misspelt(SCHEMAS["demand"].columns)]
-    notes += [
-        f"{table.source}: {name} is converted to {kind}" for name, kind in table.units.items() if not stated
-    ]
+    notes += [f"{table.source}: {name} is converted to {kind}" for name, kind in table.units.items() if not stated]
     table.require(("item", "node", "rate"), faults)
     faults.raise_any()
     item, rate = table.names("item", faults), table.numbers("rate", faults)
@@ -147,15 +145,9 @@ def _catalogue(
     others = np.setdiff1d(np.arange(len(items)), stated["code"])
     if len(others) and not given:
         given = _hubs(graph, sites)
-        notes.append(
-            f"items are served from the best-linked node, {' and '.join(map(repr, given))}; see --server"
-        )
-    rest = pd.DataFrame(
-        {"code": others.repeat(len(given)), "server": np.tile(np.array(given, object), len(others))}
-    )
-    catalogue = pd.concat([frame for frame in (stated, rest) if len(frame)]).sort_values(
-        "code", kind="stable"
-    )
+        notes.append(f"items are served from the best-linked node, {' and '.join(map(repr, given))}; see --server")
+    rest = pd.DataFrame({"code": others.repeat(len(given)), "server": np.tile(np.array(given, object), len(others))})
+    catalogue = pd.concat([frame for frame in (stated, rest) if len(frame)]).sort_values("code", kind="stable")
     return catalogue.assign(item=items[catalogue["code"]])
 
 

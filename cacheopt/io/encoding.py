@@ -32,9 +32,7 @@ def read_text(path: Path, encoding: str | None, most: int, notes: list[str]) -> 
         data += block
     text = _decode(path, data, marked) if marked else _decode_unmarked(path, data, encoding, notes)
     if (nul := text.find("\0")) >= 0:
-        raise InputError(
-            f"{path}, line {line_at(text, nul)}: a NUL character; the file is damaged or not text"
-        )
+        raise InputError(f"{path}, line {line_at(text, nul)}: a NUL character; the file is damaged or not text")
     text = text.lstrip("\ufeff").removesuffix("\x1a")
     if fence := _FENCE.match(text):
         text = text[fence.end() :].rstrip().removesuffix("```")

@@ -108,18 +108,14 @@ def _reconcile_units(tables: dict[str, Table], faults: Faults) -> list[str]:
             if sized
             else f"{column} is in {in_bytes}, but {items.source} has no sizes with a unit; add them"
         )
-        faults.add(
-            f"{table.source}: {cause}, in the cells or the header, or ignore it with --column {column}="
-        )
+        faults.add(f"{table.source}: {cause}, in the cells or the header, or ignore it with --column {column}=")
     if nodes.units.get("cache_price") == PER_BYTE and not sized:
         faults.add(f"{nodes.source}: cache_price is for an amount of data, but the items' sizes have no unit")
     if sized:
         names, size = items.text("item"), items.numbers("size", Faults(), default=-1.0)
         known = set(names[size != -1])
         unsized = np.array([name not in known for name in names], dtype=bool)
-        faults.at_rows(
-            items, unsized, lambda row: f"item {names[row]!r} has no size, and the others have units"
-        )
+        faults.at_rows(items, unsized, lambda row: f"item {names[row]!r} has no size, and the others have units")
     notes = [
         f"{table.source}: {column} is converted to {kind}"
         for table in tables.values()

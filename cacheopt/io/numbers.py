@@ -51,9 +51,7 @@ def parse_number(cell: object) -> Number | None:
     text = str(cell).strip()
     if not text.isascii():
         # Superscripts stay as they are: 10³ is not 103.
-        text = "".join(
-            c if c.isdigit() and not c.isdecimal() else unicodedata.normalize("NFKC", c) for c in text
-        )
+        text = "".join(c if c.isdigit() and not c.isdecimal() else unicodedata.normalize("NFKC", c) for c in text)
         text = text.replace("−", "-")
     if text.lower() in _UNLIMITED:
         return Number(math.inf, math.inf)
@@ -94,9 +92,7 @@ def quantity(column: str, value: object, what: str, decimal: str | None = None) 
     if number is None or unit is None:
         raise InputError(f"{what} {value!r} is not a number, or one with a unit such as {unit_hint(column)}")
     if number.ambiguous and "," in str(value) and not decimal:
-        raise InputError(
-            f"{what} {value!r} could be {number.comma:g} or {number.point:g}; write it without a comma"
-        )
+        raise InputError(f"{what} {value!r} could be {number.comma:g} or {number.point:g}; write it without a comma")
     amount = unit.convert(number.value(decimal or "."))
     if amount < 0 or (amount == math.inf and column != "capacity"):
         raise InputError(f"{what} {value!r} is {'negative' if amount < 0 else 'not finite'}")

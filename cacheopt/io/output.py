@@ -31,9 +31,7 @@ def write(what: Instance | Result, folder: str | Path, *, overwrite: bool = Fals
         raise InputError(f"write takes an Instance or a Result, not {type(what).__name__}")
 
 
-def check_output(
-    target: str | Path, inputs: Iterable[str | Path] = (), *, folder: bool | None = None
-) -> None:
+def check_output(target: str | Path, inputs: Iterable[str | Path] = (), *, folder: bool | None = None) -> None:
     """Refuse an output that would overwrite an input or cannot be written, before the work is done.
 
     `folder` says whether it is a result folder or one file; by default a name with a suffix is a file.
@@ -72,9 +70,7 @@ def _check_result_folder(folder: Path) -> list[str]:
     """The names of an earlier result's tables."""
     _require_writable(folder, folder)
     if tables := instance_files(folder):
-        raise InputError(
-            f"{folder} holds an instance ({tables[0].name}); write the result to a folder of its own"
-        )
+        raise InputError(f"{folder} holds an instance ({tables[0].name}); write the result to a folder of its own")
     listed = []
     if (folder / SUMMARY).exists():
         try:

@@ -68,9 +68,7 @@ SCHEMAS = {
     ),
     "rates": Schema(("request", "rate"), (), {}),
     "routing": Schema(("item", "node", "next", "share"), (), {"next": "next_hop", "share": "fraction"}),
-    "demand": Schema(
-        REQUIRED["requests"], ("size", "server", "path"), {**_REQUESTS, "size": _SIZE, "server": _SERVER}
-    ),
+    "demand": Schema(REQUIRED["requests"], ("size", "server", "path"), {**_REQUESTS, "size": _SIZE, "server": _SERVER}),
 }
 LOG = Schema(("item",), ("node", "time", "size", "rate"), _LOG)
 EDGES = Schema(REQUIRED["links"], OPTIONAL["links"], _EDGES, keep_others=True)

@@ -36,9 +36,7 @@ def read_solution(
         with open_workbook(path) as book:
             sheets = {kind: named_sheet(book, kind) for kind in KINDS}
             sheets["placement"] = sheets["placement"] or fitting_sheet(book, SCHEMAS["placement"], reading)
-            tables = {
-                k: sheet_table(book, sheet, SCHEMAS[k], reading) for k, sheet in sheets.items() if sheet
-            }
+            tables = {k: sheet_table(book, sheet, SCHEMAS[k], reading) for k, sheet in sheets.items() if sheet}
     else:
         tables = {"placement": load_table(path, SCHEMAS["placement"], reading)}
     notes = [note for table in tables.values() for note in table.notes]
@@ -57,10 +55,6 @@ def _from_folder(folder: Path, reading: Reading) -> dict[str, Table]:
         faults.add(f"{folder}: no placement.csv{why}")
     for kind, files in found.items():
         if len(files) > 1:
-            faults.add(
-                f"{folder}: {' and '.join(file.name for file in files)} both hold the {kind}; keep one"
-            )
+            faults.add(f"{folder}: {' and '.join(file.name for file in files)} both hold the {kind}; keep one")
     faults.raise_any()
-    return {
-        kind: load_table(files[0], SCHEMAS[kind], reading, kind) for kind, files in found.items() if files
-    }
+    return {kind: load_table(files[0], SCHEMAS[kind], reading, kind) for kind, files in found.items() if files}

@@ -51,9 +51,7 @@ def blocks(path: Path, *, most: float = float("inf"), ratio: int = limits.PACKED
 
 def require_size(path: Path, size: int, most: float) -> None:
     if size > most:
-        raise InputError(
-            f"{path} holds more than {most / limits.MB:,.0f} MiB, the limit for its kind of file"
-        )
+        raise InputError(f"{path} holds more than {most / limits.MB:,.0f} MiB, the limit for its kind of file")
 
 
 def require_ratio(path: Path, unpacked: int, packed: int, ratio: int = limits.PACKED_RATIO) -> None:

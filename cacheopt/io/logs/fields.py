@@ -66,7 +66,5 @@ class Batch:
         repaired = western(text.encode(errors="surrogateescape"))
         if repaired is None or _DAMAGED.search(repaired):
             return None
-        self.tally.assume(
-            f"{self.tally.source}: not UTF-8, so read as Windows-1252; if wrong, give --encoding"
-        )
+        self.tally.assume(f"{self.tally.source}: not UTF-8, so read as Windows-1252; if wrong, give --encoding")
         return unguard(as_name(repaired))

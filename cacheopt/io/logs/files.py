@@ -23,18 +23,14 @@ class LogFile(NamedTuple):
 def log_files(logs: Logs) -> list[LogFile]:
     """From paths, folders or {node: paths}. paris.log and paris.access.log.2.gz are at the site paris."""
     if isinstance(logs, Mapping):
-        return [
-            LogFile(file.path, as_name(site)) for site, paths in logs.items() for file in log_files(paths)
-        ]
+        return [LogFile(file.path, as_name(site)) for site, paths in logs.items() for file in log_files(paths)]
     files = []
     for entry in [logs] if isinstance(logs, str | Path) else logs:
         if isinstance(entry, LogFile):
             files.append(entry)
             continue
         path = Path(entry)
-        inside = (
-            sorted(f for f in path.iterdir() if f.is_file() and f.name[0] != ".") if path.is_dir() else [path]
-        )
+        inside = sorted(f for f in path.iterdir() if f.is_file() and f.name[0] != ".") if path.is_dir() else [path]
         if not inside:
             raise InputError(f"{path} holds no files")
         files += [LogFile(file, as_name(_NOT_THE_SITE.sub("", file.name) or file.name)) for file in inside]

@@ -85,9 +85,7 @@ def _sheet(file: LogFile, tally: Tally, time_format: str | None, reading: Readin
             first += len(batch)
 
 
-def _text(
-    file: LogFile, tally: Tally, format: str, time_format: str | None, reading: Reading
-) -> Iterator[Chunk]:
+def _text(file: LogFile, tally: Tally, format: str, time_format: str | None, reading: Reading) -> Iterator[Chunk]:
     batches = line_batches(file.path, reading.encoding)
     start = next(batches, [])
     head = start[: limits.HEADER_ROWS]
@@ -143,14 +141,10 @@ def _header(
     places = {name: int(at) - 1 for name, at in reading.columns.items() if re.fullmatch(r"[1-9]\d{0,2}", at)}
     if "item" in places and shared:
         width = max(median_low(map(len, split_lines(sample, shared[0]))), max(places.values()) + 1)
-        return Header(
-            -1, [""] * width, {name: at for name, at in places.items() if name in LOG.columns}
-        ), shared[0]
+        return Header(-1, [""] * width, {name: at for name, at in places.items() if name in LOG.columns}), shared[0]
     dialect = find_dialect("\n".join(head), LOG, reading)
     # In a list of ids, only the first line can be a header.
-    if dialect.complete and (
-        len(dialect.header) > 1 or (not shared and head[dialect.header_row] in sample[:1])
-    ):
+    if dialect.complete and (len(dialect.header) > 1 or (not shared and head[dialect.header_row] in sample[:1])):
         return read_header(dialect.header, dialect.header_row, LOG, reading, source), dialect.delimiter
     if shared or format == "table":
         raise InputError(

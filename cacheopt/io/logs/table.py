@@ -41,11 +41,7 @@ class LogTable:
     def from_lines(self, lines: list[str], numbers: Ints) -> Chunk:
         delimiter = self.delimiter
         width, text = len(self.header.cells), delimiter.join(lines)
-        if (
-            '"' not in text
-            and delimiter != " "
-            and set(map(str.count, lines, repeat(delimiter))) == {width - 1}
-        ):
+        if '"' not in text and delimiter != " " and set(map(str.count, lines, repeat(delimiter))) == {width - 1}:
             return self._chunk(text.split(delimiter), Batch(numbers, self.site, self.tally))
         rows = split_lines(lines, delimiter)
         batch = Batch(numbers, self.site, self.tally)
@@ -58,22 +54,17 @@ class LogTable:
 
     def from_rows(self, rows: Sequence[Sequence[Any]], batch: Batch) -> Chunk:
         columns = {
-            name: [row[at] if at < len(row) else "" for row in rows]
-            for name, at in self.header.position.items()
+            name: [row[at] if at < len(row) else "" for row in rows] for name, at in self.header.position.items()
         }
         return self._from_columns(columns, batch)
 
     def _chunk(self, cells: list[str], batch: Batch) -> Chunk:
         width = len(self.header.cells)
-        return self._from_columns(
-            {name: cells[at::width] for name, at in self.header.position.items()}, batch
-        )
+        return self._from_columns({name: cells[at::width] for name, at in self.header.position.items()}, batch)
 
     def _from_columns(self, columns: dict[str, list[Any]], batch: Batch) -> Chunk:
         if "" in columns["item"]:  # rows of bare delimiters are blank lines
-            batch.kept &= np.array(
-                [any(cell != "" for cell in row) for row in zip(*columns.values(), strict=True)]
-            )
+            batch.kept &= np.array([any(cell != "" for cell in row) for row in zip(*columns.values(), strict=True)])
         if "time" in columns:
             batch.time = per_distinct(columns["time"], self._times)
             batch.reject(np.isnan(batch.time), "the time is unknown or ambiguous; see --time-format")

@@ -116,6 +116,4 @@ def _from_numbers(values: Floats, unit: float | None) -> Floats:
 def _dates(texts: list[object], pattern: str) -> Floats:
     words = pd.Series([str(text).strip() for text in texts], dtype=object)
     moments = pd.to_datetime(words, format=pattern, utc=True, errors="coerce", cache=False)
-    return (
-        (moments - _EPOCH.as_unit(moments.dt.unit)).dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
-    )
+    return (moments - _EPOCH.as_unit(moments.dt.unit)).dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)

@@ -47,16 +47,12 @@ def gather(rows: Iterator[Row], header: Header, source: str, delimiter: str | No
             short += sum(0 < len(row) < width for row in batch)
             _refuse_long_rows(batch, header.row + 2 + total, width, source, delimiter, faults)
         for name, at in header.position.items():
-            cells = (
-                map(itemgetter(at), batch) if regular else (row[at] if at < len(row) else "" for row in batch)
-            )
+            cells = map(itemgetter(at), batch) if regular else (row[at] if at < len(row) else "" for row in batch)
             pieces[name].append(np.fromiter(map(known[name].__getitem__, cells), np.int32, len(batch)))
         total, last_short = total + len(batch), 0 < len(batch[-1]) < width
     faults.raise_any()
     columns = {
-        name: Column(
-            np.concatenate(pieces[name]), [v.strip() if isinstance(v, str) else v for v in known[name]]
-        )
+        name: Column(np.concatenate(pieces[name]), [v.strip() if isinstance(v, str) else v for v in known[name]])
         for name in header.position
     }
     gathered = Cells(columns, np.arange(total) + header.row + 2, last_short and short == 1)
@@ -69,9 +65,7 @@ def gather(rows: Iterator[Row], header: Header, source: str, delimiter: str | No
     return gathered
 
 
-def _refuse_long_rows(
-    batch: list[Row], first: int, width: int, source: str, delimiter: str, faults: Faults
-) -> None:
+def _refuse_long_rows(batch: list[Row], first: int, width: int, source: str, delimiter: str, faults: Faults) -> None:
     for number, row in enumerate(batch, start=first):
         if len(row) > width and any(str(cell).strip() for cell in row[width:]):
             faults.add(

@@ -97,7 +97,5 @@ def _cause(error: csv.Error) -> str:
     if "end of data" in str(error):
         return "a quotation mark is never closed; it is a stray one, or the file is cut short"
     if "limit" in str(error):
-        return (
-            f"a cell is longer than {csv.field_size_limit():,} characters, or a quotation mark is not closed"
-        )
+        return f"a cell is longer than {csv.field_size_limit():,} characters, or a quotation mark is not closed"
     return 'text follows a closing quotation mark; inside a quoted cell, write " as ""'

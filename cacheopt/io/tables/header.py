@@ -107,9 +107,7 @@ def _take(header: Header, column: str, at: int, reading: Reading, source: str) -
     if unit := unit_for(column, remark or ("B" if name == "bytes" else "")):
         header.units[column] = unit
     elif column in KINDS:
-        header.notes.append(
-            f"{source}: {remark!r} in {cell!r} is no known unit; the numbers are taken as they are"
-        )
+        header.notes.append(f"{source}: {remark!r} in {cell!r} is no known unit; the numbers are taken as they are")
 
 
 def _note_misspelt(header: Header, schema: Schema, reading: Reading, source: str) -> None:
@@ -122,9 +120,7 @@ def _note_misspelt(header: Header, schema: Schema, reading: Reading, source: str
         others = [_key(name) for name in schema.other_headers(column)]
         for cell in header.ignored:
             key = split_header(cell, column)[0]
-            near = get_close_matches(key, [_key(column)], cutoff=0.7) or get_close_matches(
-                key, others, cutoff=0.85
-            )
+            near = get_close_matches(key, [_key(column)], cutoff=0.7) or get_close_matches(key, others, cutoff=0.85)
             if near or column in re.split(r"[\W_]+", cell.casefold()):
                 header.notes.append(
                     f"{source}: column {cell!r} is ignored (did you mean {column!r}?); "

@@ -48,9 +48,7 @@ def load_table(path: Path, schema: Schema, reading: Reading, sheet: str = "") ->
         text = read_text(path, reading.encoding, limits.TABLE_BYTES, notes)
         return text_table(text, str(path), schema, reading, notes)
     with open_workbook(path) as book:
-        return sheet_table(
-            book, named_sheet(book, sheet) or fitting_sheet(book, schema, reading), schema, reading
-        )
+        return sheet_table(book, named_sheet(book, sheet) or fitting_sheet(book, schema, reading), schema, reading)
 
 
 def text_table(text: str, source: str, schema: Schema, reading: Reading, notes: list[str]) -> Table:
@@ -141,9 +139,7 @@ def _row_of_units(cells: Cells, schema: Schema) -> dict[str, Unit] | None:
     """The units in a first row that has no names, and only units or dashes above the numbers."""
     if not len(cells.rows) or TEXT_COLUMNS.isdisjoint(schema.required):
         return None
-    first = {
-        name: str(column.values[column.codes[0]]).strip("-–()[] ") for name, column in cells.columns.items()
-    }
+    first = {name: str(column.values[column.codes[0]]).strip("-–()[] ") for name, column in cells.columns.items()}
     units = {name: unit_for(name, text) for name, text in first.items() if text}
     return None if None in units.values() else {name: unit for name, unit in units.items() if unit}
 

@@ -32,9 +32,7 @@ class Workbook:
         with self._guarded():
             for number, row in enumerate(self._cells(sheet, values=False), start=1):
                 if number > limits.SHEET_ROWS:
-                    raise InputError(
-                        f"{self.path}, sheet {sheet} has over {limits.SHEET_ROWS:,} rows, the limit"
-                    )
+                    raise InputError(f"{self.path}, sheet {sheet} has over {limits.SHEET_ROWS:,} rows, the limit")
                 row = row[: limits.SHEET_COLUMNS]
                 if any(cell.data_type == "f" for cell in row):
                     # A formula that was never calculated stays as text: a blank would pass unnoticed.
@@ -56,9 +54,7 @@ class Workbook:
 
         if values not in self._books:
             file = self._stack.enter_context(open_input(self.path))
-            self._books[values] = openpyxl.load_workbook(
-                file, read_only=True, data_only=values, keep_links=False
-            )
+            self._books[values] = openpyxl.load_workbook(file, read_only=True, data_only=values, keep_links=False)
         return self._books[values]
 
     def _check_archive(self) -> None:

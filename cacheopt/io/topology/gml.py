@@ -15,9 +15,7 @@ _ENTITY = re.compile(r"&(?:\w{1,32}|#\d{1,7}|#[xX][0-9a-fA-F]{1,6});")
 
 
 def read_gml(text: str, raw: RawMap) -> None:
-    graphs = [
-        value for key, value, _ in _parse(text, raw) if key.lower() == "graph" and isinstance(value, list)
-    ]
+    graphs = [value for key, value, _ in _parse(text, raw) if key.lower() == "graph" and isinstance(value, list)]
     if len(graphs) != 1:
         raise InputError(f"{raw.source}: a GML file must hold one graph [ … ], and this has {len(graphs)}")
     directed = attribute(_attributes(graphs[0]), "directed") == "1"

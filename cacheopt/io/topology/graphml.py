@@ -62,9 +62,7 @@ def _parse(text: str, raw: RawMap) -> Element:
             else:
                 depth -= 1
     except DefusedXmlException:
-        raise InputError(
-            f"{raw.source} declares XML entities, which are refused; remove its DOCTYPE"
-        ) from None
+        raise InputError(f"{raw.source} declares XML entities, which are refused; remove its DOCTYPE") from None
     except ParseError as error:
         cut_short = "" if text.rstrip().endswith("graphml>") else "; the file looks cut short"
         raise InputError(f"{raw.source}: not valid XML: {error}{cut_short}") from None

@@ -34,9 +34,7 @@ def merge_links(raw: RawMap, costs: list[float], capacities: list[float | None])
     if any(capacity is not None for capacity in capacities):
         if unlimited := len({frozenset(ends) for ends, link in links.items() if "capacity" not in link}):
             raw.note(f"links without a capacity, taken as unlimited: {unlimited:,}")
-        partly = {
-            n for ends in records if "capacity" in links[ends] for n in records[ends] if capacities[n] is None
-        }
+        partly = {n for ends in records if "capacity" in links[ends] for n in records[ends] if capacities[n] is None}
         if partly:
             raw.note(f"parallel links without a capacity, which add none: {len(partly):,}")
     return links

@@ -48,9 +48,7 @@ def link_capacities(raw: RawMap, choice: str, decimal: str | None) -> tuple[list
         if choice not in ("auto", "none"):
             raise _no_attribute(raw, choice, "--link-capacity takes none or")
         return [None] * len(raw.links), PLAIN
-    values, unit = amounts(
-        raw, [(link.where, link.attributes) for link in raw.links], name, "capacity", decimal
-    )
+    values, unit = amounts(raw, [(link.where, link.attributes) for link in raw.links], name, "capacity", decimal)
     if name.lower() == ZOO_SPEED.lower() and unit == PLAIN:
         values, unit = [None if value is None else value / 8 for value in values], BYTE_RATE
     if name != "capacity" or unit:
@@ -100,9 +98,7 @@ def _distances(raw: RawMap, positions: dict[str, Position]) -> list[float]:
     if short := sum(length is not None and length < SHORTEST for length in lengths):
         raw.note(f"links between nodes at one place, taken as {SHORTEST:g} km long: {short:,}")
     lengths = [None if length is None else max(length, SHORTEST) for length in lengths]
-    return _fill(
-        raw, lengths, f"at nodes without coordinates ({len(raw.nodes) - len(positions):,} such nodes)"
-    )
+    return _fill(raw, lengths, f"at nodes without coordinates ({len(raw.nodes) - len(positions):,} such nodes)")
 
 
 def _fill(raw: RawMap, costs: list[float | None], which: str) -> list[float]:
@@ -113,9 +109,7 @@ def _fill(raw: RawMap, costs: list[float | None], which: str) -> list[float]:
 
 
 def _present(raw: RawMap, names: tuple[str, ...]) -> str | None:
-    keys = {
-        key.lower() for link in raw.links for key, value in link.attributes.items() if value not in (None, "")
-    }
+    keys = {key.lower() for link in raw.links for key, value in link.attributes.items() if value not in (None, "")}
     return next((name for name in names if name.lower() in keys), None)
 
 

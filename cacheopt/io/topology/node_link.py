@@ -13,9 +13,7 @@ def read_node_link(text: str, raw: RawMap) -> None:
     links = data.get("edges", data.get("links")) if isinstance(data, dict) else None
     for records in (nodes, links):
         if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
-            raise InputError(
-                f'{raw.source}: not node-link JSON, which has lists of objects in "nodes" and "edges"'
-            )
+            raise InputError(f'{raw.source}: not node-link JSON, which has lists of objects in "nodes" and "edges"')
     assert nodes is not None and links is not None
     # Without ids, D3's links name their ends by position or by name.
     by_name = any(isinstance(link.get("source"), str) for link in links)

@@ -28,9 +28,7 @@ def node_names(raw: RawMap) -> dict[str, str]:
             taken.add(name)
             renamed.append(name)
     if renamed:
-        raw.note(
-            f"nodes named by id, as their labels are repeated or missing: {len(renamed):,} ({renamed[0]!r})"
-        )
+        raw.note(f"nodes named by id, as their labels are repeated or missing: {len(renamed):,} ({renamed[0]!r})")
     if any(SEPARATOR in str(attribute(data, "label", "name") or id_) for id_, data in raw.nodes.items()):
         raw.note(f"{SEPARATOR!r} in a name became '-', since it separates the nodes of a path")
     return names
