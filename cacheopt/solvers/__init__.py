@@ -1,0 +1,1 @@
+"""HiGHS, IPOPT, SCIP and other Pyomo solvers. This package knows Pyomo, not caches."""

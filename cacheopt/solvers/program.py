@@ -1,0 +1,92 @@
+"""A mixed-integer linear program as arrays, in the user's units, always minimised."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from cacheopt.arrays import Bools, Floats, sum_by
+
+ROUNDING = 1e-13  # of a sum's largest parts
+
+
+@dataclass
+class LinearProgram:
+    """Minimise cost·x + offset with row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper."""
+
+    cost: Floats
+    offset: float
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    matrix: csr_array
+    row_lower: Floats
+    row_upper: Floats
+    unit: Floats = field(default_factory=lambda: np.zeros(0))  # a column's usual size; NaN: see its bounds
+
+    def add_rows(self, matrix: csr_array, lower: Floats, upper: Floats) -> None:
+        self.matrix = csr_array(vstack((self.matrix, matrix), format="csr"))
+        self.row_lower = np.concatenate((self.row_lower, lower))
+        self.row_upper = np.concatenate((self.row_upper, upper))
+
+    def best_corner(self) -> Floats:
+        """Each column at the bound that the objective prefers; 0 where it has no cost."""
+        return np.where(self.cost > 0, self.lower, np.where(self.cost < 0, self.upper, 0.0))
+
+    def box_bound(self) -> float:
+        """The optimum without any row."""
+        return float(self.cost @ self.best_corner()) + self.offset
+
+    def rounding_noise(self) -> float:
+        """How far floating-point cancellation can move the objective."""
+        parts = np.abs(self.cost * self.best_corner())
+        return ROUNDING * (abs(self.offset) + float(parts[np.isfinite(parts)].sum()))
+
+    def implied_bounds(self, rows: Bools | None = None) -> tuple[Floats, Floats]:
+        """Column bounds that follow from the rows, one at a time. They cross if no point is feasible."""
+        entries = self.matrix.tocoo()
+        used = entries.data != 0 if rows is None else (entries.data != 0) & rows[entries.row]
+        count = len(self.row_lower)
+        # Every side of a row as Σ a·x ≤ limit.
+        row = np.concatenate((entries.row[used], entries.row[used] + count))
+        column, a = np.tile(entries.col[used], 2), np.concatenate((entries.data[used], -entries.data[used]))
+        limit = np.concatenate((self.row_upper, -self.row_lower))
+        sided = np.isfinite(limit[row])
+        row, column, a = row[sided], column[sided], a[sided]
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for _ in range(50):
+            least = a * np.where(a > 0, lower[column], upper[column])
+            endless = np.isinf(least)
+            least[endless] = 0.0
+            others_endless = sum_by(row, endless.astype(float), 2 * count)[row] > endless
+            slack = limit - sum_by(row, least, 2 * count)
+            slack += 1e-15 * (sum_by(row, np.abs(least), 2 * count) + np.abs(np.nan_to_num(limit)))
+            with np.errstate(over="ignore"):
+                reach = np.where(others_endless, np.inf, slack[row] + least) / a
+            new_lower, new_upper = lower.copy(), upper.copy()
+            np.minimum.at(new_upper, column[a > 0], reach[a > 0])
+            np.maximum.at(new_lower, column[a < 0], reach[a < 0])
+            new_lower[self.integer] = np.ceil(new_lower[self.integer] - 1e-9)
+            new_upper[self.integer] = np.floor(new_upper[self.integer] + 1e-9)
+            same = np.allclose(new_lower, lower, 1e-3, 0) and np.allclose(new_upper, upper, 1e-3, 0)
+            lower, upper = new_lower, new_upper
+            if same or (lower > upper).any():
+                break
+        return lower, upper
+
+    def tighten(self, rows: Bools | None = None) -> None:
+        """Adopt the implied bounds that fix a column or change its scale.
+
+        A copy that cannot fit, and the misses that follow from it, then no longer set the scale of
+        the objective. Crossing bounds are left for the solver to find infeasible.
+        """
+        lower, upper = self.implied_bounds(rows)
+        if (lower > upper).any():
+            return
+        with np.errstate(invalid="ignore"):
+            width = self.upper - self.lower
+            fixed = np.isfinite(width) & (upper - lower <= 1e-12 * np.maximum(np.abs(lower), np.abs(upper)))
+            value = np.where(upper == self.upper, upper, lower)
+            adopted = self.integer | ~np.isfinite(width) | (upper - lower < width / 2)
+        self.lower = np.where(fixed, value, np.where(adopted, lower, self.lower))
+        self.upper = np.where(fixed, value, np.where(adopted, upper, self.upper))

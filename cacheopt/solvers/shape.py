@@ -1,0 +1,83 @@
+"""Prove that a curve is convex or increasing on a range, or else bound it from below."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from cacheopt.arrays import Floats
+from cacheopt.solvers.curve import Curve
+
+NEGLIGIBLE = 1e-11  # of the curve's own variation
+MOST_CELLS = 40_000
+ENVELOPE_CELLS = 1024
+
+
+def is_convex(curve: Curve, low: float, high: float) -> bool:
+    return _never_negative(curve, 2, low, high)
+
+
+def is_increasing(curve: Curve, low: float, high: float) -> bool:
+    return _never_negative(curve, 1, low, high)
+
+
+@lru_cache(maxsize=256)
+def _never_negative(curve: Curve, order: int, low: float, high: float) -> bool:
+    """Whether interval arithmetic, on ever finer cells, shows this derivative to be ≥ 0 throughout."""
+    if not high > low:
+        return True
+    if not np.isfinite(high - low):
+        return bool(curve.enclose(np.array([low]), np.array([high]), order).low[0] >= 0)
+    edges = np.linspace(low, high, 65)
+    left, right = edges[:-1], edges[1:]
+    inside = curve(edges[1:-1])
+    if not np.isfinite(inside).all():
+        return False
+    # The median step ignores the huge values next to a pole.
+    allowed = NEGLIGIBLE * np.median(np.abs(np.diff(inside))) / (high - low) ** (order - 1)
+    for _ in range(60):
+        doubt = np.maximum(-curve.enclose(left, right, order).low, 0.0) * (right - left)
+        # Across a pole the curve jumps, whatever the sign of its derivatives on either side.
+        values = curve.enclose(left, right, 0)
+        doubt[~np.isfinite(values.high - values.low) & (left > low) & (right < high)] = np.inf
+        if doubt.sum() <= allowed:
+            return True
+        left, right = left[doubt > 0], right[doubt > 0]
+        middle = (left + right) / 2
+        if len(left) > MOST_CELLS or (curve.taylor(middle, order)[order] * (right - left) < -allowed).any():
+            return False
+        left, right = np.concatenate((left, middle)), np.concatenate((middle, right))
+    return False
+
+
+def convex_envelope(curve: Curve, low: float, high: float) -> tuple[Floats, Floats] | None:
+    """Corners of a convex, piecewise linear function below the curve; None if it is unbounded below."""
+    if not np.isfinite(high - low):
+        return None
+    z = np.linspace(low, high, ENVELOPE_CELLS + 1)
+    values = curve(z)
+    floor = curve.enclose(z[:-1], z[1:], 0).low
+    # On a cell of width w the curve sags below its chord by at most f″·w²/8.
+    sag = np.maximum(curve.enclose(z[:-1], z[1:], 2).high, 0.0) * np.diff(z) ** 2 / 4
+    with np.errstate(invalid="ignore"):
+        by_chord = np.isfinite(floor + sag + values[:-1] + values[1:])
+        left, right = (
+            np.where(by_chord, values[:-1] - sag, floor),
+            np.where(by_chord, values[1:] - sag, floor),
+        )
+    heights = np.minimum(np.append(left, np.inf), np.insert(right, 0, np.inf))
+    if (heights == -np.inf).any() or np.isfinite(heights).sum() < 2:
+        return None
+    return _lower_hull(z[np.isfinite(heights)], heights[np.isfinite(heights)])
+
+
+def _lower_hull(z: Floats, heights: Floats) -> tuple[Floats, Floats]:
+    hull: list[tuple[float, float]] = []
+    for x, y in zip(z.tolist(), heights.tolist(), strict=True):
+        while len(hull) > 1:
+            (x0, y0), (x1, y1) = hull[-2:]
+            if (y1 - y0) * (x - x0) < (y - y0) * (x1 - x0):
+                break
+            hull.pop()
+        hull.append((x, y))
+    corners = np.array(hull)
+    return corners[:, 0], corners[:, 1]
