@@ -31,7 +31,7 @@ class Result:
     objective: float | None  # None without a solution
     bound: float | None  # no solution is better than this
     baseline: float | None  # the objective with empty caches, where that is finite
-    guarantee: str | None  # what theory promises of the method on this problem
+    guarantee: float | None  # the least `ratio` to the optimum that theory promises of the method here
     seconds: float
     seed: int
     versions: dict[str, str]

@@ -1,0 +1,43 @@
+"""Split items into chunks that can be cached separately."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cacheopt.arrays import Ints, ranges, starts
+from cacheopt.errors import InputError, require_number
+from cacheopt.instance.instance import Instance
+from cacheopt.instance.paths import Paths
+
+MOST_REQUESTS = 20_000_000
+
+
+def split_into_chunks(net: Instance, chunk: float) -> tuple[Instance, Ints]:
+    """(the instance of chunks `item#1`, `item#2`, …; the original request of each new one).
+
+    A request for an item becomes one for each of its chunks, on the same path. The last chunk holds
+    the remainder.
+    """
+    chunk = require_number("chunk", chunk, least=1e-300)
+    pieces = np.ceil(net.item_size / chunk * (1 - 1e-12))
+    if max(pieces.sum(), pieces[net.request_item].sum()) > MOST_REQUESTS:
+        raise InputError(f"chunks of size {chunk:g} would make more than {MOST_REQUESTS:,} items or requests")
+    counts = pieces.astype(np.int64)
+    first = starts(counts)
+    size = np.full(first[-1], chunk)
+    remainder = net.item_size - (counts - 1) * chunk
+    size[first[1:] - 1] = np.where(np.isclose(remainder, chunk, rtol=1e-9, atol=0), chunk, remainder)
+    whole = np.repeat(np.arange(len(net.request_rate)), counts[net.request_item])
+    hops = ranges(net.paths.start[whole], net.paths.length[whole])
+    chunked = replace(
+        net,
+        items=tuple(f"{item}#{n + 1}" for item, count in zip(net.items, counts, strict=True) for n in range(count)),
+        item_size=size,
+        server_item=ranges(first[net.server_item], counts[net.server_item]),
+        server_node=np.repeat(net.server_node, counts[net.server_item]),
+        request_item=ranges(first[net.request_item], counts[net.request_item]),
+        request_node=net.request_node[whole],
+        request_rate=net.request_rate[whole],
+        paths=Paths(starts(net.paths.length[whole]), net.paths.node[hops], net.paths.link[hops]),
+    )
+    return chunked, whole

@@ -1,0 +1,207 @@
+"""The shipped constraints."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cacheopt.errors import InputError, require_number
+from cacheopt.instance import Instance, Placement
+from cacheopt.models.parts import Constraint, Limit
+from cacheopt.models.room import Room
+
+if TYPE_CHECKING:
+    from cacheopt.models.problem import Problem
+
+
+class CacheCapacity(Constraint):
+    """No node stores more than its `cache`."""
+
+    def check(self, problem: "Problem") -> None:
+        if problem.instance.cache is None:
+            raise InputError("this problem limits caches, so the nodes table needs a 'cache' column")
+
+    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+        assert net.cache is not None
+        for number, (v, cache) in enumerate(zip(net.nodes, net.cache.tolist(), strict=True)):
+            yield Limit(f"cache {v!r} holds at most {cache:.12g}", m.stored[v], upper=cache, priced=("cache", number))
+
+    def restrict(self, net: Instance, room: Room) -> bool:
+        assert net.cache is not None
+        room.capacity = np.minimum(room.capacity, net.cache)
+        return True
+
+
+@dataclass(frozen=True)
+class LinkCapacity(Constraint):
+    """No link carries more than this share of its `capacity`."""
+
+    utilisation: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_number("utilisation", self.utilisation)
+
+    def check(self, problem: "Problem") -> None:
+        require_capacities(problem.instance)
+
+    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+        for number in np.flatnonzero(np.isfinite(net.link_capacity)).tolist():
+            (u, v), most = net.links[number], self.utilisation * float(net.link_capacity[number])
+            yield Limit(
+                f"link {u!r} → {v!r} carries at most {most:.12g}",
+                m.link_load[u, v],
+                upper=most,
+                priced=("link", number),
+            )
+
+
+@dataclass(frozen=True)
+class CacheBudget(Constraint):
+    """All caches together store at most `total`."""
+
+    total: float
+
+    def __post_init__(self) -> None:
+        require_number("total", self.total)
+
+    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+        stored = sum(m.stored[v] for v in m.nodes)
+        yield Limit(f"all caches together hold at most {self.total:.12g}", stored, upper=self.total)
+
+    def restrict(self, net: Instance, room: Room) -> bool:
+        room.budget = min(room.budget, self.total)
+        return True
+
+
+class _NamedCopies(Constraint):
+    def __init__(self, copies: Any) -> None:
+        self.copies = list(copies) if isinstance(copies, Iterator) else copies
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({len(getattr(self.copies, 'frame', self.copies))} copies)"
+
+    def check(self, problem: "Problem") -> None:
+        if (self.placement(problem.instance).probability != 1).any():
+            raise InputError(f"{type(self).__name__} takes whole copies, not probabilities")
+
+    def placement(self, net: Instance) -> Placement:
+        return Placement.from_table(net, self.copies, type(self).__name__)
+
+    def names(self, net: Instance) -> list[tuple[str, str]]:
+        placement = self.placement(net)
+        return list(zip(net.node_names(placement.node), net.item_names(placement.item), strict=True))
+
+
+class Pinned(_NamedCopies):
+    """These copies are held: (node, item) pairs, or a table with those columns."""
+
+    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+        for v, i in self.names(net):
+            yield Limit(f"{i!r} is pinned at {v!r}", m.x[v, i], lower=1)
+
+    def restrict(self, net: Instance, room: Room) -> bool:
+        room.pinned = room.pinned.joined(self.placement(net))
+        return True
+
+
+class Forbidden(_NamedCopies):
+    """These copies are not held: (node, item) pairs, or a table with those columns."""
+
+    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+        for v, i in self.names(net):
+            yield Limit(f"{i!r} is forbidden at {v!r}", m.x[v, i], upper=0)
+
+    def restrict(self, net: Instance, room: Room) -> bool:
+        room.forbidden = room.forbidden.joined(self.placement(net))
+        return True
+
+
+class MaxChanges(_NamedCopies):
+    """At most `most` copies are added to the `current` placement or, if `removals` count, dropped from it."""
+
+    def __init__(self, current: Any, most: float, *, removals: bool = True) -> None:
+        super().__init__(current)
+        self.most, self.removals = require_number("most", most), removals
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, most={self.most:g}, removals={self.removals})"
+
+    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+        current = self.names(net)
+        kept = sum(m.x[copy] for copy in current)
+        added = sum(m.copies[i] for i in m.catalog) - kept
+        changes = added + len(current) - kept if self.removals else added
+        verb = "added or removed" if self.removals else "added"
+        yield Limit(f"at most {self.most:g} copies are {verb}", changes, upper=self.most, size=len(current))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Copies(Constraint):
+    """Each of `items` (by default every item) has from `least` to `most` cached copies."""
+
+    least: float = 0
+    most: float | None = None
+    items: Any = None
+
+    def __post_init__(self) -> None:
+        require_number("least", self.least)
+        if self.most is not None:
+            require_number("most", self.most)
+        if isinstance(self.items, Iterator):
+            object.__setattr__(self, "items", list(self.items))
+
+    def check(self, problem: "Problem") -> None:
+        self._numbers(problem.instance)
+
+    def _numbers(self, net: Instance) -> list[int]:
+        if self.items is None:
+            return list(range(len(net.items)))
+        several = isinstance(self.items, Iterable) and not isinstance(self.items, str)
+        return [net.item_number(item) for item in (self.items if several else [self.items])]
+
+    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+        for i in (net.items[number] for number in self._numbers(net)):
+            if self.least:  # a copy off every path counts too, so name them all
+                yield Limit(f"{i!r} has at least {self.least:g} copies", sum(m.x[v, i] for v in m.nodes), self.least)
+            if self.most is not None:
+                yield Limit(f"{i!r} has at most {self.most:g} copies", m.copies[i], upper=self.most)
+
+    def restrict(self, net: Instance, room: Room) -> bool:
+        if self.most is not None:
+            np.minimum.at(room.most_copies, np.array(self._numbers(net), dtype=int), self.most)
+        return not self.least
+
+
+@dataclass(frozen=True)
+class MinHitRatio(Constraint):
+    """Caches, not servers, answer at least this share of the requests."""
+
+    ratio: float
+
+    def __post_init__(self) -> None:
+        require_number("ratio", self.ratio, most=1)
+
+    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+        surplus = m.total_hits - self.ratio * m.total_rate
+        yield Limit(f"the hit ratio is at least {self.ratio:g}", surplus, lower=0, size=float(net.request_rate.sum()))
+
+
+@dataclass(frozen=True)
+class MaxRequestCost(Constraint):
+    """Serving any one request costs at most `cost` (in expectation, if the placement is fractional)."""
+
+    cost: float
+    per_request = True
+
+    def __post_init__(self) -> None:
+        require_number("cost", self.cost)
+
+    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+        for r in m.requests:
+            yield Limit(f"{net.describe_request(r - 1)} costs at most {self.cost:.12g}", m.cost[r], upper=self.cost)
+
+
+def require_capacities(net: Instance) -> None:
+    if len(net.link_capacity) and np.isinf(net.link_capacity).all():
+        raise InputError("this problem needs link capacities, so the links table needs a 'capacity' column")

@@ -1,0 +1,83 @@
+"""Rate Allocation and Content Placement in Cache Networks: admit the most utility that the links can carry."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pyomo.core as pyo
+
+from cacheopt.errors import InputError, require_number
+from cacheopt.instance import Instance
+from cacheopt.models.constraints import CacheCapacity, LinkCapacity
+from cacheopt.models.core import Core
+from cacheopt.models.parts import Objective
+from cacheopt.models.problem import Constraints, Problem
+from cacheopt.models.traffic import Traffic
+from cacheopt.models.utility import alpha_fair
+from cacheopt.solvers.shape import is_convex, is_increasing
+from cacheopt.solvers.tracing import trace
+
+
+class RateUtility(Objective):
+    """Σ U(admitted rate), which makes each request's rate a decision between 0 and its demand.
+
+    U is α-fair in rate + epsilon, by default the paper's log(rate + 0.1), unless `utility` gives another.
+    """
+
+    maximize, measure, admits = True, "utility of the admitted rates", True
+
+    def __init__(self, alpha: float = 1.0, epsilon: float = 0.1, utility: Callable[[Any], Any] | None = None) -> None:
+        self.alpha, self.epsilon = require_number("alpha", alpha), require_number("epsilon", epsilon)
+        self.own = utility
+        self.function = utility or (lambda rate: alpha_fair(rate, self.alpha, self.epsilon))
+        self.curve = trace(self.function, "a utility")
+
+    def __repr__(self) -> str:
+        if self.own is not None:
+            return f"RateUtility(utility={getattr(self.own, '__name__', 'function')})"
+        return f"RateUtility(alpha={self.alpha:g}, epsilon={self.epsilon:g})"
+
+    def express(self, core: Core) -> Any:
+        return pyo.quicksum(self.function(rate) for rate in core.rate)
+
+    def value(self, traffic: Traffic) -> float:
+        return float(self.curve(traffic.rate).sum())
+
+    def ideal(self, problem: Problem) -> float | None:
+        demand = problem.instance.request_rate
+        return float(self.curve(demand).sum()) if is_increasing(self.curve, 0.0, float(demand.max(initial=0))) else None
+
+    def concave_and_increasing(self, problem: Problem) -> bool:
+        top = float(problem.instance.request_rate.max(initial=0))
+        return is_increasing(self.curve, 0.0, top) and is_convex(
+            trace(lambda r: -self.function(r), "a utility"), 0.0, top
+        )
+
+    def details(self, traffic: Traffic) -> dict[str, float]:
+        demand = traffic.net.request_rate.sum()
+        return {"admitted_share": float(traffic.rate.sum() / demand)} if demand else {}
+
+    def check(self, problem: Problem) -> None:
+        net = problem.instance
+        for request, utility in enumerate(self.curve(net.request_rate).tolist()):
+            if not abs(utility) < 1e280:
+                raise InputError(
+                    f"the utility of {net.describe_request(request)} at its full rate is {utility}; raise epsilon"
+                )
+
+
+class RateControl(Problem):
+    name = "rate"
+
+    def __init__(
+        self,
+        instance: Instance,
+        *,
+        alpha: float = 1.0,
+        epsilon: float = 0.1,
+        utility: Callable[[Any], Any] | None = None,
+        placement: str = "fractional",
+        constraints: Constraints = (),
+    ) -> None:
+        objective = RateUtility(alpha, epsilon, utility)
+        super().__init__(instance, objective, [CacheCapacity(), LinkCapacity(), *constraints], placement=placement)
+        self.settings = {"alpha": objective.alpha, "epsilon": objective.epsilon} if utility is None else {}

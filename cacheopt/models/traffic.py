@@ -1,0 +1,121 @@
+"""What a solution does to the network, computed with NumPy and no solver."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cacheopt.arrays import Floats, Ints, pair_key, sum_by
+from cacheopt.instance import Instance, Routing, Solution
+
+SHARE_TOLERANCE = 1e-6
+
+
+class Traffic:
+    """Copies at different nodes are independent, so a miss has probability Π(1 − y)."""
+
+    def __init__(self, net: Instance, solution: Solution) -> None:
+        self.net, self.solution = net, solution
+        self.rate: Floats = net.request_rate if solution.rates is None else solution.rates
+
+    @cached_property
+    def stored(self) -> Floats:
+        held = self.solution.placement
+        return sum_by(held.node, held.probability * self.net.item_size[held.item], len(self.net.nodes))
+
+    @cached_property
+    def copies(self) -> Floats:
+        held = self.solution.placement
+        return sum_by(held.item, held.probability, len(self.net.items))
+
+    @cached_property
+    def miss(self) -> Floats:
+        """For each hop, the chance that the response crosses its link."""
+        y = self.solution.placement.on_pairs(self.net)
+        return self.net.paths.along(1 - y[self.net.pairs.of_hop], np.multiply)
+
+    @cached_property
+    def cost(self) -> Floats:
+        """The expected cost of serving one request of each row."""
+        return self._per_request(self.miss)
+
+    @cached_property
+    def gain(self) -> Floats:
+        """The expected cost that the caches save on one request of each row."""
+        return self._per_request(1 - self.miss)
+
+    @cached_property
+    def hit(self) -> Floats:
+        """The chance that a cache, and not the server, answers each request."""
+        paths, hit = self.net.paths, np.zeros(len(self.rate))
+        hit[paths.length > 0] = 1 - self.miss[paths.start[1:][paths.length > 0] - 1]
+        return hit
+
+    @cached_property
+    def load(self) -> Floats:
+        net, routing = self.net, self.solution.routing
+        if routing is None:
+            traffic = self.rate * net.item_size[net.request_item]
+            return sum_by(net.paths.link, traffic[net.paths.request] * self.miss, len(net.link_source))
+        flow = self.forwarding.arrivals[self.forwarding.near] * self.forwarding.share
+        return sum_by(routing.link, flow * net.item_size[routing.item], len(net.link_source))
+
+    @cached_property
+    def total_hits(self) -> float:
+        if self.solution.routing is None:
+            return float(self.rate @ self.hit)
+        return float(self.forwarding.arrivals @ self.forwarding.held)
+
+    @cached_property
+    def forwarding(self) -> "Forwarding":
+        assert self.solution.routing is not None
+        return Forwarding(self.net, self.solution, self.solution.routing, self.rate)
+
+    def _per_request(self, share: Floats) -> Floats:
+        net = self.net
+        return net.item_size[net.request_item] * net.paths.per_request(net.link_cost[net.paths.link] * share)
+
+
+class Forwarding:
+    """Hop-by-hop routing as a graph on the (node, item) states that it touches."""
+
+    def __init__(self, net: Instance, solution: Solution, routing: Routing, rate: Floats) -> None:
+        self.net, count = net, len(net.items)
+        keys = [
+            pair_key(net.link_target[routing.link], routing.item, count),
+            pair_key(net.link_source[routing.link], routing.item, count),
+            pair_key(net.request_node, net.request_item, count),
+        ]
+        states = np.unique(np.concatenate(keys))
+        self.near, self.far, origin = (np.searchsorted(states, key) for key in keys)
+        self.node, self.item = np.divmod(states, max(count, 1))
+        self.served = net.serves(self.node, self.item)
+        self.held = solution.placement.at(net, self.node, self.item)
+        self.share = np.where(self.served[self.near], 0.0, routing.share)
+        wave = sum_by(origin, rate, len(states))
+        self.arrivals = np.zeros(len(states))
+        for _ in net.nodes:  # without a loop, no request makes more hops
+            self.arrivals += wave
+            wave = sum_by(self.far, wave[self.near] * self.share, len(states))
+            if not wave.any():
+                break
+        self.circling: Ints = np.flatnonzero(wave)
+
+    def faults(self) -> list[str]:
+        nodes, items = self.net.nodes, self.net.items
+        total = self.held + sum_by(self.near, self.share, len(self.held))
+        leaking = np.flatnonzero((self.arrivals > 0) & ~self.served & (np.abs(total - 1) > SHARE_TOLERANCE))
+        return [f"the routing of {items[item]!r} has a loop" for item in np.unique(self.item[self.circling])] + [
+            f"shares and probability of {items[self.item[state]]!r} at {nodes[self.node[state]]!r} "
+            f"sum to {total[state]:.9g}, not 1"
+            for state in leaking
+        ]
+
+
+def uncached_load(net: Instance) -> Floats:
+    """Each link's load with empty caches, the most that fixed routing can put on it."""
+    return sum_by(net.paths.link, net.request_traffic[net.paths.request], len(net.link_source))
+
+
+def uncached_cost(net: Instance) -> Floats:
+    """The cost of serving one request of each row from its server."""
+    return net.item_size[net.request_item] * net.paths.per_request(net.link_cost[net.paths.link])
