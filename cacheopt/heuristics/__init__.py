@@ -1,0 +1,1 @@
+"""The papers' heuristics and rounding schemes. They propose solutions and prove nothing."""

@@ -1,0 +1,41 @@
+"""Continuous greedy, the Frank-Wolfe variant of Calinescu, Chekuri, Pál and Vondrák."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.clock import Clock
+from cacheopt.models.room import Room
+
+
+def continuous_greedy(
+    room: Room, gradient: Callable[[Floats], Floats], steps: int, clock: Clock, integer: bool
+) -> tuple[Floats, list[Ints]]:
+    """(the fractional point, the copies that each step moved toward). It starts from the pinned copies x₀.
+
+    A step goes along m − x₀, where m is the vertex that the gradient favours. Stopped early, it
+    returns the mean of the vertices so far.
+    """
+    start, candidates, usable = room.pinned.on_pairs(room.net), room.open_pairs(integer), room.usable(integer)
+    total = np.zeros(len(start))
+    vertices: list[Ints] = []
+    while len(vertices) < steps and not (vertices and clock.expired):
+        vertex = best_vertex(room, usable, np.where(candidates, gradient(start + total / steps), 0.0))
+        total += vertex
+        vertices.append(np.flatnonzero(vertex))
+    return start + total / len(vertices), vertices
+
+
+def best_vertex(room: Room, usable: Floats, worth: Floats) -> Floats:
+    """Fill each node's usable room with the copies of most worth for their size."""
+    pairs = room.net.pairs
+    size = room.net.item_size[pairs.item]
+    wanted: Bools = worth > 0
+    order = np.flatnonzero(wanted)[np.lexsort((-(worth / size)[wanted], pairs.node[wanted]))]
+    unit = size.max(initial=1e-300)  # equal sizes then add up without rounding
+    node, taken = pairs.node[order], np.cumsum(size[order] / unit) - size[order] / unit
+    taken -= taken[np.searchsorted(node, node)]
+    vertex = np.zeros(len(worth))
+    vertex[order] = np.clip(np.round((usable[node] / unit - taken) / (size[order] / unit), 9), 0.0, 1.0)
+    return vertex

@@ -1,0 +1,80 @@
+"""Lazy greedy and random placement."""
+
+import heapq
+
+import numpy as np
+
+from cacheopt.arrays import Bools, sum_by
+from cacheopt.clock import Clock
+from cacheopt.heuristics.marginals import Marginals
+from cacheopt.instance import Placement
+from cacheopt.models.parts import Pooled
+from cacheopt.models.room import FIT, Room
+
+
+class Shelves:
+    """What is left of a room as copies are added."""
+
+    def __init__(self, room: Room, held: Placement) -> None:
+        net = room.net
+        self.size = net.item_size.tolist()
+        stored = sum_by(held.node, net.item_size[held.item], len(net.nodes))
+        self.left = (room.capacity * FIT - stored).tolist()
+        self.budget = room.budget * FIT - stored.sum()
+        self.copies = (room.most_copies - np.bincount(held.item, minlength=len(net.items))).tolist()
+
+    def fits(self, node: int, item: int) -> bool:
+        return self.size[item] <= self.left[node] and self.size[item] <= self.budget and self.copies[item] >= 1
+
+    def take(self, node: int, item: int) -> None:
+        self.left[node] -= self.size[item]
+        self.budget -= self.size[item]
+        self.copies[item] -= 1
+
+
+def lazy_greedy(room: Room, pooled: Pooled, clock: Clock, x: Bools | None = None) -> Bools:
+    """To `x` and the pinned copies, add the copy with the largest gain for its size until none fits or gains.
+
+    Gains only fall as copies are added, so a copy is re-evaluated only when its old gain leads.
+    """
+    net, pairs = room.net, room.net.pairs
+    x = (room.pinned.on_pairs(net) > 0) | (False if x is None else x)
+    marginals, shelves = Marginals(net, pooled), Shelves(room, room.placement(x))
+    marginals.hold(x)
+    size = net.item_size[pairs.item]
+    density = marginals.worth() / size
+    candidates = np.flatnonzero(room.open_pairs(integer=True) & ~x & (density > 0))
+    queue = list(zip((-density[candidates]).tolist(), candidates.tolist(), strict=True))
+    heapq.heapify(queue)
+    node, item = pairs.node.tolist(), pairs.item.tolist()
+    while queue and not clock.expired:
+        _, pair = heapq.heappop(queue)
+        if not shelves.fits(node[pair], item[pair]):
+            continue
+        entry = (-float(marginals.worth(pair, pair + 1)[0] / size[pair]), pair)
+        if entry[0] >= 0:
+            continue
+        if queue and entry > queue[0]:
+            heapq.heappush(queue, entry)
+        else:
+            marginals.add(pair)
+            shelves.take(node[pair], item[pair])
+    return marginals.x
+
+
+def random_placement(room: Room, rng: np.random.Generator, clock: Clock) -> Placement:
+    """Fill each cache with items drawn uniformly from the catalogue, whether or not requests pass by."""
+    net, shelves = room.net, Shelves(room, room.pinned)
+    smallest, chosen = net.item_size.min(initial=np.inf), []
+    barred = [(held.node, held.item) for held in (room.pinned, room.forbidden)] + [(net.server_node, net.server_item)]
+    for node in rng.permutation(len(net.nodes)).tolist():
+        allowed = np.ones(len(net.items), dtype=bool)
+        for nodes, items in barred:
+            allowed[items[nodes == node]] = False
+        for item in rng.permutation(np.flatnonzero(allowed)):
+            if min(shelves.left[node], shelves.budget) < smallest or clock.expired:
+                break
+            if shelves.fits(node, item):
+                shelves.take(node, item)
+                chosen.append((node, item))
+    return Placement.of(*np.array(chosen, dtype=np.int32).reshape(-1, 2).T).joined(room.pinned)

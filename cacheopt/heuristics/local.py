@@ -1,0 +1,62 @@
+"""Local optima of the product form by IPOPT, from given and from perturbed starts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cacheopt.clock import Clock
+from cacheopt.instance import Placement, Solution
+from cacheopt.models.assemble import assemble, build
+from cacheopt.models.core import Core
+from cacheopt.models.problem import Assessment
+from cacheopt.models.repair import repaired
+from cacheopt.models.search import Search
+from cacheopt.solvers.ipopt import WARM, Ipopt
+
+OPTIONS = {"tol": 1e-8, "max_iter": 500}
+
+
+class LocalSolver:
+    """With free routing, `around` fixes a loop-free set of links that contains those it uses."""
+
+    def __init__(self, search: Search, clock: Clock, around: Solution | None = None, driver: str | None = None) -> None:
+        self.search, problem = search, search.problem
+        self.core = build(problem, "product", clock) if around is None else _downhill_core(search, around, clock)
+        self.ipopt = Ipopt(self.core.m, clock, driver)
+        self.options = dict(search.solver.options) if search.solver.name == "ipopt" else {}
+        self.stationary: Assessment | None = None  # the best solution, if IPOPT converged to it
+
+    def improve(self, start: Solution, clock: Clock, warm: bool = True) -> Assessment:
+        search, core = self.search, self.core
+        core.assign(start)
+        found = self.ipopt.solve(clock, OPTIONS | (WARM if warm else {}) | self.options)
+        assessment = search.offer(repaired(search.problem, core.solution()))
+        if search.best is assessment and found.status == "locally optimal":
+            self.stationary = assessment
+            worths = [-search.sign * found.multipliers[row] for limit, row in core.limits if limit.priced]
+            search.prices |= core.prices(worths)
+        return assessment
+
+
+def _downhill_core(search: Search, around: Solution, clock: Clock) -> Core:
+    from cacheopt.models.free_routing import HopByHop
+    from cacheopt.models.strategy import Strategy
+
+    net = search.problem.instance
+    strategy = Strategy.of(net, around)
+    return assemble(HopByHop(search.problem, clock, strategy.downhill(strategy.onward_cost(net.link_cost))))
+
+
+def perturbed(search: Search, solution: Solution, guide: Solution | None) -> Solution:
+    """Redraw the content of some caches, or blend the solution with the relaxation's point `guide`."""
+    net, rng, pairs = search.problem.instance, search.rng, search.problem.instance.pairs
+    y = solution.placement.on_pairs(net)
+    noise = rng.exponential(size=len(y)) ** 2
+    noise *= (np.bincount(pairs.node, y, len(net.nodes)) / np.bincount(pairs.node, noise, len(net.nodes)).clip(1e-12))[
+        pairs.node
+    ]
+    target = np.minimum(noise, 1.0)
+    if guide is not None and rng.random() < 0.5:
+        target = guide.placement.on_pairs(net)
+    shaken = (rng.random(len(net.nodes)) < rng.uniform(0.15, 0.6))[pairs.node]
+    return replace(solution, placement=Placement.from_pairs(net, np.where(shaken, target, y)))

@@ -1,0 +1,92 @@
+"""The best admitted rates for a given placement, and the rate paper's two greedy methods."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from cacheopt.arrays import Floats
+from cacheopt.clock import Clock
+from cacheopt.heuristics.continuous_greedy import continuous_greedy
+from cacheopt.heuristics.gradients import ExactGradient, path_gradient
+from cacheopt.heuristics.greedy import Shelves
+from cacheopt.instance import Instance, Solution
+from cacheopt.models.problem import Problem
+from cacheopt.models.rate import RateUtility
+from cacheopt.models.repair import link_limits
+from cacheopt.solvers.curve import Curve
+
+
+def best_rates(problem: Problem, utility: RateUtility, y: Floats) -> Floats:
+    """Problem (9) with the placement held fixed: a concave utility under linear link limits."""
+    net, paths = problem.instance, problem.instance.paths
+    load = net.request_traffic[paths.request] * paths.along(1 - y[net.pairs.of_hop], np.multiply)
+    usage = csr_array((load, (paths.link, paths.request)), shape=(len(net.links), len(net.request_rate)))
+    capacity = link_limits(problem)
+    share = np.where(usage.T @ (capacity == 0) > 0, 0.0, 1.0)
+    tight = np.flatnonzero((usage @ share > capacity) & (capacity > 0))
+    limited = np.flatnonzero(usage[tight].sum(axis=0) * share > 0)
+    if len(limited):
+        rows = usage[tight][:, limited].toarray() / capacity[tight, None]
+        share[limited] = _interior_point(utility.curve, net.request_rate[limited], rows)
+    return share * net.request_rate
+
+
+def _interior_point(utility: Curve, demand: Floats, rows: Floats) -> Floats:
+    """Maximise Σ U(demand × s) subject to rows·s ≤ 1 and 0 ≤ s ≤ 1.
+
+    Greedy2 needs this once for every copy; a dense primal-dual method takes milliseconds where
+    building a model would take most of a second.
+    """
+    count = len(demand)
+    share = np.full(count, 0.5 / rows.sum(axis=1).max())
+    unit = max(float(np.mean(utility.slope(demand * share) * demand)), 1e-300)
+    price = np.ones(len(rows) + 2 * count)
+    links, low, high = slice(len(rows)), slice(len(rows), len(rows) + count), slice(len(rows) + count, None)
+    slack = np.concatenate((1 - rows @ share, share, 1 - share))
+    for _ in range(100):
+        _, slope, bend = utility.taylor(demand * share, 2)
+        barrier = 0.2 * (price @ slack) / len(price)
+        if barrier < 1e-11:
+            break
+        push, stiffness = barrier / slack, price / slack
+        residual = slope * demand / unit - rows.T @ push[links] + push[low] - push[high]
+        inverse = 1 / (stiffness[low] + stiffness[high] - 2 * bend * demand**2 / unit)
+        normal = (rows * inverse) @ rows.T + np.diag(1 / stiffness[links] + 1e-14)
+        step = inverse * (residual - rows.T @ np.linalg.solve(normal, rows @ (inverse * residual)))
+        slack_step = np.concatenate((-rows @ step, step, -step))
+        price_step = push - price - stiffness * slack_step
+        length = 0.99 / max(0.99, (-slack_step / slack).max(), (-price_step / price).max())
+        share, slack, price = share + length * step, slack + length * slack_step, price + length * price_step
+    return share
+
+
+def greedy1(problem: Problem, utility: RateUtility, clock: Clock, steps: int) -> Solution:
+    """Rates for empty caches; the placement that most lowers their total load, by Frank-Wolfe; rates again."""
+    net, room = problem.instance, problem.room
+    rates = best_rates(problem, utility, room.pinned.on_pairs(net))
+    y, _ = continuous_greedy(room, ExactGradient(net, _hop_loads(net, rates)), steps, clock, integer=False)
+    return Solution(room.placement(y), best_rates(problem, utility, y))
+
+
+def greedy2(problem: Problem, utility: RateUtility, clock: Clock) -> Solution:
+    """Alternate between the best rates and the one copy that most lowers their total load."""
+    net, room, pairs = problem.instance, problem.room, problem.instance.pairs
+    y, candidates, shelves = (
+        room.pinned.on_pairs(net),
+        room.open_pairs(integer=True),
+        Shelves(room, room.pinned),
+    )
+    rates = best_rates(problem, utility, y)
+    while candidates.any() and not clock.expired:
+        worth = path_gradient(net, _hop_loads(net, rates), y) / net.item_size[pairs.item]
+        for pair in np.flatnonzero(candidates)[np.argsort(-worth[candidates], kind="stable")]:
+            candidates[pair] = False
+            if shelves.fits(pairs.node[pair], pairs.item[pair]):
+                shelves.take(pairs.node[pair], pairs.item[pair])
+                y[pair] = 1.0
+                rates = best_rates(problem, utility, y)
+                break
+    return Solution(room.placement(y), rates)
+
+
+def _hop_loads(net: Instance, rates: Floats) -> Floats:
+    return (rates * net.item_size[net.request_item])[net.paths.request]
