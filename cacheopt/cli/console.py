@@ -52,9 +52,7 @@ def print_facts(title: str, facts: Iterable[tuple[str, str]]) -> None:
     _print(Text(printable(title), style="bold"), Padding.indent(grid, 2))
 
 
-def print_table(
-    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1
-) -> None:
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1) -> None:
     """The first `text_columns` columns are aligned left, the rest right."""
     from rich import box
     from rich.table import Table
@@ -62,9 +60,7 @@ def print_table(
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for number, name in enumerate(header):
-        table.add_column(
-            Text(printable(name)), justify="left" if number < text_columns else "right", overflow="fold"
-        )
+        table.add_column(Text(printable(name)), justify="left" if number < text_columns else "right", overflow="fold")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
     _print(Text(printable(title), style="bold"), table)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cacheopt.cli import console, generate, inspect
+from cacheopt.cli import compare, console, export, generate, inspect, solve
 from cacheopt.errors import InputError
 from cacheopt.version import __version__
 
@@ -17,7 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"]},
 )
-for command in (inspect.inspect, generate.generate):
+for command in (solve.solve, compare.compare, solve.certify, inspect.inspect, generate.generate, export.export):
     app.command()(command)
 
 

@@ -35,9 +35,7 @@ def scenario(name: str, seed: int = 0, **changes: Any) -> Instance:
     nodes = changes.pop("nodes", None)
     if row.nodes is not None:
         size = (
-            row.nodes
-            if nodes is None
-            else require_number("nodes", nodes, least=4, most=LARGEST["nodes"], whole=True)
+            row.nodes if nodes is None else require_number("nodes", nodes, least=4, most=LARGEST["nodes"], whole=True)
         )
         graph = synthetic(row.topology, int(size), rng)
     elif nodes is None:

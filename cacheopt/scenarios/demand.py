@@ -46,17 +46,11 @@ def draw_instance(graph: nx.Graph, setup: Setup, rng: np.random.Generator, name:
     servers = sites[rng.integers(len(sites), size=setup.items)]
     requesters = sites[rng.permutation(len(sites))[: setup.requesters]]
     who, what = _draw_requests(setup, len(requesters), rng)
-    requests = pd.DataFrame(
-        {"item": items[what], "node": requesters[who], "rate": rng.uniform(*setup.rate, len(who))}
-    )
-    net = Instance.from_tables(
-        nodes, links, pd.DataFrame({"item": items, "server": servers}), requests, name=name
-    )
+    requests = pd.DataFrame({"item": items[what], "node": requesters[who], "rate": rng.uniform(*setup.rate, len(who))})
+    net = Instance.from_tables(nodes, links, pd.DataFrame({"item": items, "server": servers}), requests, name=name)
     notes: tuple[str, ...] = ()
     if len(part) < len(graph):
-        notes = (
-            f"servers and requesters lie in the largest connected part, {len(part)} of {len(graph)} nodes",
-        )
+        notes = (f"servers and requesters lie in the largest connected part, {len(part)} of {len(graph)} nodes",)
     return replace(net, link_capacity=_capacities(net, setup, rng), notes=notes)
 
 
@@ -64,9 +58,7 @@ def _draw_requests(setup: Setup, requesters: int, rng: np.random.Generator) -> t
     log_weight = -setup.zipf * np.log(np.arange(1, setup.items + 1))
     if not setup.distinct:
         popularity = np.exp(log_weight) / np.exp(log_weight).sum()
-        return rng.integers(requesters, size=setup.requests), rng.choice(
-            setup.items, setup.requests, p=popularity
-        )
+        return rng.integers(requesters, size=setup.requests), rng.choice(setup.items, setup.requests, p=popularity)
     if setup.requests > requesters * setup.items:
         raise InputError(
             f"{setup.requests:,} distinct requests need more than {requesters:,} requesters × {setup.items:,} items"

@@ -35,9 +35,7 @@ def _small(setup: Setup, requesters: int = 10, requests: int = 100) -> Setup:
     return replace(setup, items=10, requests=requests, requesters=requesters, cache=2)
 
 
-def _elastic(
-    items: int, requests: int, price: tuple[float, float], cost: tuple[float, float] = (0.05, 0.1)
-) -> Setup:
+def _elastic(items: int, requests: int, price: tuple[float, float], cost: tuple[float, float] = (0.05, 0.1)) -> Setup:
     return replace(ELASTIC, items=items, requests=requests, cache_price=price, cost=cost)
 
 

@@ -14,9 +14,7 @@ def real_networks() -> tuple[str, ...]:
     spec = find_spec("topohub")
     assert spec is not None and spec.origin is not None
     folder = Path(spec.origin).parent / "data"
-    return tuple(
-        sorted(path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.json"))
-    )
+    return tuple(sorted(path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.json")))
 
 
 def real_network(key: str) -> nx.Graph:

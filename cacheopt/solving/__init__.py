@@ -1,0 +1,1 @@
+"""solve, compare and certify, and the methods that they run."""

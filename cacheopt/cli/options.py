@@ -1,0 +1,141 @@
+"""Groups of options that several commands share."""
+
+import inspect
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from cacheopt.cli import source
+from cacheopt.errors import InputError
+
+if TYPE_CHECKING:
+    from cacheopt.instance import Instance
+    from cacheopt.models.problem import Problem
+
+
+def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result to this folder.", show_default=False)]
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a dataclass of options as one parameter; Typer sees its fields."""
+    parameters = list(inspect.signature(command).parameters.values())
+    groups: dict[str, Any] = {p.name: p.annotation for p in parameters if is_dataclass(p.annotation)}
+    flat = [p for p in parameters if p.name not in groups]
+    flat += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
+
+    @wraps(command)
+    def call(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field.name: values.pop(field.name) for field in fields(group) if field.init})
+        command(**values)
+
+    call.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    call.__annotations__ = {p.name: p.annotation for p in flat}
+    return call
+
+
+@dataclass
+class InstanceOptions:
+    instance: source.InstanceArgument
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds a scenario's draw and all random choices.")] = 0
+    encoding: source.Encoding = None
+    decimal: source.Decimal = None
+    delimiter: source.Delimiter = None
+    column: source.Column = None
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        return source.reading(self.encoding, self.decimal, self.delimiter, self.column)
+
+    def load(self) -> "Instance":
+        return source.load_instance(self.instance, self.seed, self.reading)
+
+    def guard(self, out: Path | None, *others: Path | str | None, folder: bool = True) -> None:
+        """Refuse, before any work, an output that would land on an input."""
+        from cacheopt.io import check_output
+
+        if out is not None:
+            inputs = [Path(path) for path in (self.instance, *others) if path and Path(path).exists()]
+            check_output(out, inputs, folder=folder)
+
+
+@dataclass
+class ProblemOptions:
+    problem: Annotated[
+        str, _option("Problem", "P", "gain (default), fair, kelly, rate, elastic, or a .toml problem file.")
+    ] = "gain"
+    placement: Annotated[
+        str | None, _option("Problem", "KIND", "integer or fractional. Default: fractional for rate and elastic.")
+    ] = None
+    routing: Annotated[str | None, _option("Problem", "KIND", "elastic: fixed (default) or free.")] = None
+    alpha: Annotated[float | None, _option("Problem", "A", "fair, rate: the degree of fairness. Default: 1.")] = None
+    epsilon: Annotated[
+        float | None, _option("Problem", "E", "The utility's offset. Default: 0.001 for fair, 0.1 for rate.")
+    ] = None
+    per: Annotated[str | None, _option("Problem", "UNIT", "fair: request (default), item or user.")] = None
+    chunk: Annotated[float | None, _option("Problem", "SIZE", "fair: split items into chunks of this size.")] = None
+    cost: Annotated[
+        str | None,
+        _option(
+            "Problem",
+            "NAME",
+            "kelly: queue-size (default), delay, queue-delays, load, erlang-c, md1. "
+            "elastic: cubic (default), linear, mm1.",
+        ),
+    ] = None
+    servers: Annotated[int | None, _option("Problem", "K", "kelly: servers of each M/M/k queue. Default: 1.")] = None
+    rent: Annotated[str | None, _option("Problem", "NAME", "elastic: linear (default) or quadratic.")] = None
+
+    def on(self, instance: "Instance") -> "Problem":
+        from cacheopt.solving.problem_file import named_problem
+
+        given = {name: value for name, value in vars(self).items() if value is not None and name != "problem"}
+        return named_problem(self.problem, instance, **given)
+
+
+@dataclass
+class SearchOptions:
+    time_limit: Annotated[float, _option("Search", "S", "Seconds, reading included. Default: 60.")] = 60.0
+    gap: Annotated[float, _option("Search", "G", "The relative gap that counts as optimal. Default: 1e-4.")] = 1e-4
+    solver: Annotated[str, _option("Search", "NAME", "highs (default), or any installed Pyomo solver.")] = "highs"
+    solver_option: Annotated[list[str] | None, _option("Search", "KEY=VALUE", "Passed to the solver.")] = None
+    started: float = field(default_factory=time.monotonic, init=False)
+
+    def keywords(self) -> dict[str, Any]:
+        spent = time.monotonic() - self.started
+        return {
+            "time_limit": max(self.time_limit - spent, 0.0) if self.time_limit > 0 else self.time_limit,
+            "gap": self.gap,
+            "solver": self.solver,
+            "solver_options": settings(self.solver_option, "--solver-option"),
+        }
+
+
+def settings(pairs: list[str] | None, flag: str) -> dict[str, Any]:
+    """KEY=VALUE texts as a dict, with numbers as numbers."""
+    parsed: dict[str, Any] = {}
+    for pair in pairs or []:
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise InputError(f"{flag} takes KEY=VALUE, not {pair!r}")
+        parsed[key.strip()] = _number_or_text(text.strip())
+    return parsed
+
+
+def _number_or_text(text: str) -> int | float | str:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text

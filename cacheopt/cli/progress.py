@@ -1,0 +1,51 @@
+"""Live progress of a long solve, on standard error."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from cacheopt.cli import console
+
+if TYPE_CHECKING:
+    from cacheopt.models.search import Progress
+
+QUIET_SECONDS = 2.0  # a short solve shows nothing
+LOG_SECONDS = 5.0  # between lines, when standard error is no terminal
+
+
+@contextmanager
+def live_progress() -> Iterator[Callable[["Progress"], None]]:
+    """Yield the function to report to. A thread draws, so the clock moves while a solver is busy."""
+    started, done, latest = time.monotonic(), threading.Event(), ["starting"]
+
+    def report(step: "Progress") -> None:
+        best, bound = ("none" if value is None else f"{value:,.8g}" for value in (step.objective, step.bound))
+        latest[0] = f"best {best}  bound {bound}  gap {'unknown' if step.gap is None else f'{step.gap:.3%}'}"
+
+    def line() -> str:
+        return f"{time.monotonic() - started:4.0f} s  {latest[0]}"
+
+    def draw() -> None:
+        if done.wait(QUIET_SECONDS):
+            return
+        if not sys.stderr.isatty():
+            console.warn(line())
+            while not done.wait(LOG_SECONDS):
+                console.warn(line())
+            return
+        from rich.console import Console
+
+        with Console(stderr=True, highlight=False).status(line()) as status:
+            while not done.wait(0.2):
+                status.update(f"{line()}  (Ctrl-C keeps the best so far)")
+
+    drawer = threading.Thread(target=draw, daemon=True)
+    drawer.start()
+    try:
+        yield report
+    finally:
+        done.set()
+        drawer.join()

@@ -1,0 +1,117 @@
+"""`cacheopt solve` and `cacheopt certify`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cacheopt.cli import console
+from cacheopt.cli.options import InstanceOptions, Json, Out, ProblemOptions, SearchOptions, grouped, settings
+from cacheopt.cli.progress import live_progress
+
+if TYPE_CHECKING:
+    from cacheopt.result import Result
+
+METHODS = (
+    "auto, exact, greedy, random, lp-pipage, l-method, continuous-greedy, decomposition, ipopt, lbsb, "
+    "convex-relaxation, greedy1, greedy2, gcfw, gradient-projection or cost-greedy."
+)
+ROWS_SHOWN = 5
+
+
+@grouped
+def solve(
+    source: InstanceOptions,
+    variant: ProblemOptions,
+    search: SearchOptions,
+    method: Annotated[str, typer.Option(metavar="M", help=METHODS)] = "auto",
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="For the method, such as estimator=taylor.")
+    ] = None,
+    start: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Copies that greedy, random and continuous greedy start from.")
+    ] = None,
+    price_of_fairness: Annotated[
+        bool, typer.Option("--price-of-fairness", help="Also find the share of caching gain that is given up.")
+    ] = False,
+    out: Out = None,
+    json: Json = False,
+) -> None:
+    """Find a solution and a bound on the optimum."""
+    import cacheopt as co
+    from cacheopt.io import read_solution
+    from cacheopt.solving.methods import method_for
+
+    source.guard(out, variant.problem, start)
+    problem = variant.on(source.load())
+    options = settings(option, "--option")
+    if start is not None:
+        options["start"] = read_solution(start, problem.instance, **source.reading).placement
+    method_for(problem, method).check_options(options)
+    with live_progress() as progress:
+        result = co.solve(problem, method, seed=source.seed, progress=progress, **search.keywords(), **options)
+        if price_of_fairness and result.objective is not None and result.reason != "interrupted":
+            least, most = co.price_of_fairness(problem, result, time_limit=search.time_limit, gap=search.gap)
+            result = replace(
+                result, details=result.details | {"price_of_fairness": least, "price_of_fairness_at_most": most}
+            )
+    _conclude(result, out, json)
+
+
+@grouped
+def certify(
+    source: InstanceOptions,
+    variant: ProblemOptions,
+    search: SearchOptions,
+    solution: Annotated[Path, typer.Option(metavar="PATH", help="A result folder or a placement table.")],
+    out: Out = None,
+    json: Json = False,
+) -> None:
+    """Say how far your own solution is from optimal, or which limit it breaks."""
+    import cacheopt as co
+    from cacheopt.io import read_solution
+
+    source.guard(out, variant.problem, solution)
+    problem = variant.on(source.load())
+    yours = read_solution(solution, problem.instance, **source.reading)
+    with live_progress() as progress:
+        result = co.certify(problem, yours, seed=source.seed, progress=progress, **search.keywords())
+    _conclude(result, out, json)
+
+
+def _conclude(result: "Result", out: Path | None, as_json: bool) -> None:
+    from cacheopt.io import result_json, write
+
+    try:
+        if out is not None:
+            write(result, out)
+    finally:  # a full disk must not cost the answer too
+        if as_json:
+            console.print_json(result_json(result))
+        else:
+            _print_summary(result)
+    if out is not None and not as_json:
+        console.say(f"written to {out}")
+    if result.reason == "interrupted":
+        raise typer.Exit(console.INTERRUPTED)
+    raise typer.Exit({"infeasible": console.INFEASIBLE, "unknown": console.NO_SOLUTION}.get(result.status, 0))
+
+
+def _print_summary(result: "Result") -> None:
+    title = f"{result.problem} on {result.instance} by {result.method}"
+    console.print_facts(title, [*result.summary(), ("time", f"{result.seconds:.2f} s")])
+    for heading, table, names, column in (
+        ("Where one more unit of cache pays most", result.caches, ["node"], "price"),
+        ("Where one more unit of capacity pays most", result.links, ["source", "target"], "price"),
+        ("The largest caches to rent", result.caches, ["node"], "rent"),
+    ):
+        if table is not None and column in table and (table[column] > 1e-7 * table[column].abs().max()).any():
+            figures = ["stored", "rent"] if column == "rent" else ["price"]
+            top = table.nlargest(ROWS_SHOWN, figures[0])
+            top = top[top[figures[0]] > 1e-7 * top[figures[0]].max()]
+            rows = [
+                [*row[: len(names)], *(f"{value:,.6g}" for value in row[len(names) :])]
+                for row in top[names + figures].to_numpy()
+            ]
+            console.print_table(heading, names + figures, rows, text_columns=len(names))

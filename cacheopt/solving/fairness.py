@@ -1,0 +1,24 @@
+"""The price of fairness."""
+
+from cacheopt.errors import InputError
+from cacheopt.models.gain import Gain
+from cacheopt.models.problem import Problem
+from cacheopt.models.traffic import Traffic
+from cacheopt.result import Result
+from cacheopt.solving.certify import as_solution
+from cacheopt.solving.solve import solve
+
+
+def price_of_fairness(
+    problem: Problem, result: Result, *, time_limit: float = 60.0, gap: float = 1e-4
+) -> tuple[float, float]:
+    """(at least, at most): the share of the best caching gain under the same limits that the result gives up.
+
+    The two ends come from the best gain found and from its bound, so they differ by at most the gap.
+    """
+    gain = Gain().value(Traffic(problem.instance, as_solution(problem, result)))
+    best = solve(problem.with_objective(Gain()), time_limit=time_limit, gap=gap)
+    if best.bound is None:
+        raise InputError(f"the result does not belong to this problem, which is {best.status}: {best.reason}")
+    low, high = (1 - gain / most if most > gain else 0.0 for most in (best.objective or 0.0, best.bound))
+    return low, high

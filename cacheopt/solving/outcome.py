@@ -1,0 +1,165 @@
+"""A finished search as a Result."""
+
+import platform
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cacheopt.arrays import Floats
+from cacheopt.instance import Placement, Solution
+from cacheopt.models.elastic import Rent
+from cacheopt.models.link_cost import LinkCost
+from cacheopt.models.problem import Problem
+from cacheopt.models.search import Search
+from cacheopt.models.traffic import Traffic
+from cacheopt.result import Result
+from cacheopt.solving.free_routing import LOOPS
+from cacheopt.solving.run import Method, Run
+from cacheopt.version import __version__
+
+INTERRUPTED = "interrupted"
+PACKAGES = ("numpy", "scipy", "pyomo", "highspy", "casadi", "cyipopt-wheels", "pyscipopt", "numba")
+HISTORY_ROWS = 500
+
+
+def outcome(run: Run, method: Method, options: Mapping[str, Any]) -> Result:
+    search, problem, net = run.search, run.problem, run.problem.instance
+    status, reason = _status(search, method)
+    notes, details = list(search.notes), dict(search.details)
+    tables: dict[str, Any] = {"placement": Placement.empty().frame(net)}
+    if search.best is not None:
+        details = problem.objective.details(search.best.traffic) | details
+        tables = _tables(search, search.best.traffic)
+    if problem.routing == "free" and not problem.integer:
+        notes.append(LOOPS)
+    if isinstance(problem.objective, LinkCost) and not problem.objective.monotone(problem):
+        notes.append(
+            "the link cost is not proven to rise with load, so misses were modelled exactly; the bound is valid"
+        )
+    cut_short = reason in (INTERRUPTED, "time limit") or options.get("start") is not None or search.best is None
+    return Result(
+        instance=net.name,
+        problem=problem.name,
+        options=problem.options,
+        measure=problem.objective.measure,
+        maximize=problem.objective.maximize,
+        method=method.name,
+        method_options={name: _plain(value) for name, value in options.items()} | _solver_options(search),
+        status=status,
+        reason=reason,
+        objective=search.objective,
+        bound=None if search.infeasible else search.bound,
+        baseline=baseline(problem),
+        guarantee=None if cut_short or (method.name == "exact" and status != "optimal") else method.guarantee(problem),
+        seconds=search.clock.elapsed,
+        seed=search.seed,
+        versions=dict(_versions()),
+        notes=tuple(notes),
+        details={name: value for name, value in details.items() if np.isfinite(value)},
+        history=_history(search),
+        **tables,
+    )
+
+
+def _status(search: Search, method: Method) -> tuple[str, str | None]:
+    if search.infeasible:
+        return "infeasible", search.reason
+    if search.proven:
+        return "optimal", None
+    stopped = INTERRUPTED if search.clock.interrupted else "time limit" if search.clock.expired else search.reason
+    if search.best is not None:
+        return "feasible", stopped or f"{method.name} has finished"
+    if stopped is None and search.rejected is not None:
+        stopped = f"what {method.name} found is infeasible: {search.rejected.faults[0]}"
+    return "unknown", stopped or f"{method.name} found no solution"
+
+
+def baseline(problem: Problem) -> float | None:
+    """The objective with empty caches; where rates are decided too, there is no single such value."""
+    if problem.admits:
+        return None
+    value = problem.objective.value(Traffic(problem.instance, Solution(Placement.empty())))
+    return value + 0.0 if np.isfinite(value) else None
+
+
+def _tables(search: Search, traffic: Traffic) -> dict[str, Any]:
+    net, solution = traffic.net, traffic.solution
+    caches: dict[str, Any] = {"node": list(net.nodes), "stored": traffic.stored}
+    if np.isfinite(search.problem.room.capacity).any():
+        caches["cache"] = search.problem.room.capacity
+    links: dict[str, Any] = {
+        "source": net.node_names(net.link_source),
+        "target": net.node_names(net.link_target),
+        "load": traffic.load,
+    }
+    if np.isfinite(net.link_capacity).any():
+        links["capacity"] = net.link_capacity
+    if "cache" in search.prices:
+        caches["price"] = search.prices["cache"]
+    if "link" in search.prices:
+        links["price"] = search.prices["link"]
+    for weight, term in search.problem.objective.terms():
+        if isinstance(term, Rent):
+            caches["rent"] = term.rents(net, traffic.stored)
+        elif isinstance(term, LinkCost) and term.needs_stability and "capacity" in links:
+            links["price"] = links.get("price", 0.0) + abs(weight) * _worth_of_capacity(term, traffic)
+    if net.position is not None:
+        caches["longitude"], caches["latitude"] = net.position.T
+    requests = Solution(solution.placement, traffic.rate).rates_frame(net)
+    assert requests is not None
+    return {
+        "placement": solution.placement.frame(net),
+        "rates": None if not search.problem.admits else requests,
+        "routing": None if solution.routing is None else solution.routing.frame(net),
+        "caches": pd.DataFrame(caches),
+        "links": pd.DataFrame(links),
+        "requests": None
+        if solution.routing
+        else requests.assign(cost=traffic.cost, gain=traffic.gain, hit=traffic.hit),
+    }
+
+
+def _worth_of_capacity(cost: LinkCost, traffic: Traffic) -> Floats:
+    """How fast each queue's cost falls with its capacity, at these loads."""
+    net, step = traffic.net, 1e-7
+    saved = cost.link_costs(net, traffic.load) - cost.link_costs(net.changed(capacity_factor=1 + step), traffic.load)
+    return np.divide(saved, step * net.link_capacity, out=np.zeros(len(saved)), where=net.link_capacity > 0)
+
+
+def _history(search: Search) -> pd.DataFrame:
+    rows = [(step.seconds, step.objective, step.bound) for step in search.history]
+    kept = np.unique(np.linspace(0, len(rows) - 1, min(len(rows), HISTORY_ROWS)).round().astype(int))
+    return pd.DataFrame([rows[row] for row in kept], columns=["seconds", "objective", "bound"], dtype=float)
+
+
+def _solver_options(search: Search) -> dict[str, Any]:
+    solver = search.solver
+    if solver.name == "highs" and not solver.options:
+        return {}
+    return {
+        "solver": solver.name,
+        "solver_options": {name: _plain(value) for name, value in solver.options.items()},
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not np.isfinite(value):
+        return str(value)
+    return value if isinstance(value, str | int | float | None) else f"a {type(value).__name__}"
+
+
+@cache
+def _versions() -> dict[str, str]:
+    found = {"cacheopt": __version__, "python": platform.python_version()}
+    for package in PACKAGES:
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            continue
+    return found

@@ -1,0 +1,217 @@
+"""The methods of the gain, fair and Kelly papers: all rest on a submodular gain."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from cacheopt.arrays import Bools, Floats
+from cacheopt.errors import InputError, UnsupportedError, require_choice, require_number
+from cacheopt.heuristics import rounding as schemes
+from cacheopt.heuristics.continuous_greedy import continuous_greedy
+from cacheopt.heuristics.gradients import ExactGradient, Gradient, SampledGradient
+from cacheopt.heuristics.greedy import lazy_greedy, random_placement
+from cacheopt.heuristics.series import SeriesGradient
+from cacheopt.instance import Placement, Solution
+from cacheopt.models.constraints import CacheBudget, Copies
+from cacheopt.models.fair import FairGain
+from cacheopt.models.gain import Gain
+from cacheopt.models.link_cost import LinkCost
+from cacheopt.models.parts import Pooled
+from cacheopt.models.problem import Problem
+from cacheopt.models.room import Room, equal_sizes
+from cacheopt.models.traffic import Traffic
+from cacheopt.solving.run import Method, Run, cannot_honour
+
+ONE_LESS_1_OVER_E = 1 - 1 / math.e
+SAMPLES = 20
+
+
+def greedy(run: Run, *, start: Any = None) -> None:
+    room = _room(run, start)
+    run.offer(Solution(room.placement(lazy_greedy(room, _pooled(run.problem), run.clock))))
+
+
+def random(run: Run, *, start: Any = None) -> None:
+    run.offer(Solution(random_placement(_room(run, start, stable=False), run.search.rng, run.clock)))
+
+
+def lp_pipage(run: Run) -> None:
+    room = _room(run, None)
+    relaxed = run.relaxation(run.clock).relaxed_solution()
+    if relaxed is not None:
+        _offer_by_pipage(run, room, relaxed.placement.on_pairs(room.net), _gradient(run, None, 1, SAMPLES))
+
+
+def l_method(run: Run) -> None:
+    """Maximise H(Y), the utility of the concave L. An integer problem rounds that point by pipage."""
+    problem = run.problem
+    concave = run.aside(problem.with_placement("fractional"), 0.7) if problem.integer else run
+    outer = concave.relaxation(concave.clock)
+    outer.relax(concave.clock, precision=min(run.search.target_gap, 1e-6))
+    run.search.tighten(concave.search.bound)
+    if (relaxed := outer.relaxed_solution()) is None:
+        return
+    if problem.integer:
+        y = relaxed.placement.on_pairs(problem.instance)
+        _offer_by_pipage(run, problem.room, y, _gradient(run, None, 1, SAMPLES))
+        return
+    run.offer(relaxed)
+    if isinstance(fair := problem.objective, FairGain) and fair.alpha >= 1 and not problem.beyond_room:
+        loss, factor = (
+            -fair.groups(problem.instance)[1] * math.log(ONE_LESS_1_OVER_E),
+            ONE_LESS_1_OVER_E ** (1 - fair.alpha),
+        )
+        promise = f"the optimum − {loss:.6g}" if fair.alpha == 1 else f"{factor:.6g} × the optimum"
+        run.search.note(f"Theorem 4 of Fair Caching Networks guarantees G ≥ {promise}")
+
+
+def continuous(
+    run: Run,
+    *,
+    estimator: str | None = None,
+    order: int = 1,
+    samples: int = SAMPLES,
+    steps: int = 100,
+    rounding: str | None = None,
+    start: Any = None,
+) -> None:
+    problem, room, rng = run.problem, _room(run, start), run.search.rng
+    for name, value in (("order", order), ("samples", samples), ("steps", steps)):
+        require_number(name, value, least=1, most=20 if name == "order" else 1e9, whole=True)
+    uniform = equal_sizes(room.net)
+    if rounding is None:
+        rounding = (
+            "none"
+            if not problem.integer
+            else "swap"
+            if isinstance(problem.objective, LinkCost) and uniform
+            else "pipage"
+        )
+    require_choice("rounding", rounding, ("pipage", "swap", "sample", *(() if problem.integer else ("none",))))
+    if rounding in ("swap", "sample") and not uniform:
+        raise UnsupportedError(f"{rounding} rounding needs items of one size; use pipage")
+    gradient = _gradient(run, estimator, int(order), int(samples))
+    y, vertices = continuous_greedy(room, gradient, int(steps), run.clock.share(0.7), integer=rounding != "none")
+    if rounding == "pipage":
+        _offer_by_pipage(run, room, y, gradient)
+    elif rounding == "swap":
+        run.offer(Solution(room.placement(schemes.swap(room.net.pairs.node, vertices, rng))))
+    else:
+        run.offer(Solution(room.placement(y) if rounding == "none" else schemes.sample(room.placement(y), rng)))
+
+
+def _offer_by_pipage(run: Run, room: Room, y: Floats, gradient: Gradient) -> None:
+    x: Bools = schemes.pipage(room, y, gradient, run.clock)
+    if not equal_sizes(room.net):  # dropped fractions leave room
+        x = lazy_greedy(room, _pooled(run.problem), run.clock, x)
+    run.offer(Solution(room.placement(x)))
+
+
+def _gradient(run: Run, estimator: str | None, order: int, samples: int) -> Gradient:
+    net, objective = run.problem.instance, run.problem.objective
+    hop_costs = objective.hop_costs(net)
+    offered = (
+        ["exact"] if hop_costs is not None else ["taylor", "power-series"] if isinstance(objective, LinkCost) else []
+    )
+    estimator = estimator or [*offered, "sampling"][0]
+    require_choice("estimator for this objective", estimator, [*offered, "sampling"])
+    if estimator == "sampling":
+        return SampledGradient(net, _pooled(run.problem), samples, run.search.rng)
+    if hop_costs is not None:
+        return ExactGradient(net, hop_costs)
+    assert isinstance(objective, LinkCost)
+    return SeriesGradient(net, objective, order, estimator == "taylor", run.clock)
+
+
+def _pooled(problem: Problem) -> Pooled:
+    pooled = problem.objective.pooled(problem.instance)
+    assert pooled is not None
+    return pooled
+
+
+def _room(run: Run, start: Any, stable: bool = True) -> Room:
+    """The problem's room, with the copies of `start` (the papers' x₀) pinned too."""
+    problem, room = run.problem, run.problem.room
+    if start is not None:
+        first = start if isinstance(start, Placement) else Placement.from_table(room.net, start, "start")
+        room = replace(room, pinned=room.pinned.joined(first))
+        if faults := problem.with_placement("integer").with_objective(Gain()).assess(Solution(room.pinned)).faults:
+            raise InputError([f"start: {fault}" for fault in faults])
+    if stable and (faults := problem.objective.faults(Traffic(room.net, Solution(room.pinned)))):
+        given = "with empty caches" if start is None else "at this start"
+        raise UnsupportedError(
+            f"this method needs a stable start, and {given} a limit is broken: {faults[0]}; "
+            "give a stable `start`, or use exact"
+        )
+    return room
+
+
+def needs_room(problem: Problem) -> str | None:
+    if problem.admits or problem.routing == "free":
+        return "it decides only the placement, not rates or routing"
+    return cannot_honour(problem.beyond_room)
+
+
+def needs_submodular(problem: Problem) -> str | None:
+    objective = problem.objective
+    if (refusal := needs_room(problem)) is not None:
+        return refusal
+    if isinstance(objective, LinkCost) and not objective.convex_and_increasing(problem):
+        return "the link cost is not proven convex and increasing, so the gain may not be submodular"
+    if objective.pooled(problem.instance) is None:
+        return f"{objective!r} is not known to be a finite, submodular gain"
+    return None
+
+
+def _needs_node_limits(problem: Problem) -> str | None:
+    coupling = [part for part in problem.constraints if isinstance(part, CacheBudget | Copies)]
+    return needs_submodular(problem) or (None if problem.room.per_node_only else cannot_honour(coupling))
+
+
+def _needs_concave(problem: Problem) -> str | None:
+    if not isinstance(problem.objective, Gain | FairGain):
+        return "it maximises the caching gain or its fair utility"
+    return (
+        _needs_node_limits(problem)
+        if problem.integer
+        else "it needs fixed routing"
+        if problem.routing == "free"
+        else None
+    )
+
+
+def _needs_limited_room(problem: Problem) -> str | None:
+    unlimited = problem.room.budget == math.inf and problem.room.capacity.max(initial=0) == math.inf
+    return needs_room(problem) or ("it fills the caches, and they have no limit" if unlimited else None)
+
+
+def _on_matroid(ratio: float, problem: Problem) -> float | None:
+    return ratio if problem.integer and problem.room.is_partition_matroid else None
+
+
+def _pipage_guarantee(problem: Problem) -> float | None:
+    whole = problem.room.is_partition_matroid and (problem.room.usable(True) == problem.room.usable(False)).all()
+    return (
+        _on_matroid(ONE_LESS_1_OVER_E, problem)
+        if whole and problem.objective.hop_costs(problem.instance) is not None
+        else None
+    )
+
+
+def _l_method_guarantee(problem: Problem) -> float | None:
+    alpha = problem.objective.alpha if isinstance(problem.objective, FairGain) else 0.0
+    return ONE_LESS_1_OVER_E ** (1 - alpha) if alpha < 1 and not (problem.integer or problem.beyond_room) else None
+
+
+METHODS = (
+    Method("greedy", greedy, needs_submodular, lambda problem: _on_matroid(0.5, problem)),
+    Method("random", random, _needs_limited_room),
+    Method("lp-pipage", lp_pipage, _needs_node_limits, _pipage_guarantee, bounds_itself=True),
+    Method("l-method", l_method, _needs_concave, _l_method_guarantee),
+    Method(
+        "continuous-greedy",
+        continuous,
+        _needs_node_limits,
+        lambda problem: _on_matroid(ONE_LESS_1_OVER_E, problem),
+    ),
+)
