@@ -83,7 +83,7 @@ def static_links(strategy: Strategy) -> Bools:
 def gradient_projection(
     strategy: Strategy, links: LinkCost, rent: Rent, dynamic: bool, step: float, periods: int, clock: Clock
 ) -> tuple[Strategy, float]:
-    """(the cheapest iterate, its residual). Dynamic blocked sets follow a topological order of each period's routing."""
+    """(the cheapest iterate, its residual). Dynamic blocked sets follow each period's topological order."""
     allowed = static_links(strategy)
     best = strategy, margins(strategy, links, rent), allowed
     for period in range(periods + 1):

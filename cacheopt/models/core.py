@@ -116,6 +116,7 @@ class Core:
         """Bounded variables equal to the bodies. With `texts`, those bounds are limits of the problem."""
         bounds = list(zip(low.tolist(), high.tolist(), strict=True))
         variables = list(self.add(name, pyo.Var(range(len(bodies)), bounds=lambda _, n: bounds[n])).values())
+        set_values(variables, low)
         self.derived += zip(variables, bodies, strict=True)
         gaps = [variable - body for variable, body in zip(variables, bodies, strict=True)]
         if texts is None:

@@ -17,7 +17,7 @@ from cacheopt.models.traffic import Traffic, uncached_load
 from cacheopt.solvers.shape import is_convex, is_increasing
 from cacheopt.solvers.tracing import trace
 
-STABLE = 1 - 1e-6  # the highest utilisation that counts as below 1; solvers cannot say "strictly"
+STABLE = 1 - 1e-5  # the highest utilisation that counts as below 1; solvers cannot say "strictly"
 
 
 class LinkCost(Objective):

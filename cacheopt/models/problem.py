@@ -176,7 +176,7 @@ class Problem:
         ]
         least = 0.0 if self.admits else net.request_rate * (1 - 1e-6)
         faults += [
-            f"{net.describe_request(int(r))} is admitted at {traffic.rate[r]:g}, but its demand is {net.request_rate[r]:g}"
+            f"{net.describe_request(int(r))} is admitted at {traffic.rate[r]:g}; its demand is {net.request_rate[r]:g}"
             for r in np.flatnonzero((traffic.rate > net.request_rate * (1 + 1e-6)) | (traffic.rate < least))
         ]
         if solution.routing is None:

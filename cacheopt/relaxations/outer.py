@@ -23,6 +23,7 @@ from cacheopt.solvers.linear import Answer, Request, SolverChoice, solve_linear
 
 MOST_EXCLUSIONS = 300
 PATIENCE = 6  # LP rounds without a better bound
+NOT_CONVEX = "the bound cannot close on a term that is not convex"
 STALLED = "the remaining gap is below what the solver's tolerances can resolve"
 
 
@@ -38,6 +39,8 @@ class OuterApproximation:
         self.level = -np.inf  # the best bound on the program, which is minimised
         self.relaxed: Answer | None = None  # the last LP optimum
         self.exclusions = 0
+        self.answers: set[tuple[bytes, float]] = set()
+        self.noise = self.program.rounding_noise()
         for place in self.planes.doubts:
             search.note(
                 f"{place} has a term that is not proven convex. The solution is checked against it as written and "
@@ -62,11 +65,9 @@ class OuterApproximation:
             close = value - self.level <= precision * abs(self.level) and self.planes.only_objective
             if (close or not cuts) and not (rescaled and (answer.simplified or not close)):
                 return
-            idle = (
-                0
-                if self.level > before + 1e-12 * abs(self.level)
-                else idle + bool(close or not cuts or self.level > self.program.box_bound())
-            )
+            # While the optimum is the box's own, cuts remove one degenerate point after another.
+            stuck = self.level <= before + 1e-12 * abs(self.level)
+            idle = idle + bool(close or not cuts or self.level > self.program.box_bound()) if stuck else 0
 
     def relaxed_solution(self) -> Solution | None:
         """The relaxation's copies as probabilities, with its rates if it has any."""
@@ -78,44 +79,60 @@ class OuterApproximation:
 
     def branch(self, clock: Clock) -> None:
         """Search the integer solutions until the gap is closed or the clock stops."""
-        search, tightness = self.search, 0.5
+        search, careful = self.search, False
         if self.relaxed is not None and self.relaxed.point is not None:
             self._offer(self.relaxed.point)
             self.planes.surround(self.relaxed.point, max(search.target_gap, 1e-6))
+        self._rescale()
         while not (search.proven or clock.expired):
-            found: list[Floats] = []
-
-            def on_point(point: Floats, found: list[Floats] = found) -> None:
-                found.append(point)
-                self._offer(point)
-
-            gap = search.target_gap * tightness
-            request = Request(clock, True, gap, self._start(clock), on_point=on_point, on_bound=self._raise_level)
-            answer = self._solve(request)
-            self._raise_level(answer.bound)
-            if answer.point is None:
+            answer, feasible = self._solve_integers(clock, careful)
+            if answer.status == "stopped" or search.proven:
                 return
-            feasible = self._offer(answer.point)
-            if answer.status != "optimal":
-                return
-            rescaled = self._rescale()
-            cuts = self.planes.separate(answer.point) + self.planes.separate_covers(answer.point)
-            for point in found[-4:-1]:
-                self.planes.separate(point)
-            if not self.bounding and relative_gap(self.planes.value(answer.point), self.level) <= search.target_gap:
-                return
-            if search.proven or cuts or (rescaled and answer.simplified):
+            if answer.point is not None and self._refine(answer, feasible):
                 continue
-            if self.problem.discrete and self.exclusions < MOST_EXCLUSIONS and (self.planes.doubts or not feasible):
-                # The program misjudges this placement. It has been assessed, so the rest is searched without it.
-                columns = self.compiled.columns(self.core.m.x.values())
-                self.planes.exclude(columns[columns >= 0], answer.point)
-                self.exclusions += 1
-            elif tightness > 1e-3 and self.bounding:
-                tightness /= 100
-            else:
-                search.reason = "the bound cannot close on a term that is not convex" if self.planes.doubts else STALLED
+            if not self.bounding:
                 return
+            if careful:
+                search.reason = NOT_CONVEX if self.planes.doubts else STALLED
+                return
+            careful = True
+
+    def _solve_integers(self, clock: Clock, careful: bool) -> tuple[Answer, bool]:
+        """One MILP: its answer, and whether its last point is feasible in the problem itself."""
+        found: list[Floats] = []
+
+        def on_point(point: Floats) -> None:
+            found.append(point)
+            self._offer(point)
+
+        gap = self.search.target_gap / (200 if careful else 2)
+        answer = self._solve(Request(clock, True, gap, self._start(clock), None, on_point, self._raise_level, careful))
+        feasible = answer.point is not None and self._offer(answer.point)
+        self._raise_level(answer.bound)
+        for point in found[-4:-1]:
+            self.planes.separate(point)
+        return answer, feasible
+
+    def _refine(self, answer: Answer, feasible: bool) -> bool:
+        """Change the program so that it does not give this answer again; False if nothing can be changed."""
+        assert answer.point is not None
+        point, value = answer.point, self.planes.value(answer.point)
+        if not self.bounding and relative_gap(value, answer.bound) <= self.search.target_gap:
+            return False
+        rescaled = self._rescale()
+        # Near the solver's tolerance a cut changes nothing, and the same answer comes back.
+        signature = (np.flatnonzero(self.program.integer & (point > 0.5)).tobytes(), float(f"{answer.bound:.10g}"))
+        repeated = signature in self.answers
+        self.answers.add(signature)
+        if self.planes.separate(point) + self.planes.separate_covers(point) + rescaled and not repeated:
+            return True
+        if self.problem.discrete and self.exclusions < MOST_EXCLUSIONS and (self.planes.doubts or not feasible):
+            # The program misjudges this placement. It has been assessed, so the rest is searched without it.
+            columns = self.compiled.columns(self.core.m.x.values())
+            self.planes.exclude(columns[columns >= 0], point)
+            self.exclusions += 1
+            return True
+        return False
 
     def prices(self, clock: Clock) -> dict[str, Floats]:
         """What one more unit of each cache and link adds to the relaxation's optimum.
@@ -157,23 +174,26 @@ class OuterApproximation:
                 self.search.infeasible = True
             elif self.exclusions:
                 self.search.tighten(self.search.objective)
-            else:
-                self.search.reason = "the solver calls the problem infeasible, although a solution is known"
         return answer
 
     def _raise_level(self, bound: float) -> None:
-        if bound > self.level:
-            self.level, search = bound, self.search
-            if self.exclusions and search.objective is not None:  # the best solution may be among the excluded
-                bound = min(bound, search.sign * search.objective)
-            if self.bounding:
-                search.tighten(self.compiled.sign * bound, self.program.rounding_noise())
+        search = self.search
+        best = np.inf if search.objective is None else search.sign * search.objective
+        if self.exclusions:  # the best solution may be among the excluded
+            bound = min(bound, best)
+        if bound <= best:
+            self.level = max(self.level, bound)
+        if self.bounding:
+            search.tighten(self.compiled.sign * bound, self.noise)
 
     def _rescale(self, value: float | None = None) -> bool:
         """Follow the size of the objective; say whether it has changed by much."""
         before, best = self.planes.span, self.search.objective
         known = self.level if self.relaxed is not None else None
-        self.planes.set_span(value, known, None if best is None else self.search.sign * best)
+        if best is not None:
+            best *= self.search.sign
+            self.planes.cut_off(best)
+        self.planes.set_span(value, known, best)
         return self.planes.span is not None and (before is None or not 0.2 < self.planes.span / before < 5)
 
     def _offer(self, point: Floats) -> bool:

@@ -53,6 +53,17 @@ class CuttingPlanes:
             scored = family.t[self.program.cost[family.t] > 0]
             self.program.unit[scored] = self.span / 1000 / self.program.cost[scored]
 
+    def cut_off(self, value: float) -> None:
+        """Narrow columns to what a point at least as good as `value` allows, where that changes their scale."""
+        program = self.program
+        slack = 2 * (value - program.box_bound()) + 1e3 * program.rounding_noise()
+        if 0 < slack < np.inf:
+            with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+                reach = slack / program.cost
+                narrowed = (program.cost > 0) & (1e3 * reach < program.upper - program.lower)
+            narrowed &= np.isnan(program.unit) & ~program.integer & (program.lower == 0)
+            program.upper[narrowed] = reach[narrowed]
+
     def lifted(self, point: Floats) -> Floats:
         """The point with every t on its curve's convex underestimate."""
         point = point.copy()

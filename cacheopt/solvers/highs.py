@@ -59,7 +59,9 @@ def solve_with_highs(lp: LinearProgram, options: Mapping[str, Any], request: Req
 
 
 def _run(lp: LinearProgram, options: Mapping[str, Any], request: Request, basis: Any) -> Any:
-    defaults = {"mip_rel_gap": request.gap, "mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-7}
+    defaults: dict[str, Any] = {"mip_rel_gap": request.gap, "mip_abs_gap": 1e-9}
+    if request.careful:
+        defaults |= {"presolve": "off", "mip_feasibility_tolerance": 1e-8}
     highs = configured({"time_limit": min(request.clock.remaining, 1e9), **defaults, **options})
     if highs.passModel(_model(lp, request.integer)) == highspy.HighsStatus.kError:
         raise RuntimeError("HiGHS refused a scaled model")

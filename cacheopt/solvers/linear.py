@@ -31,6 +31,7 @@ class Request:
     basis: Any = None  # of an earlier solve of the same program with fewer rows
     on_point: Callable[[Floats], None] | None = None
     on_bound: Callable[[float], None] | None = None
+    careful: bool = False  # slower and more precise, for a second attempt
 
 
 @dataclass(frozen=True)

@@ -84,9 +84,15 @@ class LinearProgram:
         if (lower > upper).any():
             return
         with np.errstate(invalid="ignore"):
-            width = self.upper - self.lower
-            fixed = np.isfinite(width) & (upper - lower <= 1e-12 * np.maximum(np.abs(lower), np.abs(upper)))
-            value = np.where(upper == self.upper, upper, lower)
-            adopted = self.integer | ~np.isfinite(width) | (upper - lower < width / 2)
-        self.lower = np.where(fixed, value, np.where(adopted, lower, self.lower))
-        self.upper = np.where(fixed, value, np.where(adopted, upper, self.upper))
+            width, size = self.upper - self.lower, np.maximum(np.abs(lower), np.abs(upper))
+            pinched = np.isfinite(width) & (upper - lower <= ROUNDING * size)
+            at_upper, at_lower = pinched & (upper == self.upper), pinched & (lower == self.lower)
+            # A range that is only rounding noise around 0 says nothing of a column's scale.
+            adopted = ~np.isfinite(width) | ((upper - lower < width / 2) & (size > ROUNDING * width))
+            margin = np.where(np.isfinite(size), 1e-9 * size, 0.0)
+        new_lower = np.where(adopted, np.maximum(lower - margin, self.lower), self.lower)
+        new_upper = np.where(adopted, np.minimum(upper + margin, self.upper), self.upper)
+        new_lower, new_upper = np.where(at_upper, upper, new_lower), np.where(at_lower, lower, new_upper)
+        both = at_upper & at_lower
+        self.lower = np.where(self.integer | both, lower, new_lower)
+        self.upper = np.where(self.integer | both, upper, new_upper)

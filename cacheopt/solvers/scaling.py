@@ -121,11 +121,13 @@ def _rows(
     own_size = np.maximum(magnitude, np.abs(sides).max(axis=0))
     empty = largest == 0
     largest[empty] = smallest[empty] = np.where(own_size > 0, own_size, 1.0)[empty]
-    row_unit = _power_of_two(np.maximum(np.sqrt(largest) * np.sqrt(smallest), largest / LARGEST_ENTRY))
+    # The fixed columns count too: their rounding errors must stay below the solver's tolerance.
+    biggest = np.maximum(largest, magnitude)
+    row_unit = _power_of_two(np.maximum(np.sqrt(largest) * np.sqrt(smallest), biggest / LARGEST_ENTRY))
     values = values / row_unit[row]
     with np.errstate(over="ignore"):
-        row_lower = (lp.row_lower - taken - 1e-15 * magnitude) / row_unit
-        row_upper = (lp.row_upper - taken + 1e-15 * magnitude) / row_unit
+        row_lower = (lp.row_lower - taken) / row_unit
+        row_upper = (lp.row_upper - taken) / row_unit
 
     tiny = np.abs(values) < SMALLEST_ENTRY
     ends = values[tiny] * lower[column[tiny]], values[tiny] * upper[column[tiny]]

@@ -81,7 +81,7 @@ def outermost(node: Any, operand: Callable[[Any], Tree]) -> Tree:
 
 def trace(function: Callable[[Any], Any], what: str) -> Curve:
     """The curve of a user's function of one number."""
-    variable = pyo.Var()
+    variable = pyo.Var(initialize=1)  # Pyomo needs a value even for z**0
     variable.construct()
     tracer = Tracer()
     tracer.form = {id(variable): (variable, 1.0)}
