@@ -125,7 +125,7 @@ def generate(
             io.read_table(demand, "demand", **reading)
             if demand
             else io.read_log(
-                generating.on_map(logs, graph),
+                logs,
                 format=log_format or "auto",
                 duration=duration,
                 time_format=time_format,

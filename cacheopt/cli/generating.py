@@ -1,6 +1,5 @@
 """From the flags of `cacheopt generate` to the arguments of scenarios and readers."""
 
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -31,20 +30,6 @@ def logs(arguments: list[str]) -> list["LogFile"]:
         node, equals, path = argument.partition("=")
         files += log_files({node: path} if equals and not Path(argument).exists() else argument)
     return files
-
-
-def on_map(files: list["LogFile"], graph: "nx.Graph | None") -> list["LogFile"]:
-    """new_york.log is at the node New York, unless another node is spelt alike."""
-
-    def loosely(name: str) -> str:
-        return "".join(filter(str.isalnum, name.casefold()))
-
-    nodes = set(graph or ())
-    uses = Counter(map(loosely, nodes))
-    alike = {loosely(node): node for node in nodes if uses[loosely(node)] == 1}
-    return [
-        file if file.site in nodes else file._replace(site=alike.get(loosely(file.site), file.site)) for file in files
-    ]
 
 
 def by_node(values: list[str]) -> dict[str, str]:

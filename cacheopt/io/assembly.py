@@ -1,5 +1,7 @@
 """Join a map and its demand into an instance: add the servers and caches that neither states."""
 
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -55,7 +57,12 @@ def assemble(
         notes.append(f"there is no map, so every site has a link of cost 1 to {given[0]!r}")
     nodes, links = graph_tables(graph)
     names, units = [as_name(node) for node in graph], graph.graph.get("units", {})
-    _require_on_map(names, {"node of the demand": sites, "server": given})
+    if respelt := _respelt(sites, names):
+        sites = [respelt.get(site, site) for site in sites]
+        table = replace(table, frame=table.frame.assign(node=[respelt.get(n, n) for n in table.text("node")]))
+        site, node = next(iter(respelt.items()))
+        notes.append(f"sites matched to nodes that are spelt alike, such as {site!r} to {node!r}: {len(respelt):,}")
+    _require_on_map(names, {"site": sites, "server": given})
 
     code, items = pd.factorize(table.text("item"))
     own = Table(nodes, "nodes", np.arange(len(nodes)), units=units)
@@ -111,6 +118,18 @@ def _star(sites: list[str], servers: list[str]) -> "nx.Graph":
     graph.add_nodes_from(sites + servers)
     graph.add_edges_from((server, site) for server in servers for site in sites if site != server)
     return graph
+
+
+def _respelt(sites: list[str], names: list[str]) -> dict[str, str]:
+    """Files are named sao_paulo.log: for sites that are not on the map, the one node that is spelt alike."""
+
+    def plain(name: str) -> str:
+        letters = unicodedata.normalize("NFD", name.casefold().replace("_", " ").replace("-", " "))
+        return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+    uses = Counter(map(plain, names))
+    alike = {plain(name): name for name in names if uses[plain(name)] == 1}
+    return {site: node for site in sites if (node := alike.get(plain(site), site)) != site}
 
 
 def _require_on_map(names: list[str], wanted: dict[str, list[str]]) -> None:

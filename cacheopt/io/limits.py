@@ -9,8 +9,10 @@ LINE_BYTES = MB  # of a table, an edge list or a log
 WORKBOOK_BYTES = 512 * MB  # unpacked
 SHEET_ROWS = 1_048_576  # Excel's own limit
 SHEET_COLUMNS = 1_000
+SHEET_CELLS = 50_000_000  # blank ones left of a filled one count
+ROW_ELEMENTS = 500_000  # of XML in one row, or in a part of a workbook that has no rows
 TOPOLOGY_BYTES = 64 * MB
-TOPOLOGY_ELEMENTS = 3_000_000  # nodes, links and their attributes
+TOPOLOGY_ELEMENTS = 1_000_000  # nodes, links and their attributes
 SUMMARY_BYTES = 16 * MB
 NESTING = 100  # of GML, XML and JSON
 

@@ -36,13 +36,18 @@ def blocks(path: Path, *, most: float = float("inf"), ratio: int = limits.PACKED
         require_size(path, path.stat().st_size, most)
         packed: Any = _Counted(file)
         stream = gzip.GzipFile(fileobj=packed) if start.startswith(b"\x1f\x8b") else packed
-        size = 0
+        size, held = 0, []
         try:
             while block := stream.read(limits.MB):
                 size += len(block)
                 require_size(path, size, most)
                 require_ratio(path, size, packed.count, ratio)
-                yield block
+                # What looks like a bomb is held back, so that it is refused before time is spent on it.
+                held.append(block)
+                if size <= ratio * packed.count:
+                    yield from held
+                    held.clear()
+            yield from held
         except EOFError:
             raise InputError(f"{path}: the gzip file is cut short; copy it again") from None
         except (gzip.BadGzipFile, zlib.error) as error:

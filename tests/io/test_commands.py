@@ -93,6 +93,14 @@ def test_a_spreadsheet_may_name_servers(generate, save):
     assert net.tables()["items"].to_numpy().tolist() == [["x", "Paris"], ["x", "Lisbon"], ["y", "Zürich"]]
 
 
+def test_sites_match_the_one_node_that_is_spelt_alike(save):
+    graph = co.read_topology(save("map.csv", "São Paulo,Rio\nRio,RIO\n"))
+    net = co.assemble(graph, co.read_log(save("sao_paulo.log", "x\n")), servers="Rio", cache=1)
+    assert net.tables()["requests"]["path"].tolist() == ["São Paulo>Rio"]
+    with pytest.raises(co.InputError, match="site 'rio' is not on the map"):
+        co.assemble(graph, co.read_log(save("rio.log", "x\n")))
+
+
 def test_one_cache_gains_the_sum_of_the_top_counts(generate, save):
     ids = np.random.default_rng(0).zipf(1.3, 3000) % 500
     net, _ = generate("--log", save("web.int32be.gz", gzip.compress(ids.astype(">i4").tobytes())), "--cache", 10)

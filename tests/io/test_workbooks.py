@@ -84,6 +84,8 @@ def test_a_formula_gives_its_value_and_is_never_taken_for_blank(workbook):
         (lambda data: b'<!DOCTYPE x [<!ENTITY a "aaaa">]>' + data, "XML entities"),
         (lambda data: data + b" " * 40_000_000, "compression bombs"),
         (lambda data: data[: len(data) // 2], "damaged"),
+        (lambda data: data.replace(b"<sheetData>", b"<sheetData>" + b"<a>" * 200), "nested more than"),
+        (lambda data: data.replace(b"</row>", b"<c/>" * 600_000 + b"</row>", 1), "elements in one row"),
     ],
 )
 def test_a_hostile_or_damaged_workbook_is_refused(change, message, plan):

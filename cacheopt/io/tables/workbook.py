@@ -1,7 +1,6 @@
 """The rows of an .xlsx workbook's sheets."""
 
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import islice
@@ -10,7 +9,8 @@ from typing import Any
 
 from cacheopt.errors import InputError
 from cacheopt.io import limits
-from cacheopt.io.unpack import open_input, require_ratio, require_size
+from cacheopt.io.tables.archive import check_archive
+from cacheopt.io.unpack import open_input
 
 
 def is_workbook(path: Path) -> bool:
@@ -24,15 +24,17 @@ class Workbook:
         self.path, self._stack = path, stack
         self._books: dict[bool, Any] = {}
         with self._guarded():
-            self._check_archive()
+            check_archive(path)
             self.sheets: list[str] = [sheet.title for sheet in self._book(values=False).worksheets]
 
     def rows(self, sheet: str) -> Iterator[list[object]]:
-        values, values_at = None, 0
+        values, values_at, cells = None, 0, 0
         with self._guarded():
             for number, row in enumerate(self._cells(sheet, values=False), start=1):
                 if number > limits.SHEET_ROWS:
                     raise InputError(f"{self.path}, sheet {sheet} has over {limits.SHEET_ROWS:,} rows, the limit")
+                if (cells := cells + len(row)) > limits.SHEET_CELLS:
+                    raise InputError(f"{self.path}, sheet {sheet} spans over {limits.SHEET_CELLS:,} cells, the limit")
                 row = row[: limits.SHEET_COLUMNS]
                 if any(cell.data_type == "f" for cell in row):
                     # A formula that was never calculated stays as text: a blank would pass unnoticed.
@@ -57,19 +59,6 @@ class Workbook:
             self._books[values] = openpyxl.load_workbook(file, read_only=True, data_only=values, keep_links=False)
         return self._books[values]
 
-    def _check_archive(self) -> None:
-        with open_input(self.path) as file:
-            start = file.read(4)
-            if start == b"\xd0\xcf\x11\xe0":
-                raise InputError(f"{self.path} is an .xls workbook or has a password; save it as plain .xlsx")
-            if not start:
-                raise InputError(f"{self.path} is empty")
-            with zipfile.ZipFile(file) as archive:
-                # zipfile never unpacks more than a member declares.
-                unpacked = sum(member.file_size for member in archive.infolist())
-        require_ratio(self.path, unpacked, self.path.stat().st_size)
-        require_size(self.path, unpacked, limits.WORKBOOK_BYTES)
-
     @contextmanager
     def _guarded(self) -> Iterator[None]:
         try:
@@ -78,8 +67,6 @@ class Workbook:
             raise
         except Exception as error:  # openpyxl raises errors of every type on a damaged file
             cause = error.__cause__ or error
-            if "Forbidden" in type(cause).__name__:
-                raise InputError(f"{self.path} declares XML entities, which are refused") from None
             raise InputError(
                 f"{self.path} is damaged, cut short or not an .xlsx workbook ({str(cause)[:100]})"
             ) from None
