@@ -36,6 +36,9 @@ from .models.rate import RateControl as RateControl
 from .models.rate import RateUtility as RateUtility
 from .result import Result as Result
 from .scenarios import scenario as scenario
+from .simulation.outcome import Simulation as Simulation
+from .simulation.policy import Policy as Policy
+from .simulation.simulate import simulate as simulate
 from .solvers.ipopt import solve_nlp as solve_nlp
 from .solving.certify import certify as certify
 from .solving.compare import compare as compare

@@ -23,12 +23,16 @@ def compare(
     search: SearchOptions,
     methods: Annotated[
         str | None,
-        typer.Option(metavar="A,B", help="Default: all that serve the problem. Options follow a name: gcfw:steps=500."),
+        typer.Option(
+            metavar="A,B",
+            help="Methods, and policies such as lru. Default: all methods that serve the problem. "
+            "Options follow a name: gcfw:steps=500.",
+        ),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table to this CSV file.")] = None,
     json: Json = False,
 ) -> None:
-    """Run several methods and measure each against the best bound."""
+    """Run several methods or online policies and measure each against the best bound."""
     import cacheopt as co
     from cacheopt.io import write_table
 
@@ -70,5 +74,6 @@ def _print(table: "pd.DataFrame", title: str) -> None:
     title += "" if bound is None else f", {side} {bound:,.8g}"
     console.print_table(title, ["method", "status", *FORMATS], rows, text_columns=2)
     for row in records:
-        if _known(row["objective"]) is None or row["reason"] in ("time limit", "interrupted"):
+        cut_short = row["reason"] in ("time limit", "interrupted")
+        if _known(row["objective"]) is None or cut_short or row["status"] == "simulated":
             console.say(f"{row['method']}: {row['reason']}")

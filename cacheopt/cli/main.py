@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cacheopt.cli import compare, console, export, generate, inspect, solve
+from cacheopt.cli import compare, console, export, generate, inspect, simulate, solve
 from cacheopt.errors import InputError
 from cacheopt.version import __version__
 
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 for command in (solve.solve, compare.compare, solve.certify, inspect.inspect, generate.generate, export.export):
     app.command()(command)
+app.command()(simulate.simulate)
 
 
 def _print_version(wanted: bool) -> None:

@@ -18,12 +18,21 @@ LOG_SECONDS = 5.0  # between lines, when standard error is no terminal
 
 @contextmanager
 def live_progress() -> Iterator[Callable[["Progress"], None]]:
+    def describe(step: "Progress") -> str:
+        best, bound = ("none" if value is None else f"{value:,.8g}" for value in (step.objective, step.bound))
+        return f"best {best}  bound {bound}  gap {'unknown' if step.gap is None else f'{step.gap:.3%}'}"
+
+    with live_status() as show:
+        yield lambda step: show(describe(step))
+
+
+@contextmanager
+def live_status(kept: str = "the best") -> Iterator[Callable[[str], None]]:
     """Yield the function to report to. A thread draws, so the clock moves while a solver is busy."""
     started, done, latest = time.monotonic(), threading.Event(), ["starting"]
 
-    def report(step: "Progress") -> None:
-        best, bound = ("none" if value is None else f"{value:,.8g}" for value in (step.objective, step.bound))
-        latest[0] = f"best {best}  bound {bound}  gap {'unknown' if step.gap is None else f'{step.gap:.3%}'}"
+    def report(text: str) -> None:
+        latest[0] = text
 
     def line() -> str:
         return f"{time.monotonic() - started:4.0f} s  {latest[0]}"
@@ -40,7 +49,7 @@ def live_progress() -> Iterator[Callable[["Progress"], None]]:
 
         with Console(stderr=True, highlight=False).status(line()) as status:
             while not done.wait(0.2):
-                status.update(f"{line()}  (Ctrl-C keeps the best so far)")
+                status.update(f"{line()}  (Ctrl-C keeps {kept} so far)")
 
     drawer = threading.Thread(target=draw, daemon=True)
     drawer.start()

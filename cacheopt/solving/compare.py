@@ -8,17 +8,20 @@ from typing import Any
 import pandas as pd
 
 from cacheopt.clock import OutOfTime
-from cacheopt.errors import InputError, UnsupportedError
+from cacheopt.errors import InputError, UnsupportedError, require_choice
 from cacheopt.models.problem import Problem
 from cacheopt.models.search import Progress
 from cacheopt.result import Result
-from cacheopt.solving.methods import add_bound, method_for, serving
+from cacheopt.simulation.catalog import POLICIES, is_policy
+from cacheopt.simulation.policy import Policy
+from cacheopt.solving.methods import METHODS, add_bound, method_for, serving
 from cacheopt.solving.outcome import INTERRUPTED, outcome
+from cacheopt.solving.policies import SIMULATED, Contender
 from cacheopt.solving.run import Method, Run
 from cacheopt.solving.solve import apply, finish, start_run
 
 COLUMNS = ("method", "objective", "bound", "gap", "ratio", "guarantee", "seconds", "status", "reason")
-Named = str | tuple[str, Mapping[str, Any]]
+Named = str | type[Policy] | tuple[str | type[Policy], Mapping[str, Any]]
 
 
 def compare(
@@ -36,28 +39,25 @@ def compare(
 
     Each has `time_limit`, and `seconds` is its own time, without the bound's. All are measured against
     the best bound that any run proves. Ctrl-C returns the rows so far.
+
+    An online policy, by name or as a subclass of Policy, may stand for a method. It is simulated, and its
+    objective is the mean over the states that it passes through; `duration` and `warm_up` are options.
     """
 
     def fresh() -> Run:
         return start_run(problem, time_limit, gap, seed, solver, solver_options, progress)
 
     shared = fresh()
-    chosen = [
-        _chosen(problem, entry) for entry in ([methods] if isinstance(methods, str) else methods or _defaults(problem))
-    ]
+    entries: Iterable[Named] = [methods] if isinstance(methods, str | type) else methods or _defaults(problem)
+    chosen = [_chosen(problem, entry) for entry in entries]
     results, bounded, interrupted = [], False, False
     for label, method, options in chosen:
         run = fresh()
         with run.clock.catching_interrupts():
-            try:
-                apply(method, run, options)
-            except UnsupportedError as error:
-                if methods:
-                    raise
-                run.search.reason = str(error)
-            if run.search.infeasible:
-                finish(run)
-        results.append(replace(outcome(run, method, options), method=label))
+            found = (
+                method.result(run) if isinstance(method, Contender) else _solved(run, method, options, bool(methods))
+            )
+        results.append(replace(found, method=label))
         bounded |= run.shared.bounded
         if run.search.best is not None:
             shared.search.accept(run.search.best)
@@ -82,6 +82,18 @@ def compare(
     return table
 
 
+def _solved(run: Run, method: Method, options: Mapping[str, Any], asked_for: bool) -> Result:
+    try:
+        apply(method, run, options)
+    except UnsupportedError as error:
+        if asked_for:
+            raise
+        run.search.reason = str(error)
+    if run.search.infeasible:
+        finish(run)
+    return outcome(run, method, options)
+
+
 def _defaults(problem: Problem) -> list[Named]:
     """The heuristics, then the best that we have: exact for whole copies, auto for probabilities."""
     skipped = {"auto", "exact", "decomposition", *(("l-method",) if problem.integer else ())}
@@ -91,20 +103,24 @@ def _defaults(problem: Problem) -> list[Named]:
     ]
 
 
-def _chosen(problem: Problem, entry: Named) -> tuple[str, Method, Mapping[str, Any]]:
-    if isinstance(entry, str):
+def _chosen(problem: Problem, entry: Named) -> tuple[str, Method | Contender, Mapping[str, Any]]:
+    if isinstance(entry, str | type):
         entry = (entry, {})
     if not (isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[1], Mapping)):
         raise InputError(f"a method is a name or (name, options), not {entry!r}")
     name, options = entry
-    method = method_for(problem, name)
-    method.check_options(options)
     settings = [f"{key}={value}" if isinstance(value, str | int | float) else key for key, value in options.items()]
-    return ":".join([name, *settings]), method, options
+    label = ":".join([getattr(name, "__name__", str(name)), *settings])
+    if is_policy(name):
+        return label, Contender(problem, name, options), options
+    require_choice("method", name, [*METHODS, *POLICIES])
+    method = method_for(problem, str(name))
+    method.check_options(options)
+    return label, method, options
 
 
 def _against(result: Result, bound: float | None, gap: float) -> Result:
     result = replace(result, bound=bound)
-    if result.gap is not None and result.gap <= gap:
+    if result.status != SIMULATED and result.gap is not None and result.gap <= gap:
         return replace(result, status="optimal", reason=None)
     return result

@@ -1,0 +1,139 @@
+"""`cacheopt simulate`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from cacheopt.cli import console, generating
+from cacheopt.cli.options import InstanceOptions, Json, ProblemOptions, grouped, settings
+from cacheopt.cli.progress import live_status
+from cacheopt.cli.source import option
+from cacheopt.errors import InputError
+
+if TYPE_CHECKING:
+    from cacheopt.instance import Instance
+    from cacheopt.simulation.outcome import Simulation
+
+POLICIES = (
+    "lru (default), lfu, fifo, random-replacement, leave-copy-down, edge-only, greedy-path-replication, "
+    "projected-gradient-ascent, online-gradient-projection, ac-r, ac-n or min-delay. "
+    "Options follow the name: lru:deployment=uniform."
+)
+RUN, DEMAND = "Run", "Demand"
+
+
+@dataclass
+class MeasuredProblem(ProblemOptions):
+    problem: Annotated[
+        str, option("--problem", "P", "Also measure this problem's objective: a name or a .toml file.", "Problem")
+    ] = ""
+
+
+@dataclass
+class RunOptions:
+    duration: Annotated[
+        float | None, option("--duration", "T", "Simulated time, warm-up included. Default: as in the papers.", RUN)
+    ] = None
+    warm_up: Annotated[float, option("--warm-up", "T", "Leave out this much time at the start. Default: 0.", RUN)] = 0.0
+    samples: Annotated[int, option("--samples", "N", "Rows of the history. Default: 200.", RUN)] = 200
+    time_limit: Annotated[float | None, option("--time-limit", "S", "Stop after this many real seconds.", RUN)] = None
+    queues: Annotated[
+        bool | None, option("--queues/--no-queues", "", "FIFO queues on the links. Default: for kelly.", RUN)
+    ] = None
+
+
+@dataclass
+class DemandOptions:
+    demand: Annotated[
+        Path | None, option("--demand", "FILE", "Changes of rates: a table of time, item, node, rate.", DEMAND)
+    ] = None
+    log: Annotated[
+        list[str] | None, option("--log", "FILE", "Replay a request log, a folder of them, or NODE=FILE.", DEMAND)
+    ] = None
+    log_format: Annotated[str | None, option("--log-format", "FORMAT", "table, clf, ids or int32be.", DEMAND)] = None
+    time_format: Annotated[
+        str | None, option("--time-format", "PATTERN", "Of a log's times: '%d/%m/%Y %H:%M', or ms.", DEMAND)
+    ] = None
+
+
+@grouped
+def simulate(
+    source: InstanceOptions,
+    run: RunOptions,
+    requests: DemandOptions,
+    variant: MeasuredProblem,
+    policy: Annotated[str | None, typer.Option(metavar="NAME", help=POLICIES, show_default=False)] = None,
+    solution: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Replay a result folder or a placement table instead.")
+    ] = None,
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="For the policy, such as period=20.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the tables to this folder.")] = None,
+    json: Json = False,
+) -> None:
+    """Measure an online policy, or a solved result, request by request."""
+    from cacheopt.io import check_output
+    from cacheopt.simulation.catalog import Plan
+    from cacheopt.simulation.outcome import SUMMARY_FILE
+    from cacheopt.simulation.simulate import simulate as measure
+
+    if policy is not None and solution is not None:
+        raise InputError("give --policy or --solution, not both")
+    if not requests.log and (requests.log_format or requests.time_format):
+        raise InputError("--log-format and --time-format need --log")
+    if out is not None:
+        check_output(out / SUMMARY_FILE, folder=False)
+    net = source.load()
+    name, *inline = (policy or "lru").split(":")
+    played = name if solution is None else _solution(solution, net, source.reading)
+    options = settings(inline, "a policy's option") | settings(option, "--option")
+    Plan.of(played, options)
+    with live_status("what is measured") as show:
+        measured = measure(
+            _subject(variant, net),
+            played,
+            seed=source.seed,
+            demand=requests.demand,
+            log=generating.logs(requests.log) if requests.log else None,
+            reading=source.reading | {"format": requests.log_format, "time_format": requests.time_format},
+            progress=lambda share: show(f"{share:.1%} simulated"),
+            **vars(run),
+            **options,
+        )
+    _conclude(measured, out, json)
+
+
+def _subject(variant: MeasuredProblem, net: "Instance") -> Any:
+    if variant.problem:
+        return variant.on(net)
+    if given := [name for name, value in vars(variant).items() if value not in (None, "")]:
+        raise InputError(f"--{name} needs --problem" for name in given)
+    return net
+
+
+def _solution(path: Path, net: "Instance", reading: dict[str, Any]) -> Any:
+    from cacheopt.io import read_result, read_solution
+    from cacheopt.io.layout import SUMMARY
+
+    if path.name == SUMMARY or (path / SUMMARY).exists():
+        return read_result(path)
+    return read_solution(path, net, warn=lambda note: console.warn(f"warning: {note}"), **reading)
+
+
+def _conclude(measured: "Simulation", out: Path | None, as_json: bool) -> None:
+    try:
+        if out is not None:
+            measured.write(out)
+    finally:
+        if as_json:
+            console.print_json(measured.to_dict())
+        else:
+            facts = [*measured._facts(), ("time", f"{measured.seconds:.2f} s")]
+            console.print_facts(f"{measured.policy} on {measured.instance}; ± is 95 % confidence", facts)
+    if out is not None and not as_json:
+        console.say(f"written to {out}")
+    if measured.stopped == "interrupted":
+        raise typer.Exit(console.INTERRUPTED)

@@ -1,0 +1,88 @@
+"""From a user's choices to the parts of a run."""
+
+from typing import Any
+
+import numpy as np
+
+from cacheopt.errors import InputError, require_number
+from cacheopt.instance import Instance, Solution
+from cacheopt.models.constraints import require_capacities
+from cacheopt.models.elastic import Elastic, Rent
+from cacheopt.models.kelly import Kelly, QueueCost, QueueLengthCost
+from cacheopt.models.problem import Problem
+from cacheopt.result import Result
+from cacheopt.simulation.caches import Caches, Setting, positive, request_interval
+from cacheopt.simulation.catalog import Plan
+from cacheopt.simulation.deployment import Deployment
+from cacheopt.simulation.queues import Queues
+
+GAIN_INTERVALS, ELASTIC_DURATION, DEPLOYMENT_PERIOD = 5000, 20_000.0, 200.0  # the papers' own
+DEFAULT_REQUESTS = 3e7  # at most, in a run whose duration nobody gave
+
+
+def problem_for(subject: Any, plan: Plan) -> tuple[Instance, Problem | None]:
+    """Given a bare instance, a result brings its own problem, and a policy that rents brings the elastic one."""
+    if isinstance(subject, Problem):
+        if plan.rents and not any(isinstance(term, Rent) for _, term in subject.objective.terms()):
+            raise InputError(f"{plan.name} rents its caches here, so it needs a problem with a rent, such as elastic")
+        return subject.instance, subject
+    if not isinstance(subject, Instance):
+        raise InputError(f"simulate needs an Instance or a problem, not {subject!r}")
+    problem = Elastic(subject, routing="free" if plan.entry.reroutes else "fixed") if plan.rents else None
+    if isinstance(plan.given, Result):
+        from cacheopt.simulation.replay import solved_problem
+
+        problem = solved_problem(subject, plan.given)
+    return subject if problem is None else problem.instance, problem
+
+
+def default_duration(net: Instance, plan: Plan) -> float:
+    papers = ELASTIC_DURATION if plan.rents else GAIN_INTERVALS * request_interval(net)
+    return min(papers, DEFAULT_REQUESTS / total) if (total := float(net.request_rate.sum())) else papers
+
+
+def window_edges(duration: float, warm_up: float, samples: int) -> list[float]:
+    """`samples` windows after the warm-up, and windows of about their length during it."""
+    if warm_up >= duration:
+        raise InputError(f"warm_up is {warm_up:g}, which leaves nothing of the duration {duration:g} to measure")
+    early = min(int(np.ceil(samples * warm_up / (duration - warm_up))), samples)
+    return [*np.linspace(0, warm_up, early + 1)[:-1].tolist(), *np.linspace(warm_up, duration, samples + 1).tolist()]
+
+
+def require_caches(net: Instance, plan: Plan) -> None:
+    if plan.entry.sizing == "given" and not plan.grows and net.cache is None:
+        raise InputError(
+            f"{plan.name} needs a 'cache' column in the nodes table, or the option deployment=uniform or min-cost"
+        )
+
+
+def build_caches(plan: Plan, setting: Setting, solution: Solution | None) -> Caches:
+    net, sizing = setting.net, plan.sizing
+    if solution is not None:
+        return plan.maker(setting, solution, **plan.options)
+    require_caches(net, plan)
+    caches: Caches
+    if isinstance(plan.given, type):
+        caches = plan.maker(setting, plan.given, plan.options)
+    else:
+        caches = plan.maker(setting, **plan.options)
+    if plan.grows:
+        period = positive("deployment_period", sizing.get("deployment_period"), DEPLOYMENT_PERIOD)
+        return Deployment(setting, caches, sizing.get("deployment", "budget"), period)
+    if plan.entry.sizing == "budget":
+        caches.resize(np.array([require_number("budget", sizing["budget"])]))
+    elif net.cache is not None:
+        caches.resize(net.cache.copy())
+    return caches
+
+
+def build_queues(setting: Setting, wanted: bool | None) -> Queues | None:
+    """By default there are queues if the problem scores them, and they are of its kind."""
+    cost = setting.links
+    if wanted is None:
+        wanted = isinstance(setting.problem, Kelly) or isinstance(cost, QueueCost | QueueLengthCost)
+    if not wanted:
+        return None
+    require_capacities(setting.net)
+    servers, exponential = (cost.servers, cost.cost != "md1") if isinstance(cost, QueueCost) else (1, True)
+    return Queues(setting.net, servers, exponential, setting.rng.spawn(1)[0])

@@ -1,0 +1,123 @@
+"""What the engine asks of a policy that runs on a whole network."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.errors import InputError, require_number
+from cacheopt.instance import Instance, Placement
+from cacheopt.models.elastic import Congestion, Rent
+from cacheopt.models.link_cost import LinkCost
+from cacheopt.models.problem import Problem
+from cacheopt.simulation.flows import Flows
+
+
+class Served(NamedTuple):
+    """The response to request j crossed links[first[j]:first[j] + crossed[j]], listed from the requester."""
+
+    links: Ints
+    first: Ints
+    crossed: Ints
+    hit: Bools
+
+
+@dataclass(frozen=True)
+class Setting:
+    net: Instance
+    problem: Problem | None
+    duration: float
+    rng: np.random.Generator
+
+    @cached_property
+    def interval(self) -> float:
+        return request_interval(self.net)
+
+    @property
+    def links(self) -> LinkCost:
+        return next((term for term in self._terms if isinstance(term, LinkCost)), None) or Congestion("linear")
+
+    @property
+    def rent(self) -> Rent:
+        return next(term for term in self._terms if isinstance(term, Rent))
+
+    @property
+    def _terms(self) -> list[object]:
+        return [term for _, term in self.problem.objective.terms()] if self.problem else []
+
+
+class Caches(ABC):
+    """Every node's cache and forwarding under one policy."""
+
+    due = np.inf  # when `update` is next called
+    admitted: Floats | None = None  # the share of each row's requests that enter the network
+
+    def __init__(self, setting: Setting) -> None:
+        self.net, self.rng = setting.net, setting.rng
+
+    @abstractmethod
+    def serve(self, times: Floats, rows: Ints) -> Served:
+        """Answer these requests in order. `rows` are positions in the instance's requests."""
+
+    @abstractmethod
+    def content(self) -> Placement:
+        """What the caches hold now."""
+
+    def marginals(self) -> Placement:
+        """The probabilities from which the content was drawn."""
+        return self.content()
+
+    def flows(self, placement: Placement, rate: Floats) -> Flows:
+        """The expected traffic with this placement and the present routing."""
+        return Flows.on_paths(self.net, placement, rate)
+
+    def update(self) -> None:
+        """Adapt at the time `due`, and move that on."""
+        self.due = np.inf
+
+    def resize(self, capacity: Floats) -> None:
+        """Take each node's room, which is never less than before."""
+        self.capacity = capacity
+
+    def details(self) -> dict[str, float]:
+        return {}
+
+    def notes(self) -> list[str]:
+        return []
+
+
+class Periodic(Caches):
+    """Updates at the multiples of `period`."""
+
+    def __init__(self, setting: Setting, period: float) -> None:
+        super().__init__(setting)
+        self.period = self.due = period
+        self.periods = 0
+
+    def update(self) -> None:
+        self.periods += 1
+        self.due = (self.periods + 1) * self.period
+
+
+def request_interval(net: Instance) -> float:
+    """The time between two requests of a typical row: 1 in the gain paper, and the unit of its defaults."""
+    asked = net.request_rate[net.request_rate > 0]
+    return 1 / float(asked.mean()) if len(asked) else 1.0
+
+
+def positive(what: str, value: object, default: float | None = None) -> float:
+    if value is None and default is not None:
+        return default
+    if (number := require_number(what, value)) == 0:
+        raise InputError(f"{what} must be above 0")
+    return number
+
+
+def switch(what: str, value: object) -> bool:
+    """Yes or no, as Python and the command line spell them."""
+    if str(value).lower() not in ("true", "yes", "1", "false", "no", "0"):
+        raise InputError(f"{what} must be true or false, not {value!r}")
+    return str(value).lower() in ("true", "yes", "1")

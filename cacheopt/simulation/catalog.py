@@ -1,0 +1,117 @@
+"""Every policy by name, and a user's choice of one with its options. Loads no Numba until options are checked."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from cacheopt.errors import InputError, require_choice, suggestion
+from cacheopt.instance import Solution
+from cacheopt.result import Result
+from cacheopt.simulation.policy import Policy
+
+
+@dataclass(frozen=True)
+class Entry:
+    module: str
+    maker: str  # called with (setting, *, its options)
+    reroutes: bool = False
+    sizing: str = "given"  # by the cache column or a deployment; or "itself", "budget"
+
+
+REPLAY = Entry("replay", "replay", sizing="itself")
+POLICIES = {
+    "lru": Entry("replication", "lru"),
+    "lfu": Entry("replication", "lfu"),
+    "fifo": Entry("replication", "fifo"),
+    "random-replacement": Entry("replication", "random_replacement"),
+    "leave-copy-down": Entry("replication", "leave_copy_down"),
+    "edge-only": Entry("replication", "edge_only"),
+    "greedy-path-replication": Entry("replication", "greedy"),
+    "projected-gradient-ascent": Entry("ascent", "Ascent"),
+    "online-gradient-projection": Entry("hop_by_hop", "GradientProjection", reroutes=True, sizing="itself"),
+    "ac-r": Entry("source_routing", "SourceRouting", reroutes=True),
+    "ac-n": Entry("ascent", "SharedBudget", sizing="budget"),
+    "min-delay": Entry("hop_by_hop", "MinDelay", reroutes=True),
+}
+SHORT_NAMES = {
+    "rr": "random-replacement",
+    "lcd": "leave-copy-down",
+    "edge": "edge-only",
+    "grd": "greedy-path-replication",
+    "pga": "projected-gradient-ascent",
+    "gp": "online-gradient-projection",
+}
+# In `compare` these name methods; in `simulate` they can only mean the policy.
+METHOD_NAMES = {"random": "rr", "greedy": "grd", "gradient-projection": "gp"}
+SIZING_OPTIONS = {"given": ("deployment", "deployment_period"), "budget": ("budget", "deployment_period"), "itself": ()}
+
+
+def is_policy(name: object) -> bool:
+    if isinstance(name, str):
+        return name in POLICIES or name in SHORT_NAMES
+    return isinstance(name, type) and issubclass(name, Policy)
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    entry: Entry
+    given: Any  # the user's class, or what is to be replayed
+    options: dict[str, Any]
+    sizing: dict[str, Any]
+
+    @classmethod
+    def of(cls, policy: Any, options: Mapping[str, Any]) -> "Plan":
+        if isinstance(policy, str):
+            name = METHOD_NAMES.get(policy.lower(), policy.lower())
+            name = SHORT_NAMES.get(name, name)
+            require_choice("policy", name, POLICIES)
+            entry = POLICIES[name]
+        elif is_policy(policy):
+            name, entry = policy.__name__, Entry("own", "OwnCaches")
+        elif isinstance(policy, Result | Solution | pd.DataFrame | PathLike | list | set | tuple):
+            name, entry = "replay", REPLAY
+        elif isinstance(policy, Policy):
+            raise InputError(f"pass the class {type(policy).__name__} itself: each node makes its own object")
+        else:
+            raise InputError(f"a policy is a name, a subclass of Policy, a Result or a placement, not {policy!r}")
+        own = {key: value for key, value in options.items() if key not in SIZING_OPTIONS[entry.sizing]}
+        plan = cls(name, entry, policy, own, {key: value for key, value in options.items() if key not in own})
+        plan._check_options()
+        return plan
+
+    @property
+    def maker(self) -> Callable[..., Any]:
+        return getattr(import_module(f"{__package__}.{self.entry.module}"), self.entry.maker)
+
+    @property
+    def grows(self) -> bool:
+        """Room is added period by period."""
+        return self.sizing.get("budget") is None if self.entry.sizing == "budget" else "deployment" in self.sizing
+
+    @property
+    def rents(self) -> bool:
+        """It weighs rent against link cost."""
+        return self.grows or (self.entry.sizing == "itself" and self.entry is not REPLAY)
+
+    def _check_options(self) -> None:
+        if "deployment" in self.sizing:
+            require_choice("deployment", self.sizing["deployment"], ("uniform", "min-cost"))
+        if "deployment_period" in self.sizing and not self.grows:
+            raise InputError("deployment_period applies only while caches are deployed")
+        if isinstance(self.given, type):
+            try:
+                inspect.signature(self.given).bind(**self.options)
+            except TypeError as error:
+                raise InputError(f"{self.name} cannot be made with these options: {error}") from None
+            return
+        parameters = inspect.signature(self.maker).parameters.values()
+        known = [*(p.name for p in parameters if p.kind is p.KEYWORD_ONLY), *SIZING_OPTIONS[self.entry.sizing]]
+        for name in self.options:
+            if name not in known:
+                raise InputError(f"{self.name} takes {', '.join(known)}, and no {name!r}{suggestion(name, known)}")

@@ -1,0 +1,83 @@
+"""Play a stream of requests against a policy, and stop wherever it adapts or is observed."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from cacheopt.clock import Clock
+from cacheopt.simulation.caches import Caches
+from cacheopt.simulation.demand import Demand, Requests
+from cacheopt.simulation.flows import Flows
+from cacheopt.simulation.meter import Meter, Sums
+
+NOTHING = Requests(np.zeros(0), np.zeros(0, dtype=np.int64), np.inf)
+INTERRUPTED = "interrupted"
+
+
+class Engine:
+    """Requests have a generator of their own, so that with one seed all policies meet the same ones."""
+
+    def __init__(
+        self,
+        caches: Caches,
+        demand: Demand,
+        meter: Meter,
+        fractional: bool,
+        clock: Clock,
+        rng: np.random.Generator,
+        on_step: Callable[[float], None],
+    ) -> None:
+        self.caches, self.demand, self.meter, self.fractional = caches, demand, meter, fractional
+        self.clock, self.on_step = clock, on_step
+        arrivals, self.observer, self.admission = rng.spawn(3)
+        self.chunks, self.waiting = demand.requests(arrivals), NOTHING._replace(through=0.0)
+        self.now = 0.0
+        self.stopped: str | None = None
+
+    def windows(self, edges: list[float]) -> Iterator[tuple[float, Sums]]:
+        """(its end, its sums) for each window. The state is read at a random instant, to be in step with no period."""
+        for begin, end in pairwise(edges):
+            self._advance(self.observer.uniform(begin, end))
+            expected = self._expected()
+            self._advance(end)
+            if self.now > begin:
+                yield self.now, self.meter.close(begin, self.now, expected)
+            if self.stopped:
+                return
+
+    def _expected(self) -> Flows:
+        caches, rate = self.caches, self.demand.rates(self.now)
+        placement = caches.marginals() if self.fractional else caches.content()
+        return caches.flows(placement, rate if caches.admitted is None else rate * caches.admitted)
+
+    def _advance(self, until: float) -> None:
+        while self.now < until and not self.stopped:
+            times, rows, self.now = self._take(min(until, self.caches.due))
+            if self.caches.admitted is not None:
+                admitted = self.admission.random(len(rows)) < self.caches.admitted[rows]
+                times, rows = times[admitted], rows[admitted]
+            self.meter.count(times, rows, self.caches.serve(times, rows), self.now)
+            if self.now >= self.caches.due:
+                self.caches.update()
+            self.on_step(self.now)
+            if self.now > 0:
+                self.stopped = self._reason_to_stop()
+
+    def _take(self, until: float) -> Requests:
+        """The next requests before `until`, at most a chunk of them."""
+        if not len(self.waiting.times) and self.waiting.through <= self.now:
+            self.waiting = next(self.chunks, NOTHING)
+        times, rows, through = self.waiting
+        cut = np.searchsorted(times, until)
+        self.waiting = Requests(times[cut:], rows[cut:], through)
+        return Requests(times[:cut], rows[:cut], min(until, through))
+
+    def _reason_to_stop(self) -> str | None:
+        if self.clock.expired:
+            return INTERRUPTED if self.clock.interrupted else "time limit"
+        queues = self.meter.queues
+        if queues is not None and queues.overflowing:
+            link = self.meter.net.links[int(queues.length.argmax())]
+            return "the queue of link {!r} → {!r} is unstable".format(*link)
+        return None

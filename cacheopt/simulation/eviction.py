@@ -1,0 +1,135 @@
+"""The kernel of every policy that stores items as responses pass by.
+
+Each node keeps its copies in a heap ordered by (score, stamp), and evicts the least. The rules differ
+only in how they set the two.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.compiled import compiled, inlined
+
+LRU, LFU, FIFO, RANDOM, GREEDY, EXPLORING = range(6)
+EVERYWHERE, ONE_DOWN, EDGE = range(3)
+
+
+class Hops(NamedTuple):
+    start: Ints  # of each request
+    node: Ints
+    pair: Ints
+    cost: Floats
+
+
+class Heaps(NamedTuple):
+    """The heap of node v is heap[base[v]:base[v] + count[v]]; `where` is a pair's place in it, or −1."""
+
+    heap: Ints
+    base: Ints
+    count: Ints
+    where: Ints
+    score: Floats
+    stamp: Ints
+    size: Floats  # of each pair
+    used: Floats  # at each node
+
+
+@inlined
+def _settle(heap: Ints, where: Ints, score: Floats, stamp: Ints, base: int, count: int, at: int, pair: int) -> None:
+    """Put `pair` into the heap, starting from the vacant place `at`."""
+    key = (score[pair], stamp[pair])
+    while True:
+        to = 2 * at + 1
+        if to < count:
+            left, right = heap[base + to], heap[base + min(to + 1, count - 1)]
+            if (score[right], stamp[right]) < (score[left], stamp[left]):
+                to, left = to + 1, right
+            if key <= (score[left], stamp[left]):
+                to = count
+        if to >= count:
+            to = (at - 1) // 2
+            if at == 0 or (score[heap[base + to]], stamp[heap[base + to]]) <= key:
+                break
+        heap[base + at] = heap[base + to]
+        where[heap[base + at]] = at
+        at = to
+    heap[base + at] = pair
+    where[pair] = at
+
+
+@inlined
+def _averaged(score: float, weight: float, decayed: float) -> float:
+    """Equation (22) for log z + βt, in which the estimates of the other items stand still."""
+    return np.logaddexp(score, np.log(weight) + decayed) if weight > 0 else score
+
+
+@compiled
+def replicate(
+    times: Floats,
+    rows: Ints,
+    hops: Hops,
+    heaps: Heaps,
+    capacity: Floats,
+    rule: int,
+    copies: int,
+    beta: float,
+    clock: int,
+    rng: np.random.Generator,
+    crossed: Ints,
+    hit: Bools,
+    evicted: Ints,
+) -> None:
+    start, hop_node, hop_pair, hop_cost = hops
+    heap, base, count, where, score, stamp, size, used = heaps
+    for j in range(len(rows)):
+        low, high = start[rows[j]], start[rows[j] + 1]
+        found = low
+        while found < high and where[hop_pair[found]] < 0:
+            found += 1
+        crossed[j], hit[j] = found - low, found < high
+
+        if found < high and rule != FIFO and rule != RANDOM and rule != GREEDY:
+            node, pair = hop_node[found], hop_pair[found]
+            stamp[pair] = clock + j
+            if rule == LFU:
+                score[pair] += 1
+            elif rule == EXPLORING:
+                weight, hop = hop_cost[found], found + 1
+                while hop < high and where[hop_pair[hop]] < 0:
+                    weight, hop = weight + hop_cost[hop], hop + 1
+                score[pair] = _averaged(score[pair], weight, beta * times[j])
+            _settle(heap, where, score, stamp, base[node], count[node], where[pair], pair)
+
+        if copies == EDGE:
+            while low < found and capacity[hop_node[low]] <= 0:
+                low += 1
+            found = min(found, low + 1)
+        weight = 0.0
+        for hop in range(found - 1, low - 1, -1):
+            node, pair = hop_node[hop], hop_pair[hop]
+            weight += hop_cost[hop]
+            room = capacity[node] - size[pair]
+            if room < 0:
+                continue
+            stamp[pair] = clock + j
+            score[pair] = _averaged(score[pair], weight, beta * times[j]) if rule >= GREEDY else 0.0
+            first, held, before, out = base[node], count[node], used[node], 0
+            while used[node] > room and held and (rule < GREEDY or score[heap[first]] < score[pair]):
+                at = np.int64(rng.random() * held) if rule == RANDOM else 0
+                victim = heap[first + at]
+                evicted[out], where[victim] = victim, -1
+                held, out = held - 1, out + 1
+                used[node] = used[node] - size[victim] if held else 0.0
+                if at < held:
+                    _settle(heap, where, score, stamp, first, held, at, heap[first + held])
+            if used[node] <= room:
+                evicted[0], out = pair, 1
+                used[node] += size[pair]
+            else:  # greedy values the rest more than this item, so those that made way return
+                used[node] = before
+            for k in range(out):
+                _settle(heap, where, score, stamp, first, held + k + 1, held + k, evicted[k])
+            count[node] = held + out
+            if copies == ONE_DOWN:
+                break

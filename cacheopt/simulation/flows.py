@@ -1,0 +1,27 @@
+"""Traffic that was measured, or that a policy's state is expected to carry."""
+
+import numpy as np
+
+from cacheopt.arrays import Floats
+from cacheopt.instance import Instance, Placement, Solution
+from cacheopt.models.traffic import Traffic, uncached_cost
+
+
+class Flows(Traffic):
+    """Given figures under Traffic's names, so that every shipped objective can score them."""
+
+    def __init__(self, net: Instance, rate: Floats, saving: Floats, load: Floats, stored: Floats, hits: float) -> None:
+        """`saving` is the gain of each request row in a unit of time."""
+        super().__init__(net, Solution(Placement.empty(), rate))
+        self.saving, self.load, self.stored, self.total_hits = saving, load, stored, hits
+        self.gain = np.divide(saving, rate, out=np.zeros(len(rate)), where=rate > 0)
+
+    @classmethod
+    def on_paths(cls, net: Instance, placement: Placement, rate: Floats) -> "Flows":
+        traffic = Traffic(net, Solution(placement, rate))
+        return cls(net, rate, rate * traffic.gain, traffic.load, traffic.stored, traffic.total_hits)
+
+    @classmethod
+    def rerouted(cls, net: Instance, rate: Floats, cost: Floats, load: Floats, stored: Floats, hits: float) -> "Flows":
+        """From each row's cost in a unit of time. Gain is still counted against the instance's paths."""
+        return cls(net, rate, rate * uncached_cost(net) - cost, load, stored, hits)

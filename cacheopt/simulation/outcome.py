@@ -1,0 +1,90 @@
+"""What a simulation has measured."""
+
+import json
+import math
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+FORMAT = 1
+LOWEST = "lowest_period_cost"  # in the details of a run that deploys caches
+SUMMARY_FILE = "simulation.json"
+TABLES = ("summary", "history", "links", "link_history", "placement")
+# Named so that they can land in the folder of an instance or a result, and replace none of its files.
+FILES = {name: f"simulation_{name}.csv" for name in TABLES}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Simulation:
+    """Gains, costs and loads are per unit of time, as in `solve`. Only the histories include the warm-up."""
+
+    instance: str
+    policy: str
+    options: dict[str, Any]
+    problem: str | None  # whose objective is measured
+    seed: int
+    duration: float  # the time simulated, warm-up included
+    warm_up: float
+    requests: int
+    hits: int
+    seconds: float
+    stopped: str | None  # why it ended early
+    notes: tuple[str, ...]
+    details: dict[str, float]  # figures particular to a policy
+    summary: pd.DataFrame  # by measure: mean, and low and high of its 95 % confidence interval
+    history: pd.DataFrame  # time, requests, hits, average_gain and every measure, for each window
+    links: pd.DataFrame  # source, target; load, expected_load, [queue], each with _low and _high; [capacity]
+    link_history: pd.DataFrame  # the load by time and (source, target)
+    placement: pd.DataFrame  # what the caches hold at the end
+
+    @property
+    def gain(self) -> float:
+        return float(self.summary.loc["gain", "mean"])
+
+    @property
+    def cost(self) -> float:
+        return float(self.summary.loc["cost", "mean"])
+
+    @property
+    def hit_ratio(self) -> float:
+        return float(self.summary.loc["hit_ratio", "mean"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `cacheopt simulate --json` prints. A number that is not finite becomes None."""
+        facts = {name: value for name, value in vars(self).items() if name not in TABLES}
+        intervals = dict(zip(self.summary.index, self.summary[["low", "high"]].to_numpy().tolist(), strict=True))
+        whole = {"format": FORMAT} | self.summary["mean"].to_dict() | facts | {"intervals": intervals}
+        return dict(json.loads(json.dumps(whole, default=str), parse_constant=lambda _: None))
+
+    def write(self, folder: str | PathLike[str]) -> None:
+        """simulation.json and a CSV file for each table, all or nothing. Other files in the folder stay."""
+        from cacheopt.io.atomic import atomic_folder
+        from cacheopt.io.writing import write_csv
+
+        tables = {name: getattr(self, name) for name in TABLES}
+        tables["summary"] = self.summary.reset_index()
+        tables["link_history"] = self.link_history.melt(value_name="load", ignore_index=False).reset_index()
+        with atomic_folder(Path(folder), last=SUMMARY_FILE) as draft:
+            for name, frame in tables.items():
+                write_csv(frame, draft / FILES[name])
+            (draft / SUMMARY_FILE).write_text(json.dumps(self.to_dict(), indent=2) + "\n", encoding="utf-8")
+
+    def _facts(self) -> list[tuple[str, str]]:
+        def shown(name: str) -> str:
+            mean, _, high = self.summary.loc[name]
+            return f"{mean:,.6g}" + (f" ± {float(f'{high - mean:.2g}'):,g}" if high - mean > 1e-9 * abs(mean) else "")
+
+        span = f"from time {self.warm_up:,.8g} to {self.duration:,.8g}"
+        facts = [("requests", f"{self.requests:,} {span}"), *([("stopped", self.stopped)] if self.stopped else [])]
+        for name in self.summary.index:
+            if not name.startswith("expected_") and not math.isnan(self.summary.loc[name, "mean"]):
+                twin = f"  (expected {shown(f'expected_{name}')})" if f"expected_{name}" in self.summary.index else ""
+                facts.append((f"{self.problem} {name}" if name == "objective" else name, shown(name) + twin))
+        facts += [(name, f"{value:,.6g}") for name, value in self.details.items()]
+        return [(label.replace("_", " "), text) for label, text in facts] + [("note", note) for note in self.notes]
+
+    def __repr__(self) -> str:
+        return "\n".join([f"{self.policy} on {self.instance}", *(f"  {k:<18}  {text}" for k, text in self._facts())])

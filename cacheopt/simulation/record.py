@@ -1,0 +1,90 @@
+"""A run's windows as tables: over time, and as means with confidence intervals."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from cacheopt.arrays import Floats
+from cacheopt.simulation.meter import EXPECTED, Meter, Sums, added
+
+BATCHES = 20
+CONFIDENCE = 0.95
+SCORES = ("gain", "cost", "hit_ratio", "fair_utility", "objective")
+ORDER = (*(kind + name for name in SCORES for kind in ("", EXPECTED)), "request_rate", "stored", "queue_size", "delay")
+
+
+class Record:
+    """Keeps a row of figures for each window, and the full sums only for a few batches of windows."""
+
+    def __init__(self, meter: Meter, warm_up: float, samples: int) -> None:
+        self.meter, self.warm_up, self.samples = meter, warm_up, samples
+        self.rows: list[dict[str, float]] = []
+        self.loads: list[Floats] = []
+        self.warming: Sums = {}
+        self.measured: dict[int, Sums] = {}
+        self.windows, self.saved = 0, 0.0
+
+    def add(self, end: float, sums: Sums) -> None:
+        if end <= self.warm_up:
+            self.warming = added(self.warming, sums)
+        else:
+            batch = self.windows * BATCHES // self.samples
+            self.measured[batch] = added(self.measured.get(batch, {}), sums)
+            self.windows += 1
+        self.saved += float(sums["saving"].sum())
+        counts = {"time": end, "requests": int(sums["asked"].sum()), "hits": int(sums["hits"])}
+        self.rows.append(counts | {"average_gain": self.saved / end} | _ordered(self.meter.figures(sums)))
+        self.loads.append(sums["load"] / sums["time"])
+
+    @property
+    def batches(self) -> list[Sums]:
+        """A run that was stopped while it warmed up has only that to show."""
+        return list(self.measured.values()) or [self.warming]
+
+    def total(self) -> Sums:
+        return reduce(added, self.batches)
+
+    def summary(self) -> pd.DataFrame:
+        names = list(_ordered(self.meter.figures(self.total())))
+        found = self._estimate(lambda sums: np.array(list(_ordered(self.meter.figures(sums)).values())))
+        return pd.DataFrame(
+            dict(zip(("mean", "low", "high"), found, strict=True)), index=pd.Index(names, name="measure")
+        )
+
+    def links(self) -> pd.DataFrame:
+        net, total = self.meter.net, self.total()
+        table = {"source": net.node_names(net.link_source), "target": net.node_names(net.link_target)}
+        for name, key in (("load", "load"), (EXPECTED + "load", "load_expected"), ("queue", "queue")):
+            if key in total:
+                found = self._estimate(lambda sums, key=key: sums[key] / sums["time"])  # type: ignore[misc]
+                table |= dict(zip((name, f"{name}_low", f"{name}_high"), found, strict=True))
+        if np.isfinite(net.link_capacity).any():
+            table["capacity"] = net.link_capacity
+        return pd.DataFrame(table)
+
+    def history(self) -> pd.DataFrame:
+        return pd.DataFrame(self.rows)
+
+    def link_history(self) -> pd.DataFrame:
+        net = self.meter.net
+        ends = [net.node_names(net.link_source), net.node_names(net.link_target)]
+        times = pd.Index([row["time"] for row in self.rows], name="time")
+        return pd.DataFrame(np.array(self.loads), times, pd.MultiIndex.from_arrays(ends, names=["source", "target"]))
+
+    def _estimate(self, figures: Callable[[Sums], Floats]) -> tuple[Floats, Floats, Floats]:
+        """(value, low, high) by the jackknife over batches: batch means, extended to ratios and utilities."""
+        total, count = self.total(), len(self.batches)
+        value = figures(total)
+        if count < 2:
+            return value, value * np.nan, value * np.nan
+        with np.errstate(invalid="ignore", over="ignore"):
+            without = np.array([figures({name: total[name] - part[name] for name in total}) for part in self.batches])
+            margin = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * without.std(axis=0) * (count - 1) ** 0.5
+            return value, value - margin, value + margin
+
+
+def _ordered(figures: dict[str, float]) -> dict[str, float]:
+    return {name: figures[name] for name in ORDER if name in figures}

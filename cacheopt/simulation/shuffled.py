@@ -1,0 +1,71 @@
+"""Caches on fixed paths whose content is drawn from marginals, and stays for a period."""
+
+import numpy as np
+
+from cacheopt.arrays import Bools, Floats, Ints, sum_by
+from cacheopt.compiled import compiled
+from cacheopt.heuristics.rounding import sample
+from cacheopt.instance import Instance, Placement
+from cacheopt.models.room import FIT
+from cacheopt.simulation.caches import Periodic, Served, Setting
+
+
+class Shuffled(Periodic):
+    def __init__(self, setting: Setting, period: float, marginals: Placement) -> None:
+        super().__init__(setting, period)
+        paths = self.net.paths
+        self.start, self.links = paths.start.astype(np.int64), paths.link.astype(np.int32)
+        self.hop_pair = self.net.pairs.of_hop.astype(np.int32)
+        self.shuffle(marginals)
+
+    def shuffle(self, marginals: Placement, room: Floats | None = None) -> None:
+        self.chances, self.drawn = marginals, sample(marginals, self.rng)
+        if room is not None:
+            likely = marginals.at(self.net, self.drawn.node, self.drawn.item)
+            self.drawn = fitting(self.net, self.drawn, likely, room)
+        self.held = self.drawn.on_pairs(self.net) > 0
+
+    def update(self) -> None:
+        super().update()
+        self.adapt()
+
+    def adapt(self) -> None:
+        self.shuffle(self.chances)
+
+    def serve(self, times: Floats, rows: Ints) -> Served:
+        served = Served(self.links, self.start[rows], np.empty_like(rows), np.empty(len(rows), dtype=bool))
+        _first_copy(rows, self.start, self.hop_pair, self.held, served.crossed, served.hit)
+        return served
+
+    def content(self) -> Placement:
+        return self.drawn
+
+    def marginals(self) -> Placement:
+        return self.chances
+
+
+def fitting(net: Instance, copies: Placement, worth: Floats, room: Floats) -> Placement:
+    """At each node, the copies that fit when they are taken in order of `worth`."""
+    size = net.item_size[copies.item]
+    if (sum_by(copies.node, size, len(room)) <= room * FIT).all():
+        return copies
+    kept = np.zeros(len(copies))
+    _fill(np.argsort(-worth, kind="stable"), copies.node.astype(np.int64), size, room * FIT, kept)
+    return Placement.of(copies.node, copies.item, kept)
+
+
+@compiled
+def _fill(order: Ints, node: Ints, size: Floats, left: Floats, kept: Floats) -> None:
+    for copy in order:
+        if size[copy] <= left[node[copy]]:
+            left[node[copy]] -= size[copy]
+            kept[copy] = 1.0
+
+
+@compiled
+def _first_copy(rows: Ints, start: Ints, hop_pair: Ints, held: Bools, crossed: Ints, hit: Bools) -> None:
+    for j in range(len(rows)):
+        hop, end = start[rows[j]], start[rows[j] + 1]
+        while hop < end and not held[hop_pair[hop]]:
+            hop += 1
+        crossed[j], hit[j] = hop - start[rows[j]], hop < end
