@@ -57,7 +57,7 @@ def assemble(
         notes.append(f"there is no map, so every site has a link of cost 1 to {given[0]!r}")
     nodes, links = graph_tables(graph)
     names, units = [as_name(node) for node in graph], graph.graph.get("units", {})
-    if respelt := _respelt(sites, names):
+    if respelt := spelt_alike(sites, names):
         sites = [respelt.get(site, site) for site in sites]
         table = replace(table, frame=table.frame.assign(node=[respelt.get(n, n) for n in table.text("node")]))
         site, node = next(iter(respelt.items()))
@@ -120,7 +120,7 @@ def _star(sites: list[str], servers: list[str]) -> "nx.Graph":
     return graph
 
 
-def _respelt(sites: list[str], names: list[str]) -> dict[str, str]:
+def spelt_alike(sites: list[str], names: list[str]) -> dict[str, str]:
     """Files are named sao_paulo.log: for sites that are not on the map, the one node that is spelt alike."""
 
     def plain(name: str) -> str:
