@@ -124,6 +124,8 @@ def _solution(path: Path, net: "Instance", reading: dict[str, Any]) -> Any:
 
 
 def _conclude(measured: "Simulation", out: Path | None, as_json: bool) -> None:
+    from cacheopt.simulation.outcome import facts
+
     try:
         if out is not None:
             measured.write(out)
@@ -131,8 +133,8 @@ def _conclude(measured: "Simulation", out: Path | None, as_json: bool) -> None:
         if as_json:
             console.print_json(measured.to_dict())
         else:
-            facts = [*measured._facts(), ("time", f"{measured.seconds:.2f} s")]
-            console.print_facts(f"{measured.policy} on {measured.instance}; ± is 95 % confidence", facts)
+            lines = [*facts(measured), ("time", f"{measured.seconds:.2f} s")]
+            console.print_facts(f"{measured.policy} on {measured.instance}; ± is 95 % confidence", lines)
     if out is not None and not as_json:
         console.say(f"written to {out}")
     if measured.stopped == "interrupted":

@@ -7,12 +7,12 @@ import numpy as np
 from cacheopt.arrays import Floats, Ints, starts, sum_by
 from cacheopt.instance import Placement
 from cacheopt.models.room import FIT
+from cacheopt.models.traffic import uncached_cost
 from cacheopt.simulation.caches import Served, Setting, positive, switch
 from cacheopt.simulation.projection import project
 from cacheopt.simulation.shuffled import Shuffled
 
 PERIOD = 10  # the paper's T, in request intervals
-STEP = 0.3  # the default γ₁, over the cost rate of a typical request row on a typical link
 SLOT = 10.0  # of Elastic Cache Networks
 TIE = 1e-9  # a sum of marginals this near to a threshold has not passed it
 
@@ -31,8 +31,9 @@ class Ascent(Shuffled):
         net = self.net
         self.size = net.item_size[net.pairs.item]
         self.hop_weight = net.link_cost[net.paths.link] * self.size[net.pairs.of_hop]
-        typical = float(self.hop_weight.mean()) if self.hop_weight.any() else 1.0
-        self.step = positive("step", step, STEP * setting.interval / typical)
+        # Free of units: the first step takes a copy that meets one typical request row from 0 to 1.
+        typical = float(np.mean(net.request_rate * uncached_cost(net))) if len(net.request_rate) else 0.0
+        self.step = positive("step", step, 1 / (typical or 1.0))
         self.constant_step = switch("constant_step", constant_step)
         self.average = SlidingAverage(len(net.pairs)) if switch("smooth", smooth) else None
         self.y, self.asked = np.zeros(len(net.pairs)), np.zeros(len(net.request_rate))

@@ -24,6 +24,11 @@ class Served(NamedTuple):
     crossed: Ints
     hit: Bools
 
+    @classmethod
+    def on_paths(cls, links: Ints, start: Ints, rows: Ints) -> "Served":
+        """For a kernel to fill in."""
+        return cls(links, start[rows], np.empty_like(rows), np.empty(len(rows), dtype=bool))
+
 
 @dataclass(frozen=True)
 class Setting:

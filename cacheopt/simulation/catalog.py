@@ -4,7 +4,6 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib import import_module
-from os import PathLike
 from typing import Any
 
 import pandas as pd
@@ -74,7 +73,7 @@ class Plan:
             entry = POLICIES[name]
         elif is_policy(policy):
             name, entry = policy.__name__, Entry("own", "OwnCaches")
-        elif isinstance(policy, Result | Solution | pd.DataFrame | PathLike | list | set | tuple):
+        elif isinstance(policy, Result | Solution | pd.DataFrame | list | set | tuple):
             name, entry = "replay", REPLAY
         elif isinstance(policy, Policy):
             raise InputError(f"pass the class {type(policy).__name__} itself: each node makes its own object")

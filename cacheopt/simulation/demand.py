@@ -2,17 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from os import PathLike
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints, find, members, pair_key, split_by, sum_by
+from cacheopt.arrays import Floats, Ints
 from cacheopt.compiled import compiled
 from cacheopt.errors import InputError, require_number
-from cacheopt.instance import Faults, Instance, Table
+from cacheopt.instance import Instance
 from cacheopt.io.reading import Reading
+from cacheopt.simulation.changes import Changes, changes_table
 
 CHUNK = 1 << 15  # requests held at once
 READINGS = 1000  # of a function of time, in a run
@@ -25,6 +24,8 @@ class Requests(NamedTuple):
 
 
 class Demand(ABC):
+    notes: list[str]  # what was assumed on reading
+
     @abstractmethod
     def requests(self, rng: np.random.Generator) -> Iterator[Requests]: ...
 
@@ -33,30 +34,11 @@ class Demand(ABC):
         """The expected rate of each request row."""
 
 
-class Choice:
-    """Draws members of groups in proportion to their weights; evenly in a group that weighs nothing."""
-
-    def __init__(self, group: Ints, weight: Floats) -> None:
-        count = int(group.max(initial=-1)) + 1
-        self.order, self.start = members(group, count)
-        self.share = _shares(group, weight, count)
-        self.end = np.cumsum(self.share[self.order])
-
-    def draw(self, groups: Ints, rng: np.random.Generator) -> Ints:
-        at = np.searchsorted(self.end, groups + rng.random(len(groups)), side="right")
-        return self.order[np.clip(at, self.start[groups], self.start[groups + 1] - 1)]
-
-
-def _shares(group: Ints, weight: Floats, count: int) -> Floats:
-    weight = np.where(sum_by(group, weight, count)[group] > 0, weight, 1.0)
-    return weight / sum_by(group, weight, count)[group]
-
-
 class Poisson(Demand):
     """From `begins[k]` until the next, the rows have the rates `phase(k)`."""
 
     def __init__(self, begins: Floats, phase: Callable[[int], Floats], duration: float) -> None:
-        self.begins, self.phase = begins[begins < duration], phase
+        self.begins, self.phase, self.notes = begins[begins < duration], phase, []
         self.ends = np.append(self.begins[1:], duration)
 
     def rates(self, time: float) -> Floats:
@@ -99,8 +81,13 @@ def poisson(net: Instance, demand: Any, duration: float, reading: Reading) -> Po
         rates = {time: _level(net, level, time) for time, level in ({0.0: 1.0} | levels).items()}
         begins = sorted(rates)
         return Poisson(np.array(begins), lambda k: rates[begins[k]], duration)
-    changes = _Changes(net, _table(demand, reading))
-    return Poisson(changes.begins, changes.rates, duration)
+    table = changes_table(demand, reading)
+    changes = Changes(net, table)
+    source = Poisson(changes.begins, changes.rates, duration)
+    source.notes += table.notes
+    if changes.begins[-1] >= duration:
+        source.notes.append(f"{table.source} has changes until time {changes.begins[-1]:,.10g}, after the run's end")
+    return source
 
 
 def _level(net: Instance, level: Any, time: float) -> Floats:
@@ -115,55 +102,3 @@ def _level(net: Instance, level: Any, time: float) -> Floats:
             f"{len(net.request_rate):,} requests; all finite and not negative"
         )
     return given if given.ndim else given * net.request_rate
-
-
-def _table(demand: Any, reading: Reading) -> Table:
-    if not isinstance(demand, str | PathLike):
-        return Table.of(demand, "demand")
-    from cacheopt.io.schemas import SCHEMAS, Schema
-    from cacheopt.io.tables import load_table
-
-    schema = Schema(("time", "item", "node", "rate"), (), SCHEMAS["requests"].synonyms)
-    return load_table(Path(demand), schema, reading, "demand")
-
-
-class _Changes:
-    """Rows of time, item, node, rate: from that time on, the node asks for the item at that rate."""
-
-    def __init__(self, net: Instance, table: Table) -> None:
-        faults = Faults()
-        table.require(("time", "item", "node", "rate"), faults)
-        faults.raise_any()
-        node = table.lookup("node", net.node_index, "node", faults)
-        item = table.lookup("item", net.item_index, "item", faults)
-        time, self.rate = table.numbers("time", faults), table.numbers("rate", faults)
-        faults.raise_any()
-        keys, self.of_row = np.unique(pair_key(net.request_node, net.request_item, len(net.items)), return_inverse=True)
-        self.pair = find(keys, pair_key(node, item, len(net.items)))
-        faults.at_rows(
-            table,
-            self.pair < 0,
-            lambda row: (
-                f"the instance has no request for {net.items[item[row]]!r} at {net.nodes[node[row]]!r}; "
-                "add one with rate 0"
-            ),
-        )
-        self.begins = np.unique(np.append(time, 0.0))
-        phase = np.searchsorted(self.begins, time)
-        repeated = np.ones(len(table), dtype=bool)
-        repeated[np.unique(pair_key(phase, self.pair, len(keys)), return_index=True)[1]] = False
-        faults.at_rows(table, repeated & (self.pair >= 0), lambda _: "this time, item and node are listed twice")
-        faults.raise_any()
-        self.in_phase = split_by(phase, len(self.begins))
-        self.share = _shares(self.of_row, net.request_rate, len(keys))
-        self.initial = sum_by(self.of_row, net.request_rate, len(keys))
-        self.states: list[tuple[int, Floats]] = [(-1, self.initial)]
-
-    def rates(self, k: int) -> Floats:
-        """The stream and the observer each move forward, so the latest states are kept to continue from."""
-        done, state = max((kept for kept in [(-1, self.initial), *self.states] if kept[0] <= k), key=lambda s: s[0])
-        state = state.copy()
-        for rows in self.in_phase[done + 1 : k + 1]:
-            state[self.pair[rows]] = self.rate[rows]
-        self.states = [*(kept for kept in self.states if kept[0] != done), (k, state)][-2:]
-        return state[self.of_row] * self.share

@@ -1,13 +1,12 @@
 """Find the instance's requests for what a log asks, and add those that it lacks."""
 
-from collections import Counter
-
 import numpy as np
 import pandas as pd
 
 from cacheopt.arrays import Floats, Ints, find, pair_key
 from cacheopt.errors import InputError, suggestion
 from cacheopt.instance import Instance
+from cacheopt.io.assembly import spelt_alike
 
 NAMES_SHOWN = 10
 
@@ -40,11 +39,9 @@ def _nodes(net: Instance, sites: list[str], notes: list[str]) -> dict[str, int]:
     if len(sites) == len(requesters) == 1 and sites[0] not in net.node_index:
         notes.append(f"the log's requests are made at {net.nodes[requesters[0]]!r}, the only node with any")
         return {sites[0]: int(requesters[0])}
-    # A file's name cannot always spell its node: new_york.log is at New York.
-    spelt = [_letters(name) for name in net.nodes]
-    uses = Counter(spelt)
-    alike = {letters: number for number, letters in enumerate(spelt) if letters and uses[letters] == 1}
-    found = {site: net.node_index.get(site, alike.get(_letters(site), -1)) for site in sites}
+    alike = spelt_alike(sites, list(net.nodes))
+    notes += [f"the log's site {site!r} is taken to be the node {node!r}" for site, node in alike.items()]
+    found = {site: net.node_index.get(alike.get(site, site), -1) for site in sites}
     if unknown := [site for site, number in found.items() if number < 0][:NAMES_SHOWN]:
         raise InputError(
             f"the log has requests at {site!r}, which is no node{suggestion(site, net.nodes)}; "
@@ -52,10 +49,6 @@ def _nodes(net: Instance, sites: list[str], notes: list[str]) -> dict[str, int]:
             for site in unknown
         )
     return found
-
-
-def _letters(name: str) -> str:
-    return "".join(filter(str.isalnum, name.casefold()))
 
 
 def _extended(net: Instance, lacking: pd.DataFrame, notes: list[str]) -> Instance:

@@ -66,6 +66,13 @@ class Meter:
                 figures["delay"] = sums["delivered"][1] / sums["delivered"][0]
         return {name: float(value) for name, value in figures.items()}
 
+    def notes(self, sums: Sums) -> list[str]:
+        if self.queues is None or not len(unstable := self.queues.unstable(sums["load"] / sums["time"])):
+            return []
+        first = "link {!r} → {!r}".format(*self.net.links[unstable[0]])
+        others = f" and {len(unstable) - 1:,} more" if len(unstable) > 1 else ""
+        return [f"the load exceeds the capacity of {first}{others}, so queue size and delay grow with the duration"]
+
     def _scores(self, flows: Flows) -> dict[str, float]:
         # A detour can cost more than the instance's path, and a loss has no fair utility.
         gains = np.bincount(self.group, flows.saving, self.groups).clip(min=0.0)

@@ -54,9 +54,9 @@ class Simulation:
 
     def to_dict(self) -> dict[str, Any]:
         """What `cacheopt simulate --json` prints. A number that is not finite becomes None."""
-        facts = {name: value for name, value in vars(self).items() if name not in TABLES}
+        plain = {name: value for name, value in vars(self).items() if name not in TABLES}
         intervals = dict(zip(self.summary.index, self.summary[["low", "high"]].to_numpy().tolist(), strict=True))
-        whole = {"format": FORMAT} | self.summary["mean"].to_dict() | facts | {"intervals": intervals}
+        whole = {"format": FORMAT} | self.summary["mean"].to_dict() | plain | {"intervals": intervals}
         return dict(json.loads(json.dumps(whole, default=str), parse_constant=lambda _: None))
 
     def write(self, folder: str | PathLike[str]) -> None:
@@ -72,19 +72,22 @@ class Simulation:
                 write_csv(frame, draft / FILES[name])
             (draft / SUMMARY_FILE).write_text(json.dumps(self.to_dict(), indent=2) + "\n", encoding="utf-8")
 
-    def _facts(self) -> list[tuple[str, str]]:
-        def shown(name: str) -> str:
-            mean, _, high = self.summary.loc[name]
-            return f"{mean:,.6g}" + (f" ± {float(f'{high - mean:.2g}'):,g}" if high - mean > 1e-9 * abs(mean) else "")
-
-        span = f"from time {self.warm_up:,.8g} to {self.duration:,.8g}"
-        facts = [("requests", f"{self.requests:,} {span}"), *([("stopped", self.stopped)] if self.stopped else [])]
-        for name in self.summary.index:
-            if not name.startswith("expected_") and not math.isnan(self.summary.loc[name, "mean"]):
-                twin = f"  (expected {shown(f'expected_{name}')})" if f"expected_{name}" in self.summary.index else ""
-                facts.append((f"{self.problem} {name}" if name == "objective" else name, shown(name) + twin))
-        facts += [(name, f"{value:,.6g}") for name, value in self.details.items()]
-        return [(label.replace("_", " "), text) for label, text in facts] + [("note", note) for note in self.notes]
-
     def __repr__(self) -> str:
-        return "\n".join([f"{self.policy} on {self.instance}", *(f"  {k:<18}  {text}" for k, text in self._facts())])
+        return "\n".join([f"{self.policy} on {self.instance}", *(f"  {k:<18}  {text}" for k, text in facts(self))])
+
+
+def facts(run: Simulation) -> list[tuple[str, str]]:
+    """The headline figures as (label, text)."""
+
+    def shown(name: str) -> str:
+        mean, _, high = run.summary.loc[name]
+        return f"{mean:,.6g}" + (f" ± {float(f'{high - mean:.2g}'):,g}" if high - mean > 1e-9 * abs(mean) else "")
+
+    span = f"from time {run.warm_up:,.8g} to {run.duration:,.8g}"
+    lines = [("requests", f"{run.requests:,} {span}"), *([("stopped", run.stopped)] if run.stopped else [])]
+    for name in run.summary.index:
+        if not name.startswith("expected_") and not math.isnan(run.summary.loc[name, "mean"]):
+            twin = f"  (expected {shown(f'expected_{name}')})" if f"expected_{name}" in run.summary.index else ""
+            lines.append((f"{run.problem} {name}" if name == "objective" else name, shown(name) + twin))
+    lines += [(name, f"{value:,.6g}") for name, value in run.details.items()]
+    return [(label.replace("_", " "), text) for label, text in lines] + [("note", note) for note in run.notes]

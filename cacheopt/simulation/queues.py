@@ -29,6 +29,9 @@ class Queues:
     def overflowing(self) -> bool:
         return len(self.packets) > MOST_PACKETS
 
+    def unstable(self, load: Floats) -> Ints:
+        return np.flatnonzero(load * self.pace >= self.free_at.shape[1])
+
     def carry(self, times: Floats, size: Floats, served: Served, until: float) -> None:
         state = (self.pace, self.exponential, self.free_at, self.length, self.changed, self.area, self.delivered)
         self.packets, self.routes = _carry(times, size, *served[:3], until, self.packets, self.routes, *state, self.rng)

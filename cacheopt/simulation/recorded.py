@@ -15,7 +15,8 @@ from cacheopt.errors import InputError
 from cacheopt.instance import Faults, Instance, Table
 from cacheopt.io.logs import Chunk, Tally, log_files, stream_log
 from cacheopt.io.reading import Reading
-from cacheopt.simulation.demand import CHUNK, Choice, Demand, Requests
+from cacheopt.simulation.choice import Choice
+from cacheopt.simulation.demand import CHUNK, Demand, Requests
 from cacheopt.simulation.matching import match
 
 RECORD = np.dtype([("time", "f8"), ("pair", "i4")])
@@ -36,7 +37,7 @@ class Recorded(Demand):
     def __init__(
         self, net: Instance, log: Any, duration: float | None, reading: Reading, how: Mapping[str, Any]
     ) -> None:
-        self.notes: list[str] = []
+        self.notes = []
         self.runs: list[_Run] = []
         self.lengths: dict[int, int] = defaultdict(int)
         self.pairs: dict[tuple[str, str], int] = defaultdict(count().__next__)

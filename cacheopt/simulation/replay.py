@@ -2,7 +2,6 @@
 
 import inspect
 from dataclasses import replace
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -47,10 +46,6 @@ def playable(net: Instance, given: Any) -> Solution:
         if given.objective is None:
             raise InputError(f"this result has no solution to replay: {given.reason}")
         solution = Solution.from_tables(net, given.placement, given.rates, given.routing)
-    elif isinstance(given, PathLike):
-        from cacheopt.io import read_solution
-
-        solution = read_solution(str(given), net)
     else:
         solution = given if isinstance(given, Solution) else Solution.from_tables(net, given)
     if solution.routing is not None and (faults := Traffic(net, solution).forwarding.faults()):

@@ -33,7 +33,7 @@ class Shuffled(Periodic):
         self.shuffle(self.chances)
 
     def serve(self, times: Floats, rows: Ints) -> Served:
-        served = Served(self.links, self.start[rows], np.empty_like(rows), np.empty(len(rows), dtype=bool))
+        served = Served.on_paths(self.links, self.start, rows)
         _first_copy(rows, self.start, self.hop_pair, self.held, served.crossed, served.hit)
         return served
 

@@ -63,10 +63,10 @@ def simulate(
     source: Demand
     if log is None:
         duration = duration or assemble.default_duration(net, plan)
-        source, notes = poisson(net, demand, duration, tables), []
+        source = poisson(net, demand, duration, tables)
     elif demand is None:
         source = Recorded(net, log, duration, tables, logs)
-        net, duration, notes = source.net, source.duration, source.notes
+        net, duration = source.net, source.duration
     else:
         raise InputError("give either a log or a demand, not both")
     edges = assemble.window_edges(duration, warm_up, samples)
@@ -81,6 +81,7 @@ def simulate(
     with clock.catching_interrupts():
         for end, sums in engine.windows(edges):
             record.add(end, sums)
+        notes = [*source.notes, *caches.notes(), *meter.notes(record.total())]
         if not record.measured:
             notes.append("it stopped during the warm-up, so the figures are those of the warm-up")
         return Simulation(
@@ -94,7 +95,7 @@ def simulate(
             requests=int(record.total()["asked"].sum()),
             hits=int(record.total()["hits"]),
             stopped=engine.stopped,
-            notes=(*notes, *caches.notes()),
+            notes=tuple(notes),
             details=caches.details(),
             summary=record.summary(),
             history=record.history(),

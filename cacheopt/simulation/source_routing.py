@@ -12,7 +12,7 @@ from cacheopt.instance import Instance, Paths, Placement, Solution
 from cacheopt.models.traffic import Traffic
 from cacheopt.simulation.ascent import SLOT, Ascent
 from cacheopt.simulation.caches import Served, Setting, positive
-from cacheopt.simulation.demand import Choice
+from cacheopt.simulation.choice import Choice
 from cacheopt.simulation.flows import Flows
 from cacheopt.simulation.projection import project
 

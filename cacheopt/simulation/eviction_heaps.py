@@ -1,4 +1,4 @@
-"""The kernel of every policy that stores items as responses pass by.
+"""The kernel of LFU, random replacement and greedy path replication.
 
 Each node keeps its copies in a heap ordered by (score, stamp), and evicts the least. The rules differ
 only in how they set the two.
@@ -11,15 +11,7 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.compiled import compiled, inlined
 
-LRU, LFU, FIFO, RANDOM, GREEDY, EXPLORING = range(6)
-EVERYWHERE, ONE_DOWN, EDGE = range(3)
-
-
-class Hops(NamedTuple):
-    start: Ints  # of each request
-    node: Ints
-    pair: Ints
-    cost: Floats
+LFU, RANDOM, GREEDY, EXPLORING = range(4)
 
 
 class Heaps(NamedTuple):
@@ -68,11 +60,11 @@ def _averaged(score: float, weight: float, decayed: float) -> float:
 def replicate(
     times: Floats,
     rows: Ints,
-    hops: Hops,
+    hops: tuple[Ints, Ints, Ints, Floats],
+    hop_cost: Floats,
     heaps: Heaps,
-    capacity: Floats,
     rule: int,
-    copies: int,
+    one_copy: bool,
     beta: float,
     clock: int,
     rng: np.random.Generator,
@@ -80,7 +72,7 @@ def replicate(
     hit: Bools,
     evicted: Ints,
 ) -> None:
-    start, hop_node, hop_pair, hop_cost = hops
+    start, hop_node, hop_pair, hop_room = hops
     heap, base, count, where, score, stamp, size, used = heaps
     for j in range(len(rows)):
         low, high = start[rows[j]], start[rows[j] + 1]
@@ -89,27 +81,22 @@ def replicate(
             found += 1
         crossed[j], hit[j] = found - low, found < high
 
-        if found < high and rule != FIFO and rule != RANDOM and rule != GREEDY:
+        if found < high and rule in (LFU, EXPLORING):
             node, pair = hop_node[found], hop_pair[found]
             stamp[pair] = clock + j
             if rule == LFU:
                 score[pair] += 1
-            elif rule == EXPLORING:
+            else:
                 weight, hop = hop_cost[found], found + 1
                 while hop < high and where[hop_pair[hop]] < 0:
                     weight, hop = weight + hop_cost[hop], hop + 1
                 score[pair] = _averaged(score[pair], weight, beta * times[j])
             _settle(heap, where, score, stamp, base[node], count[node], where[pair], pair)
 
-        if copies == EDGE:
-            while low < found and capacity[hop_node[low]] <= 0:
-                low += 1
-            found = min(found, low + 1)
         weight = 0.0
         for hop in range(found - 1, low - 1, -1):
-            node, pair = hop_node[hop], hop_pair[hop]
+            node, pair, room = hop_node[hop], hop_pair[hop], hop_room[hop]
             weight += hop_cost[hop]
-            room = capacity[node] - size[pair]
             if room < 0:
                 continue
             stamp[pair] = clock + j
@@ -131,5 +118,5 @@ def replicate(
             for k in range(out):
                 _settle(heap, where, score, stamp, first, held + k + 1, held + k, evicted[k])
             count[node] = held + out
-            if copies == ONE_DOWN:
+            if one_copy:
                 break
