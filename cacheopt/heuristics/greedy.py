@@ -11,6 +11,8 @@ from cacheopt.instance import Placement
 from cacheopt.models.parts import Pooled
 from cacheopt.models.room import FIT, Room
 
+COMPILED_HOPS = 50_000  # below this, loading Numba takes longer than it saves
+
 
 class Shelves:
     """What is left of a room as copies are added."""
@@ -39,6 +41,10 @@ def lazy_greedy(room: Room, pooled: Pooled, clock: Clock, x: Bools | None = None
     """
     net, pairs = room.net, room.net.pairs
     x = (room.pinned.on_pairs(net) > 0) | (False if x is None else x)
+    if len(net.paths) > COMPILED_HOPS:
+        from cacheopt.heuristics.large.greedy import compiled_greedy
+
+        return compiled_greedy(room, pooled, clock, x)
     marginals, shelves = Marginals(net, pooled), Shelves(room, room.placement(x))
     marginals.hold(x)
     size = net.item_size[pairs.item]
@@ -68,6 +74,8 @@ def random_placement(room: Room, rng: np.random.Generator, clock: Clock) -> Plac
     smallest, chosen = net.item_size.min(initial=np.inf), []
     barred = [(held.node, held.item) for held in (room.pinned, room.forbidden)] + [(net.server_node, net.server_item)]
     for node in rng.permutation(len(net.nodes)).tolist():
+        if clock.expired:
+            break
         allowed = np.ones(len(net.items), dtype=bool)
         for nodes, items in barred:
             allowed[items[nodes == node]] = False

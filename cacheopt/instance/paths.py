@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from cacheopt.arrays import Floats, Ints, freeze, members, pair_key, split_by, sum_by
+from cacheopt.arrays import Floats, Ints, freeze, pair_key, starts, sum_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,7 @@ class Paths:
     @cached_property
     def depth(self) -> Ints:
         """The position of each hop on its path, from 0."""
-        return (np.arange(len(self)) - self.start[self.request]).astype(np.int32)
+        return (np.arange(len(self)) - np.repeat(self.start[:-1], self.length)).astype(np.int32)
 
     @cached_property
     def levels(self) -> list[Ints]:
@@ -79,12 +78,19 @@ class Pairs:
     key: Ints  # node × items + item, ascending
     of_hop: Ints
     node_count: int
+    hops: tuple[Ints, Ints]  # (order, start): the hops at pair p are order[start[p]:start[p + 1]]
 
     @classmethod
     def on(cls, paths: Paths, request_item: Ints, nodes: int, items: int) -> "Pairs":
-        of_hop, key = pd.factorize(pair_key(paths.node, request_item[paths.request], items), sort=True)
-        node, item = np.divmod(key, max(items, 1))
-        return cls(node.astype(np.int32), item.astype(np.int32), key, of_hop.astype(np.int32), nodes)
+        keys, order = _sorted(pair_key(paths.node, np.repeat(request_item, paths.length), items))
+        new = np.ones(len(keys), dtype=bool)
+        np.not_equal(keys[1:], keys[:-1], out=new[1:])
+        first = np.flatnonzero(new)
+        key, of_hop = keys[first], np.empty(len(keys), dtype=np.int32)
+        of_hop[order] = np.cumsum(new, dtype=np.int32) - 1
+        node = key // max(items, 1)
+        item = (key - node * items).astype(np.int32)
+        return cls(node.astype(np.int32), item, key, of_hop, nodes, (order, np.append(first, len(keys))))
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -94,9 +100,20 @@ class Pairs:
 
     @cached_property
     def at_node(self) -> list[Ints]:
-        return split_by(self.node, self.node_count)
+        ends = starts(np.bincount(self.node, minlength=self.node_count))[1:-1]
+        return np.split(np.arange(len(self)), ends) if self.node_count else []
 
-    @cached_property
-    def hops(self) -> tuple[Ints, Ints]:
-        """(order, start): the hops at pair p are order[start[p]:start[p + 1]]."""
-        return members(self.of_hop, len(self))
+
+def _sorted(keys: Ints) -> tuple[Ints, Ints]:
+    """(the keys in ascending order, where each came from); overwrites `keys`."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        order = np.argsort(keys, kind="stable")
+        return keys[order], order.astype(np.int32)
+    # With the position in its low bits, a plain sort does the work of a stable argsort ten times as fast.
+    keys <<= bits
+    keys |= np.arange(len(keys), dtype=np.int32)
+    keys.sort()
+    order = (keys & ((1 << bits) - 1)).astype(np.int32)
+    keys >>= bits
+    return keys, order

@@ -10,6 +10,7 @@ from cacheopt.clock import Clock
 from cacheopt.models.core import Core, Form
 from cacheopt.models.custom import CustomObjective, Rule
 from cacheopt.models.fixed_routing import FixedRouting
+from cacheopt.models.memory import require_memory_for_model
 
 if TYPE_CHECKING:
     from cacheopt.models.problem import Problem
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 def build(problem: "Problem", form: Form, clock: Clock, *, editable: bool = False) -> Core:
     """`editable` keeps the model exact under any constraint that is added afterwards."""
+    require_memory_for_model(problem, form)
     if problem.routing == "fixed":
         return assemble(FixedRouting(problem, form, clock), editable)
     from cacheopt.models.free_routing import CommodityFlows, HopByHop

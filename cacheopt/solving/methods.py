@@ -2,13 +2,26 @@
 
 from cacheopt.errors import UnsupportedError, require_choice
 from cacheopt.models.elastic import links_and_rent
+from cacheopt.models.memory import TooLarge, require_memory_for_model
 from cacheopt.models.problem import Problem
 from cacheopt.solving import elastic, fractional, free_routing, rate, submodular
+from cacheopt.solving.decomposition import bound_by_decomposition, decompose, is_large
 from cacheopt.solving.integer import search_integers
 from cacheopt.solving.run import Method, Run
 
 
 def auto(run: Run) -> None:
+    if is_large(run.problem):
+        decompose(run, _on_full_model, close_gap=True)
+    else:
+        _on_full_model(run)
+
+
+def decomposition(run: Run) -> None:
+    decompose(run, _on_full_model, close_gap=False)
+
+
+def _on_full_model(run: Run) -> None:
     if not run.problem.integer:
         fractional.search_locally(run)
     elif _needs_pricing(run.problem):
@@ -19,6 +32,7 @@ def auto(run: Run) -> None:
 
 
 def exact(run: Run) -> None:
+    require_memory_for_model(run.problem, run.problem.form)
     if run.problem.integer:
         search_integers(run)
     else:
@@ -29,8 +43,11 @@ def add_bound(run: Run) -> None:
     """Bound the optimum for a method that proves nothing itself."""
     if _needs_pricing(run.problem):
         free_routing.bound_by_prices(run, run.clock)
-    else:
-        run.relaxation(run.clock)
+    elif not (is_large(run.problem) and bound_by_decomposition(run)):
+        try:
+            run.relaxation(run.clock)
+        except TooLarge as refusal:
+            run.search.note(f"the bound is a weak one: {refusal}")
 
 
 def _needs_pricing(problem: Problem) -> bool:
@@ -55,6 +72,7 @@ METHODS = {
     for method in (
         Method("auto", auto, bounds_itself=True),
         Method("exact", exact, _needs_scip, lambda _: 1.0, bounds_itself=True),
+        Method("decomposition", decomposition, bounds_itself=True),
         *submodular.METHODS,
         Method("ipopt", fractional.ipopt, _needs_fractional),
         *rate.METHODS,

@@ -1,0 +1,1 @@
+"""Put prices on caches and links, and the items separate: a bound, and good copies, at any size."""
