@@ -61,6 +61,7 @@ def project(strategy: Strategy, at: Margins, allowed: Bools, step: float) -> Str
     from_cache = np.clip(step * cache_excess, 0.0, strategy.held)
     best_link, best_cache = link_excess <= 0, (cache_excess <= 0) & ~strategy.served
     count = strategy.at_nodes(best_link.astype(float)) + best_cache
+    from_cache[count == 0] = 0.0  # every link is blocked, so the copy has to stay
     each = (strategy.at_nodes(from_links) + from_cache) / np.maximum(count, 1)
     share = strategy.share - from_links + best_link * each[:, near]
     return Strategy(strategy.net, np.minimum(strategy.held - from_cache + best_cache * each, 1.0), share)
@@ -80,6 +81,18 @@ def static_links(strategy: Strategy) -> Bools:
     return strategy.downhill(strategy.onward_cost(strategy.net.link_cost))
 
 
+def dynamic_links(strategy: Strategy, at: Margins) -> Bools:
+    """Appendix J: links that descend a topological order of the routing, which here follows ∂T/∂r where it is free.
+
+    A node with a whole copy has ∂T/∂r = 0, so it would rank below every neighbour and never give the copy up.
+    If it would rather forward, it ranks by what that costs.
+    """
+    forwarding = np.full(at.room.shape, np.inf)
+    np.minimum.at(forwarding.T, strategy.net.link_target, at.forward.T)
+    leaving = (strategy.held >= 1) & (at.room > np.where(at.arrivals > 0, forwarding, 0.0) * at.arrivals)
+    return strategy.downhill(np.where(leaving, forwarding, at.onward))
+
+
 def gradient_projection(
     strategy: Strategy, links: LinkCost, rent: Rent, dynamic: bool, step: float, periods: int, clock: Clock
 ) -> tuple[Strategy, float]:
@@ -88,7 +101,7 @@ def gradient_projection(
     best = strategy, margins(strategy, links, rent), allowed
     for period in range(periods + 1):
         at = margins(strategy, links, rent)
-        allowed = strategy.downhill(at.onward) if dynamic else allowed
+        allowed = dynamic_links(strategy, at) if dynamic else allowed
         if at.cost <= best[1].cost:
             best = strategy, at, allowed
         if clock.expired or (period % 50 == 0 and residual(strategy, at, allowed) < 1e-7 * at.cost < np.inf):

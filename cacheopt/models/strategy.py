@@ -125,7 +125,9 @@ class Strategy:
         """Shares are listed only where requests arrive."""
         item, node = np.nonzero(self.held)
         placement = Placement.of(node.astype(np.int32), item.astype(np.int32), self.held[item, node])
-        item, link = np.nonzero(self.flows(self.arrivals()))
+        # Counting ways, since a product of small shares can underflow at one node and not at the next.
+        ways = Strategy(self.net, self.held, (self.share > 0).astype(float))
+        item, link = np.nonzero((ways.arrivals() > 0)[:, self.net.link_target] & (self.share > 0))
         return Solution(placement, routing=Routing(item, link, self.share[item, link]))
 
 
