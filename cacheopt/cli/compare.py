@@ -41,7 +41,7 @@ def compare(
     entries = [entry.strip().split(":") for entry in (methods or "").split(",") if entry.strip()]
     chosen = [(name, settings(options, "a method's option")) for name, *options in entries]
     with live_progress() as progress:
-        keywords = search.keywords() | {"time_limit": search.time_limit}
+        keywords: dict[str, Any] = search.keywords() | {"time_limit": search.time_limit}
         table = co.compare(problem, chosen or None, seed=source.seed, progress=progress, **keywords)
     if json:
         console.print_json([{key: _known(value) for key, value in row.items()} for row in table.to_dict("records")])

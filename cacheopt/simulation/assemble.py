@@ -15,6 +15,7 @@ from cacheopt.simulation.caches import Caches, Setting, positive, request_interv
 from cacheopt.simulation.catalog import Plan
 from cacheopt.simulation.deployment import Deployment
 from cacheopt.simulation.queues import Queues
+from cacheopt.simulation.replay import solved_problem
 
 GAIN_INTERVALS, ELASTIC_DURATION, DEPLOYMENT_PERIOD = 5000, 20_000.0, 200.0  # the papers' own
 DEFAULT_REQUESTS = 3e7  # at most, in a run whose duration nobody gave
@@ -28,10 +29,10 @@ def problem_for(subject: Any, plan: Plan) -> tuple[Instance, Problem | None]:
         return subject.instance, subject
     if not isinstance(subject, Instance):
         raise InputError(f"simulate needs an Instance or a problem, not {subject!r}")
-    problem = Elastic(subject, routing="free" if plan.entry.reroutes else "fixed") if plan.rents else None
-    if isinstance(plan.given, Result):
-        from cacheopt.simulation.replay import solved_problem
-
+    problem: Problem | None = None
+    if plan.rents:
+        problem = Elastic(subject, routing="free" if plan.entry.reroutes else "fixed")
+    elif isinstance(plan.given, Result):
         problem = solved_problem(subject, plan.given)
     return subject if problem is None else problem.instance, problem
 

@@ -46,6 +46,10 @@ class Setting:
         return next((term for term in self._terms if isinstance(term, LinkCost)), None) or Congestion("linear")
 
     @property
+    def rents(self) -> bool:
+        return any(isinstance(term, Rent) for term in self._terms)
+
+    @property
     def rent(self) -> Rent:
         return next(term for term in self._terms if isinstance(term, Rent))
 
@@ -62,6 +66,7 @@ class Caches(ABC):
 
     def __init__(self, setting: Setting) -> None:
         self.net, self.rng = setting.net, setting.rng
+        self.notes: list[str] = []  # for the user, at the end
 
     @abstractmethod
     def serve(self, times: Floats, rows: Ints) -> Served:
@@ -89,9 +94,6 @@ class Caches(ABC):
 
     def details(self) -> dict[str, float]:
         return {}
-
-    def notes(self) -> list[str]:
-        return []
 
 
 class Periodic(Caches):

@@ -63,7 +63,7 @@ def _look_up(upto: Floats, guide: Ints, chances: Floats) -> Ints:
     """searchsorted in constant time: `guide` says where to begin."""
     rows = np.empty(len(chances), dtype=np.int64)
     for j in range(len(chances)):
-        row = guide[np.int64(chances[j] * len(guide))]
+        row = guide[int(chances[j] * len(guide))]
         while upto[row] <= chances[j]:
             row += 1
         rows[j] = row

@@ -27,6 +27,7 @@ class Deployment(Caches):
         self.rooms: list[float] = []
         inner.resize(self.capacity.copy())
         self.due = min(inner.due, period)
+        self.notes = [f"no period of {period:g} has ended, so no cache was deployed; simulate for longer"]
 
     def serve(self, times: Floats, rows: Ints) -> Served:
         served = self.inner.serve(times, rows)
@@ -45,6 +46,8 @@ class Deployment(Caches):
         rent = self.rent.rents(net, sum_by(held.node, net.item_size[held.item], len(net.nodes))).sum()
         self.costs.append(float(self.links.link_costs(net, self.carried / self.period).sum() + rent))
         self.rooms.append(float(self.capacity.sum()))
+        improving = self.costs[-1] < min(self.costs[:-1], default=np.inf)
+        self.notes = ["the last period is the cheapest; simulate for longer"] if improving else []
         # A budget is only ever summed, so any one node can stand for it.
         where = slice(None) if self.rule == "uniform" else sum_by(net.link_target, self.missed, len(net.nodes)).argmax()
         self.capacity[where] += self.unit
@@ -65,13 +68,6 @@ class Deployment(Caches):
             return {}
         best = int(np.argmin(self.costs))
         return {LOWEST: self.costs[best], "best_period": best + 1, "best_room": self.rooms[best]}
-
-    def notes(self) -> list[str]:
-        if not self.costs:
-            return [f"no period of {self.period:g} has ended, so no cache was deployed; simulate for longer"]
-        return ["the last period is the cheapest; simulate for longer"] * (
-            self.costs[-1] < min([np.inf, *self.costs[:-1]])
-        )
 
 
 @compiled

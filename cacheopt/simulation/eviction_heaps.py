@@ -15,11 +15,11 @@ LFU, RANDOM, GREEDY, EXPLORING = range(4)
 
 
 class Heaps(NamedTuple):
-    """The heap of node v is heap[base[v]:base[v] + count[v]]; `where` is a pair's place in it, or −1."""
+    """The heap of node v is heap[base[v]:base[v] + length[v]]; `where` is a pair's place in it, or −1."""
 
     heap: Ints
     base: Ints
-    count: Ints
+    length: Ints
     where: Ints
     score: Floats
     stamp: Ints
@@ -73,7 +73,7 @@ def replicate(
     evicted: Ints,
 ) -> None:
     start, hop_node, hop_pair, hop_room = hops
-    heap, base, count, where, score, stamp, size, used = heaps
+    heap, base, length, where, score, stamp, size, used = heaps
     for j in range(len(rows)):
         low, high = start[rows[j]], start[rows[j] + 1]
         found = low
@@ -91,7 +91,7 @@ def replicate(
                 while hop < high and where[hop_pair[hop]] < 0:
                     weight, hop = weight + hop_cost[hop], hop + 1
                 score[pair] = _averaged(score[pair], weight, beta * times[j])
-            _settle(heap, where, score, stamp, base[node], count[node], where[pair], pair)
+            _settle(heap, where, score, stamp, base[node], length[node], where[pair], pair)
 
         weight = 0.0
         for hop in range(found - 1, low - 1, -1):
@@ -101,9 +101,9 @@ def replicate(
                 continue
             stamp[pair] = clock + j
             score[pair] = _averaged(score[pair], weight, beta * times[j]) if rule >= GREEDY else 0.0
-            first, held, before, out = base[node], count[node], used[node], 0
+            first, held, before, out = base[node], length[node], used[node], 0
             while used[node] > room and held and (rule < GREEDY or score[heap[first]] < score[pair]):
-                at = np.int64(rng.random() * held) if rule == RANDOM else 0
+                at = int(rng.random() * held) if rule == RANDOM else 0
                 victim = heap[first + at]
                 evicted[out], where[victim] = victim, -1
                 held, out = held - 1, out + 1
@@ -117,6 +117,6 @@ def replicate(
                 used[node] = before
             for k in range(out):
                 _settle(heap, where, score, stamp, first, held + k + 1, held + k, evicted[k])
-            count[node] = held + out
+            length[node] = held + out
             if one_copy:
                 break

@@ -71,7 +71,7 @@ def _carry(
     while True:
         if len(heap) and heap[0][0] <= (times[j] if j < len(times) else until):
             now, place, born, amount = heapq.heappop(heap)
-            link, at = route[np.int64(place)], np.int64(place) + 1
+            link, at = route[int(place)], int(place) + 1
             area[link] += length[link] * (now - changed[link])
             length[link], changed[link] = length[link] - 1, now
         elif j < len(times):
@@ -98,12 +98,12 @@ def _carry(
     # Keep only what is left of the routes. Their order is kept too, since it breaks the heap's ties.
     packets, moved = np.empty((len(heap), 4)), np.full(end, -1)
     for packet in heap:
-        moved[np.int64(packet[1])] = 0
+        moved[int(packet[1])] = 0
     kept, going = 0, False
     for at in range(end):
         if going or moved[at] == 0:
             moved[at], route[kept] = kept, route[at]
             kept, going = kept + 1, route[kept] != ARRIVED
     for k, (now, place, born, amount) in enumerate(heap):
-        packets[k, 0], packets[k, 1], packets[k, 2], packets[k, 3] = now, moved[np.int64(place)], born, amount
+        packets[k, 0], packets[k, 1], packets[k, 2], packets[k, 3] = now, moved[int(place)], born, amount
     return packets, route[:kept]

@@ -35,6 +35,11 @@ def replay(setting: Setting, solution: Solution, *, period: float | None = None)
         caches = Shuffled(setting, period, solution.placement)
     else:
         caches = Forwarding(setting, period, Strategy.of(net, solution))
+    if net.cache is not None and not setting.rents:
+        stored = Traffic(net, Solution(solution.placement)).stored
+        if len(over := np.flatnonzero(stored > net.cache * (1 + 1e-6))):
+            others = f" and {len(over) - 1:,} more" if len(over) > 1 else ""
+            caches.notes.append(f"the placement overfills the cache of {net.nodes[over[0]]!r}{others}")
     if solution.rates is not None:  # requests that a log has added to the instance are all admitted
         caches.admitted = np.append(solution.rates, np.ones(len(net.request_rate) - len(solution.rates)))
     return caches

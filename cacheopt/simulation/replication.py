@@ -59,7 +59,7 @@ class Scored(Replication):
         self.heaps = eviction_heaps.Heaps(
             heap=np.zeros(pairs, dtype=np.int64),
             base=starts(at_node),
-            count=np.zeros(len(net.nodes), dtype=np.int64),
+            length=np.zeros(len(net.nodes), dtype=np.int64),
             where=np.full(pairs, -1),
             score=np.full(pairs, -np.inf),
             stamp=np.zeros(pairs, dtype=np.int64),

@@ -81,7 +81,7 @@ def simulate(
     with clock.catching_interrupts():
         for end, sums in engine.windows(edges):
             record.add(end, sums)
-        notes = [*source.notes, *caches.notes(), *meter.notes(record.total())]
+        notes = [*source.notes, *caches.notes, *meter.notes(record.total())]
         if not record.measured:
             notes.append("it stopped during the warm-up, so the figures are those of the warm-up")
         return Simulation(

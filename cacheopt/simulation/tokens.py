@@ -23,7 +23,7 @@ class Forwarding(Periodic):
         net = self.net
         self.outgoing = (*members(net.link_target, len(net.nodes)), net.link_source.astype(np.int64))
         self.origin = (net.request_node.astype(np.int64), net.request_item.astype(np.int64), net.item_size.copy())
-        self.tokens = np.zeros(strategy.share.shape, dtype=np.uint8)
+        self.tokens = np.zeros(strategy.share.shape, dtype=np.int8)
         self.arrived, self.carried = np.zeros(strategy.held.shape), np.zeros(len(net.link_source))
         self.served = strategy.served
         self.follow(strategy)
@@ -108,7 +108,7 @@ def _forward(
                 break
             left, total = 0, 0.0
             for k in range(start[node], start[node + 1]):
-                left += np.int64(tokens[item, outgoing[k]])
+                left += tokens[item, outgoing[k]]
                 total += share[item, outgoing[k]]
             if total == 0:  # held with a probability that rounding has left just short of 1
                 break
@@ -117,11 +117,11 @@ def _forward(
                 offset, covered = rng.random(), 0.0
                 for k in range(start[node], start[node + 1]):
                     covered += share[item, outgoing[k]]
-                    upto = min(np.int64(covered / total * TOKENS + offset), TOKENS)
+                    upto = min(int(covered / total * TOKENS + offset), TOKENS)
                     tokens[item, outgoing[k]], left = upto - left, upto
-            pick, k = np.int64(rng.random() * left), start[node]
-            while pick >= np.int64(tokens[item, outgoing[k]]):
-                pick, k = pick - np.int64(tokens[item, outgoing[k]]), k + 1
+            pick, k = int(rng.random() * left), start[node]
+            while pick >= tokens[item, outgoing[k]]:
+                pick, k = pick - tokens[item, outgoing[k]], k + 1
             link = outgoing[k]
             tokens[item, link] -= 1
             carried[link] += size[item]
