@@ -34,6 +34,11 @@ from .models.link_cost import LinkCost as LinkCost
 from .models.problem import Problem as Problem
 from .models.rate import RateControl as RateControl
 from .models.rate import RateUtility as RateUtility
+from .report.pictures.methods import plot_methods as plot_methods
+from .report.pictures.results import plot_convergence as plot_convergence
+from .report.pictures.results import plot_gains as plot_gains
+from .report.pictures.sweep import plot_sweep as plot_sweep
+from .report.write import write_report as write_report
 from .result import Result as Result
 from .scenarios import scenario as scenario
 from .simulation.outcome import Simulation as Simulation
@@ -46,4 +51,6 @@ from .solving.fairness import price_of_fairness as price_of_fairness
 from .solving.problem_file import read_problem as read_problem
 from .solving.sampling import sample as sample
 from .solving.solve import solve as solve
+from .studies.folder import read_study as read_study
+from .studies.run import run_study as run_study
 from .version import __version__ as __version__

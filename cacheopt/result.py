@@ -1,15 +1,28 @@
 """The answer to a problem: a solution, its objective, and a bound on the optimum."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 TABLES = ("placement", "rates", "routing", "caches", "links", "requests", "history")
 
 
 def relative_gap(objective: float, bound: float) -> float:
     return 0.0 if objective == bound else abs(bound - objective) / max(abs(bound), abs(objective))
+
+
+def improvement_ratio(objective: float, bound: float, baseline: float | None, maximize: bool) -> float | None:
+    if baseline is None:
+        return None
+    if objective == bound:
+        return 1.0
+    possible = (bound - baseline) * (1 if maximize else -1)
+    return (objective - baseline) / (bound - baseline) if possible > 0 else None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -61,12 +74,15 @@ class Result:
     @property
     def ratio(self) -> float | None:
         """The share of the best possible improvement on empty caches that is proven to be reached."""
-        if self.objective is None or self.bound is None or self.baseline is None:
+        if self.objective is None or self.bound is None:
             return None
-        if self.objective == self.bound:
-            return 1.0
-        possible = (self.bound - self.baseline) * (1 if self.maximize else -1)
-        return (self.objective - self.baseline) / (self.bound - self.baseline) if possible > 0 else None
+        return improvement_ratio(self.objective, self.bound, self.baseline, self.maximize)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """The network with each cache's contents and each link's load, on its coordinates where it has them."""
+        from cacheopt.report.pictures.network import plot_network
+
+        return plot_network(self, ax=ax)
 
     def summary(self) -> list[tuple[str, str]]:
         """The headline facts as (label, text)."""
@@ -88,3 +104,8 @@ class Result:
         width = max(len(label) for label, _ in lines)
         title = f"{self.problem} on {self.instance} by {self.method}"
         return "\n".join([title, *(f"  {label:<{width}}  {text}" for label, text in lines)])
+
+    def _repr_html_(self) -> str:
+        from cacheopt.report.notebook import result_html
+
+        return result_html(self)

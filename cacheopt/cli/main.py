@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cacheopt.cli import compare, console, export, generate, inspect, simulate, solve
+from cacheopt.cli import compare, console, export, generate, inspect, report, simulate, solve, study
 from cacheopt.errors import InputError
 from cacheopt.version import __version__
 
@@ -19,7 +19,8 @@ app = typer.Typer(
 )
 for command in (solve.solve, compare.compare, solve.certify, inspect.inspect, generate.generate, export.export):
     app.command()(command)
-app.command()(simulate.simulate)
+for command in (simulate.simulate, study.study, report.report):
+    app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:

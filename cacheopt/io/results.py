@@ -69,7 +69,7 @@ def read_result(folder: str | Path) -> Result:
     for field in SCALARS:
         if field.name not in values and field.default is field.default_factory is MISSING:
             faults.add(f"{folder / SUMMARY}: no {field.name!r}")
-        elif field.name in values and not _fits(values[field.name], field.type):
+        elif field.name in values and not fits(values[field.name], field.type):
             faults.add(f"{folder / SUMMARY}: {field.name} cannot be {str(values[field.name])[:40]}")
     faults.raise_any()
     values["notes"] = tuple(values.get("notes", ()))
@@ -82,15 +82,15 @@ def read_result(folder: str | Path) -> Result:
     return Result(**values)
 
 
-def _fits(value: Any, annotation: Any) -> bool:
+def fits(value: Any, annotation: Any) -> bool:
     """Whether a JSON value can stand for a field of this type."""
     origin, parts = get_origin(annotation), get_args(annotation)
     if origin is UnionType:
-        return any(_fits(value, part) for part in parts)
+        return any(fits(value, part) for part in parts)
     if origin is dict:
-        return isinstance(value, dict) and all(v is None or _fits(v, parts[1]) for v in value.values())
+        return isinstance(value, dict) and all(v is None or fits(v, parts[1]) for v in value.values())
     if origin is tuple:
-        return isinstance(value, list) and all(_fits(entry, parts[0]) for entry in value)
+        return isinstance(value, list) and all(fits(entry, parts[0]) for entry in value)
     if annotation is float:
         return type(value) in (int, float) and abs(value) <= sys.float_info.max
     return annotation is Any or isinstance(value, annotation)

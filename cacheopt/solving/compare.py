@@ -49,13 +49,13 @@ def compare(
 
     shared = fresh()
     entries: Iterable[Named] = [methods] if isinstance(methods, str | type) else methods or _defaults(problem)
-    chosen = [_chosen(problem, entry) for entry in entries]
+    chosen = [resolve_method(problem, entry) for entry in entries]
     results, bounded, interrupted = [], False, False
     for label, method, options in chosen:
         run = fresh()
         with run.clock.catching_interrupts():
             found = (
-                method.result(run) if isinstance(method, Contender) else _solved(run, method, options, bool(methods))
+                method.result(run) if isinstance(method, Contender) else run_alone(run, method, options, bool(methods))
             )
         results.append(replace(found, method=label))
         bounded |= run.shared.bounded
@@ -82,7 +82,7 @@ def compare(
     return table
 
 
-def _solved(run: Run, method: Method, options: Mapping[str, Any], asked_for: bool) -> Result:
+def run_alone(run: Run, method: Method, options: Mapping[str, Any], asked_for: bool) -> Result:
     try:
         apply(method, run, options)
     except UnsupportedError as error:
@@ -103,7 +103,7 @@ def _defaults(problem: Problem) -> list[Named]:
     ]
 
 
-def _chosen(problem: Problem, entry: Named) -> tuple[str, Method | Contender, Mapping[str, Any]]:
+def resolve_method(problem: Problem, entry: Named) -> tuple[str, Method | Contender, Mapping[str, Any]]:
     if isinstance(entry, str | type):
         entry = (entry, {})
     if not (isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[1], Mapping)):

@@ -1,0 +1,118 @@
+"""The pieces of a page, and the template that escapes them."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import pandas as pd
+
+from cacheopt.report.text import visible
+from cacheopt.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_ROWS = 1000
+OPEN_ROWS = 30  # a longer table is folded
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    numeric: Sequence[bool]
+    left_out: int = 0
+    kind = "table"
+
+    @property
+    def folded(self) -> bool:
+        return len(self.rows) > OPEN_ROWS
+
+    @classmethod
+    def of(
+        cls,
+        caption: str,
+        frame: pd.DataFrame,
+        columns: Mapping[str, tuple[str, Callable[[Any], str] | None]],
+        most: int = MOST_ROWS,
+    ) -> "Table":
+        """`columns` gives each its heading and how to spell its numbers (None for text). Absent ones are skipped."""
+        present = {name: how for name, how in columns.items() if name in frame}
+        spellers = [spell or (lambda cell: "" if pd.isna(cell) else str(cell)) for _, spell in present.values()]
+        cells = frame[list(present)].head(most).to_numpy(object)
+        return cls(
+            caption,
+            [heading for heading, _ in present.values()],
+            [[spell(cell) for spell, cell in zip(spellers, row, strict=True)] for row in cells],
+            [spell is not None for _, spell in present.values()],
+            max(len(frame) - most, 0),
+        )
+
+
+@dataclass(frozen=True)
+class Facts:
+    lines: Sequence[tuple[str, str]]
+    kind = "facts"
+
+
+@dataclass(frozen=True)
+class Image:
+    caption: str
+    address: str
+    kind = "image"
+
+    @classmethod
+    def of(cls, caption: str, draw: Callable[[], "Figure"]) -> "Image":
+        """An SVG inside an img element: sharp at any size, and no browser runs anything in it."""
+        import matplotlib
+
+        drawing = io.BytesIO()
+        with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "cacheopt"}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")  # the browser has them
+            draw().savefig(
+                drawing, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Type", "Format"))
+            )
+        return cls(caption, "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode())
+
+
+Block = str | Table | Facts | Image
+
+
+@dataclass(frozen=True)
+class Chapter:
+    heading: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subtitle: str
+    answer: str
+    tiles: Sequence[tuple[str, str]] = ()  # (label, figure)
+    chapters: Iterable[Chapter] = field(default_factory=list)
+
+    def html(self) -> str:
+        return render("page.html", page=self, version=__version__)
+
+
+def render(template: str, **values: Any) -> str:
+    return _templates().get_template(template).render(values)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("cacheopt.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: value if hasattr(value, "__html__") else visible(value),
+    )

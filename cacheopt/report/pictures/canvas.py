@@ -1,0 +1,83 @@
+"""What every picture shares: its figure, its colours, and text that stays text."""
+
+import io
+from collections.abc import Iterable
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter
+
+from cacheopt.errors import InputError, suggestion
+from cacheopt.report.text import SHARES, number
+
+INK, FAINT, GRID = "#22303c", "#66727e", "#e3e7eb"
+COLOURS = ("#2f6fb3", "#e8862e", "#3a9d6b", "#d1495b", "#8a63b8", "#e2bd2b", "#45b5c9", "#9c6b4e", "#e08fc0", "#8fae3a")
+MARKERS = "os^Dv<>PXh*"
+WIDTH = 9.0  # inches
+
+
+class Picture(Figure):
+    """Made without pyplot, so it needs no display and is freed like any object; a notebook still shows it."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
+def new_figure(height: float) -> Figure:
+    return Picture(figsize=(WIDTH, height), layout="constrained", facecolor="white")
+
+
+def axes_or_new(ax: Axes | None, height: float) -> Axes:
+    return new_figure(height).add_subplot() if ax is None else ax
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def style(ax: Axes, *, grid: str = "both") -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color("#b4bcc4")
+    ax.tick_params(labelsize=9, color="#b4bcc4", labelcolor=INK)
+    ax.grid(axis=grid, color=GRID)  # type: ignore[arg-type]
+    ax.set_axisbelow(True)
+
+
+def number_ticks(axis: Axis, column: str = "") -> None:
+    if column in SHARES:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{number(round(100 * value, 10))} %"))
+    else:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 7)))
+
+
+def finished(ax: Axes) -> Figure:
+    """The figure, with a `$` in a name kept from starting a formula."""
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    for text in (figure if isinstance(figure, Picture) else ax).findobj(Text):
+        text.set(parse_math=False, usetex=False)
+    return figure
+
+
+def require_columns(table: object, columns: Iterable[str]) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"expected the table of compare or of a study, not a {type(table).__name__}")
+    for column in columns:
+        if column not in table:
+            known = list(map(str, table.columns))
+            raise InputError(
+                f"the table has no column {column!r}{suggestion(column, known)}; it has {', '.join(known)}"
+            )
+    return table
+
+
+def require_numbers(table: pd.DataFrame, column: str) -> None:
+    if not pd.api.types.is_numeric_dtype(table[column]):
+        raise InputError(f"the column {column!r} holds no numbers")
+    if table[column].isna().all():
+        raise InputError(f"there is nothing to draw: no row has a value for {column!r}")

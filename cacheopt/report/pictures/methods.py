@@ -1,0 +1,60 @@
+"""Methods against the bound."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cacheopt.report.pictures import canvas
+from cacheopt.report.text import column_name, number, percent, shortened, spell
+
+
+def plot_methods(table: pd.DataFrame, column: str | None = None, *, ax: Axes | None = None) -> Figure:
+    """One line a method, from the table of `compare` or of a study.
+
+    By default it shows the objective beside the bound or, where a method has several rows, the gap of each.
+    """
+    canvas.require_columns(table, ("method", "objective", "bound", "gap"))
+    one_case = table["method"].is_unique and table["bound"].nunique() <= 1
+    column = column or ("objective" if one_case else "gap")
+    canvas.require_numbers(canvas.require_columns(table, [column]), column)
+    methods = list(table["method"].unique())
+    ax = canvas.axes_or_new(ax, 1.1 + 0.34 * min(len(methods), 60))
+    bound = {"objective": table["bound"].max() if one_case else np.nan, "gap": 0, "absolute_gap": 0, "ratio": 1}
+    goal = bound.get(column, np.nan)
+    remarks = [
+        _draw_method(ax, line, table[table["method"] == method], column, goal) for line, method in enumerate(methods)
+    ]
+    if np.isfinite(goal):
+        ax.axvline(goal, color=canvas.INK, lw=1.2, ls="--", zorder=2)
+        words = f"bound {number(goal)}" if column == "objective" else "bound"
+        ax.text(goal, 1.01, words, transform=ax.get_xaxis_transform(), ha="center", va="bottom", fontsize=9)
+    canvas.style(ax, grid="x")
+    canvas.number_ticks(ax.xaxis, column)
+    ax.set_yticks(range(len(methods)), [shortened(method, 44) for method in methods])
+    ax.set_ylim(len(methods) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    for line, remark in enumerate(remarks):
+        ax.text(1.02, line, remark, transform=ax.get_yaxis_transform(), va="center", fontsize=9, color=canvas.INK)
+    each = "" if table["method"].is_unique else " (a dot for each run, a bar at the mean)"
+    ax.set_xlabel(shortened(column_name(table, column), 50) + each)
+    return canvas.finished(ax)
+
+
+def _draw_method(ax: Axes, line: int, rows: pd.DataFrame, column: str, goal: float) -> str:
+    """Returns the remark to put beside it."""
+    values, colour = rows[column].dropna().to_numpy(float), canvas.colour(line)
+    if not len(values):
+        return "no solution" if rows["objective"].isna().all() else "no value"
+    mean = float(values.mean())
+    if np.isfinite(goal):
+        ax.plot([goal, mean], [line, line], color=colour, lw=5, alpha=0.25, solid_capstyle="butt")
+    spelt = spell(column, mean)
+    if len(rows) == 1:
+        ax.plot(values, [line], "o", color=colour, ms=8, zorder=3)
+        return f"{spelt}   gap {percent(rows['gap'].iloc[0])}" if column == "objective" else spelt
+    scatter = np.random.default_rng(0).uniform(-0.2, 0.2, len(values))
+    ax.plot(values, line + scatter, "o", color=colour, ms=4, alpha=0.6, mew=0, rasterized=len(values) > 1000)
+    ax.plot([mean], [line], "|", color=canvas.INK, ms=15, mew=2, zorder=4)
+    return spelt + (f"   {len(values):,} of {len(rows):,} runs" if len(values) < len(rows) else "")

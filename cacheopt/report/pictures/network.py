@@ -1,0 +1,188 @@
+"""The network, with what each cache holds and what each link carries."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
+from scipy.spatial import KDTree
+
+from cacheopt.arrays import Floats, Ints
+from cacheopt.errors import InputError
+from cacheopt.report.pictures import canvas
+from cacheopt.report.pictures.labels import label_nodes
+from cacheopt.report.pictures.positions import positions, spread_out
+from cacheopt.report.text import listed, number, shortened
+from cacheopt.result import Result
+
+PIE_NODES = 200  # beyond this, slices are too small to read
+VECTOR_LINKS = 5000  # beyond this, a vector file would be huge
+NAMED_ITEMS, ALL_LABELS, SOME_LABELS = 9, 70, 15
+OTHER, EMPTY, IN_USE = "#aeb6be", "#8a949e", "#f0a860"
+LOAD = LinearSegmentedColormap.from_list("load", ["#c3d2e0", "#6f8fb0", "#1d3552"])
+UTILISATION = LinearSegmentedColormap.from_list("utilisation", ["#c3d2e0", "#7d93b5", "#8c5f8f", "#c2273a"])
+
+
+def plot_network(result: Result, *, ax: Axes | None = None) -> Figure:
+    if result.caches is None or result.links is None or result.caches.empty:
+        cause = result.reason if result.objective is None else "it lacks its tables of caches and links"
+        raise InputError(f"this result has no solution to draw: {cause}")
+    caches = result.caches
+    links = _both_ways(result.links, pd.Index(caches["node"]))
+    located = "longitude" in caches and "latitude" in caches
+    coordinates = caches[["longitude", "latitude"]].to_numpy(float) if located else None
+    points, far = positions(len(caches), links[["low", "high"]].to_numpy(), coordinates)
+    points = spread_out(points) if len(points) <= PIE_NODES else points
+    width, height = np.ptp(points, axis=0) + 1e-9
+    ax = canvas.axes_or_new(ax, float(np.clip(7.2 * height / width + 0.6, 4.2, 7.5)))
+    _frame(ax, points)
+    names = [shortened(name, 22) for name in caches["node"]]
+    title = f"{shortened(result.instance, 40)}: {shortened(result.measure, 40)} {number(result.objective)}"
+    ax.set_title(title, loc="left", fontsize=12, color=canvas.INK)
+    if far.any():
+        note = f"Drawn nearer than on a map: {listed([names[node] for node in np.flatnonzero(far)])}"
+        ax.text(0, 0, note, transform=ax.transAxes, va="top", fontsize=8, color=canvas.FAINT)
+    _draw_links(ax, points, links)
+    items = _most_copied(result.placement) if len(caches) <= PIE_NODES else None
+    _legend(ax, result, items)
+    # Sizes and labels depend on how large the axes turn out.
+    figure = canvas.finished(ax)
+    figure.draw_without_rendering()
+    on_page = ax.transData.transform(points) * 72 / figure.dpi
+    radius = _radii(on_page, _room(caches))
+    _draw_caches(ax, points, radius, result, items)
+    label_nodes(ax, points, on_page, radius, names, _by_importance(caches, links))
+    return canvas.finished(ax)
+
+
+def _frame(ax: Axes, points: Floats) -> None:
+    margin = 0.07 * (np.ptp(points, axis=0).max() or 1.0)
+    ax.update_datalim([points.min(axis=0) - margin, points.max(axis=0) + margin])
+    ax.margins(0)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_axis_off()
+
+
+def _both_ways(links: pd.DataFrame, nodes: pd.Index) -> pd.DataFrame:
+    """One row a pair of nodes, with the figures of its busier direction."""
+    ends = np.sort(np.column_stack([nodes.get_indexer(pd.Index(links[end])) for end in ("source", "target")]), axis=1)
+    table = pd.DataFrame({"low": ends[:, 0], "high": ends[:, 1], "load": links["load"].to_numpy(float)})
+    if "capacity" in links:
+        table["utilisation"] = (links["load"] / links["capacity"]).fillna(0.0).to_numpy()
+    return table.groupby(["low", "high"], as_index=False).max().sort_values("load")
+
+
+def _draw_links(ax: Axes, points: Floats, links: pd.DataFrame) -> None:
+    segments, load = points[links[["low", "high"]].to_numpy()], links["load"].to_numpy()
+    common: dict[str, Any] = {"capstyle": "round", "rasterized": len(links) > VECTOR_LINKS}
+    busy = load > 1e-9 * load.max(initial=0)
+    ax.add_collection(LineCollection(list(segments[~busy]), colors="#d9dee3", linewidths=0.6, zorder=1, **common))
+    if not busy.any():
+        return
+    limited, widest = "utilisation" in links, 6.0 if len(links) < 150 else 3.5
+    lines = LineCollection(
+        list(segments[busy]),
+        array=links["utilisation" if limited else "load"].to_numpy()[busy],
+        cmap=UTILISATION if limited else LOAD,
+        norm=Normalize(0, 1 if limited else load.max()),
+        linewidths=0.9 + widest * load[busy] / load.max(),
+        zorder=2 if len(points) <= PIE_NODES else 5,  # crowded dots would hide the links
+        **common,
+    )
+    ax.add_collection(lines)
+    bar = ax.figure.colorbar(lines, cax=ax.inset_axes((1.035, 0.03, 0.02, 0.27)))
+    bar.ax.set_title("Link utilisation\n(width: load)" if limited else "Link load", loc="left", fontsize=9, pad=9)
+    bar.ax.tick_params(labelsize=8, length=0)
+    bar.ax.spines["outline"].set_visible(False)
+    canvas.number_ticks(bar.ax.yaxis, "ratio" if limited else "")
+
+
+def _most_copied(placement: pd.DataFrame) -> list[str]:
+    copies = placement.groupby("item", sort=False)["probability"].sum()
+    return list(copies.nlargest(NAMED_ITEMS + (len(copies) == NAMED_ITEMS + 1)).index)
+
+
+def _room(caches: pd.DataFrame) -> Floats:
+    """Each cache's size; where that has no limit, what it stores."""
+    stored = caches["stored"].to_numpy(float)
+    limit = caches["cache"].to_numpy(float) if "cache" in caches else stored
+    return np.where(np.isfinite(limit), np.maximum(limit, stored), stored)
+
+
+def _radii(on_page: Floats, room: Floats) -> Floats:
+    """In points: area follows room, and the largest fits between typical neighbours."""
+    apart = np.median(KDTree(on_page).query(on_page, k=2)[0][:, 1]) if len(room) > 1 else np.inf
+    largest = np.clip(0.3 * apart, 5.0, 15.0) if len(room) <= PIE_NODES else np.clip(0.4 * apart, 2.4, 5.0)
+    if room.max() > 4 * np.median(room):  # few are large, so they can take more of the page
+        largest *= 1.4
+    return np.maximum(largest * np.sqrt(room / (room.max() or 1.0)), min(2.0, largest / 3))
+
+
+def _draw_caches(ax: Axes, points: Floats, radius: Floats, result: Result, items: list[str] | None) -> None:
+    assert result.caches is not None
+    room, area = _room(result.caches), (2 * radius) ** 2
+    full = np.divide(result.caches["stored"].to_numpy(float), room, out=np.zeros(len(room)), where=room > 0)
+    raster, (x, y) = len(room) > VECTOR_LINKS, points.T
+    faces = np.where(room > 0, "white", EMPTY).tolist()
+    ax.scatter(x, y, s=area, c=faces, edgecolors=EMPTY, linewidths=0.6, zorder=3, rasterized=raster)
+    if items is None:
+        ax.scatter(x, y, s=area * full, c=IN_USE, linewidths=0, zorder=4, rasterized=raster)
+        return
+    held = result.placement
+    kind = pd.Index(items).get_indexer(pd.Index(held["item"])) % (len(items) + 1)  # the others come last
+    copies = np.zeros((len(room), len(items) + 1))
+    np.add.at(copies, (pd.Index(result.caches["node"]).get_indexer(pd.Index(held["node"])), kind), held["probability"])
+    angle = 360 * full[:, None] * copies / np.maximum(copies.sum(axis=1, keepdims=True), 1e-300)
+    end = 90 + np.cumsum(angle, axis=1)
+    node, kind = np.nonzero(angle > 0.5)
+    if len(node):
+        colours = np.array([*canvas.COLOURS[: len(items)], OTHER])[kind].tolist()
+        slices = ax.scatter(x[node], y[node], s=radius[node] ** 2, c=colours, edgecolors="white", lw=0.5, zorder=4)
+        slices.set_paths([_slice(end[at] - angle[at], end[at]) for at in zip(node, kind, strict=True)])
+
+
+def _slice(start: float, end: float) -> Path:
+    return Path.unit_circle() if end - start > 359.5 else Path.wedge(start, end)
+
+
+def _legend(ax: Axes, result: Result, items: list[str] | None) -> None:
+    assert result.caches is not None
+    if items is None:
+        entries = [("room in use", IN_USE)]
+    else:
+        entries = [(shortened(item, 22), canvas.colour(index)) for index, item in enumerate(items)]
+        if others := result.placement["item"].nunique() - len(items):
+            entries.append((f"{others:,} other items", OTHER))
+    if (result.caches["stored"].to_numpy() < 0.999 * _room(result.caches)).any():
+        entries.append(("free room", "white"))
+    if not entries:
+        return
+    dots = [Line2D([], [], ls="", marker="o", ms=9, mfc=c, mec=EMPTY if c == "white" else c) for _, c in entries]
+    legend = ax.legend(
+        dots,
+        [""] * len(dots),
+        title="Cache contents\n(area: room)" if np.ptp(_room(result.caches)) else "Cache contents",
+        loc="upper left",
+        bbox_to_anchor=(1.02, 1),
+        borderaxespad=0,
+        frameon=False,
+        fontsize=8.5,
+        title_fontsize=9,
+        alignment="left",
+        handlelength=1,
+    )
+    for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
+        text.set_text(label)  # as an argument, a leading underscore could hide the entry
+
+
+def _by_importance(caches: pd.DataFrame, links: pd.DataFrame) -> Ints:
+    """The nodes worth a label: first where room is worth most, or most is stored, or most traffic passes."""
+    traffic = np.bincount(links[["low", "high"]].to_numpy().ravel(), np.repeat(links["load"], 2), len(caches))
+    price = caches["price"].to_numpy() if "price" in caches else np.zeros(len(caches))
+    order = np.lexsort((traffic, caches["stored"].to_numpy(), price))[::-1]
+    return order if len(caches) <= ALL_LABELS else order[:SOME_LABELS]

@@ -1,0 +1,105 @@
+"""Where each node is drawn: at its coordinates, or so that distance on the page follows distance in hops."""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import shortest_path
+from scipy.spatial.distance import cdist
+
+from cacheopt.arrays import Bools, Floats, Ints
+
+PIVOTS = 50
+REFINED_NODES = 1200  # refining takes time and memory in the square of the nodes
+FAR = 3.0  # interquartile ranges beyond the quartiles
+
+
+def positions(count: int, ends: Ints, coordinates: Floats | None) -> tuple[Floats, Bools]:
+    """Points with equal scales, and which of them are drawn nearer than they are. `ends` has one row a link."""
+    graph = csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(count, count))
+    graph = graph + graph.T
+    known = np.zeros(count, dtype=bool) if coordinates is None else np.isfinite(coordinates).sum(axis=1) == 2
+    if coordinates is None or 2 * known.sum() <= count or not np.ptp(coordinates[known], axis=0).any():
+        return _upright(_by_hops(graph)), np.zeros(count, dtype=bool)
+    points, far = np.zeros((count, 2)), np.zeros(count, dtype=bool)
+    points[known], far[known] = _outliers_pulled_in(_projected(coordinates[known]))
+    return _among_neighbours(graph, points, known), far
+
+
+def spread_out(points: Floats) -> Floats:
+    """Nudge nodes apart until their discs have room."""
+    least = (np.ptp(points, axis=0).max() or 1.0) * min(0.085, 0.5 / np.sqrt(len(points)))
+    points = points + np.random.default_rng(0).normal(scale=1e-6 * least, size=points.shape)  # parts equal points
+    for _ in range(100):
+        apart = np.maximum(cdist(points, points), 1e-12 * least) + np.diag(np.full(len(points), np.inf))
+        push = 0.3 * np.maximum(least / apart - 1, 0)
+        points = points + push.sum(axis=1)[:, None] * points - push @ points
+    return points
+
+
+def _projected(coordinates: Floats) -> Floats:
+    longitude, latitude = coordinates.T
+    if np.abs(latitude).max() > 90 or np.abs(longitude).max() > 360:  # plane coordinates
+        return coordinates / np.abs(coordinates).max()
+    if np.ptp(longitude % 360) < np.ptp(longitude) / 2:  # across the date line
+        longitude = longitude % 360
+    return np.column_stack((longitude * max(np.cos(np.radians(np.median(latitude))), 0.2), latitude))
+
+
+def _outliers_pulled_in(points: Floats) -> tuple[Floats, Bools]:
+    """One site overseas would otherwise squeeze all the others into a corner."""
+    low, high = np.percentile(points, [25, 75], axis=0)
+    reach = FAR * (high - low).max()
+    far = ((points < low - reach) | (points > high + reach)).any(axis=1)
+    if len(points) < 10 or far.sum() > min(3, len(points) / 10) or not np.ptp(points[~far], axis=0).any():
+        return points, np.zeros(len(points), dtype=bool)
+    span = np.ptp(points[~far], axis=0).max()
+    edge = np.clip(points, points[~far].min(axis=0), points[~far].max(axis=0))
+    return edge + 0.05 * span * np.arcsinh((points - edge) / (0.1 * span)), far
+
+
+def _among_neighbours(graph: csr_array, points: Floats, known: Bools) -> Floats:
+    """Nodes without coordinates go between their neighbours."""
+    if known.all():
+        return points
+    degree = graph.sum(axis=1)
+    points[~known] = points[known].mean(axis=0)
+    loose = ~known & (degree > 0)
+    for _ in range(100):
+        points[loose] = (graph @ points)[loose] / degree[loose, None]
+    # A leaf would hide behind its only neighbour.
+    angle = 2.4 * np.arange((~known).sum())
+    nudge = 0.25 * np.ptp(points, axis=0).max() / np.sqrt(len(points))
+    points[~known] += nudge * np.column_stack((np.cos(angle), np.sin(angle)))
+    return points
+
+
+def _by_hops(graph: csr_array) -> Floats:
+    """Pivot MDS, refined by stress majorisation. networkx's Kamada–Kawai is too slow at several hundred nodes."""
+    count, rng = graph.shape[0], np.random.default_rng(0)
+    if count < 3:
+        return np.column_stack((np.arange(count), np.zeros(count)))
+    refined = count <= REFINED_NODES
+    hops = shortest_path(graph, unweighted=True, indices=None if refined else rng.choice(count, PIVOTS, replace=False))
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() / 2 + 1
+    squares = hops[rng.permutation(len(hops))[:PIVOTS]].T ** 2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
+    axes, spread, _ = np.linalg.svd(centred, full_matrices=False)
+    points = axes[:, :2] * np.sqrt(spread[:2])
+    points = points * hops.max() / max(np.ptp(points), 1e-12) + rng.normal(scale=0.1, size=(count, 2))
+    return _majorised(points, hops) if refined else points
+
+
+def _upright(points: Floats) -> Floats:
+    """Turned to fit a wide picture at the largest scale, which also squares up a grid."""
+    turned = (points @ [1, 1j]) * np.exp(1j * np.radians(np.arange(180)))[:, None]
+    best = turned[np.argmin(np.maximum(np.ptp(turned.real, axis=1) / 1.3, np.ptp(turned.imag, axis=1)))]
+    return np.column_stack((best.real, best.imag))
+
+
+def _majorised(points: Floats, hops: Floats) -> Floats:
+    pull = np.divide(1.0, hops, out=np.zeros(hops.shape), where=hops > 0)
+    laplacian = np.diag((pull**2).sum(axis=1)) - pull**2
+    inverse = np.linalg.inv(laplacian + 1 / len(points))
+    for _ in range(150):
+        push = pull / np.maximum(cdist(points, points), 1e-9)
+        points = inverse @ (push.sum(axis=1)[:, None] * points - push @ points)
+    return points

@@ -1,0 +1,79 @@
+"""Curves of one result or of several: how the search converged, and how the gain is shared out."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cacheopt.errors import InputError, require_choice
+from cacheopt.report.pictures import canvas
+from cacheopt.report.text import shortened
+from cacheopt.result import Result
+
+Results = Result | Iterable[Result] | Mapping[str, Result]
+GROUPS = {"request": "request", "item": "item", "user": "node"}
+CURVE_POINTS = 1000
+
+
+def plot_convergence(results: Results, *, ax: Axes | None = None) -> Figure:
+    """The best objective and the bound over time. `results` is one, several, or a dict by label."""
+    named = _named(results)
+    ax = canvas.axes_or_new(ax, 3.6)
+    for index, (label, result) in enumerate(named):
+        if result.history is None or result.history.empty:
+            raise InputError(f"the result of {label} has no history")
+        seconds = np.append(result.history["seconds"], max(result.seconds, result.history["seconds"].max()))
+        objective, bound = (
+            np.pad(result.history[name].to_numpy(float), (0, 1), "edge") for name in ("objective", "bound")
+        )
+        labels = ("best solution", "bound") if len(named) == 1 else (label, f"{label}: bound")
+        ax.step(seconds, objective, where="post", color=canvas.colour(index), lw=2, label=labels[0])
+        ax.step(seconds, bound, "--", where="post", color=canvas.colour(index if named[1:] else 1), label=labels[1])
+        ax.fill_between(seconds, objective, bound, step="post", color=canvas.colour(index), alpha=0.08, lw=0)
+    ax.set_xlim(left=0)
+    return _labelled(ax, "seconds", shortened(named[0][1].measure, 40))
+
+
+def plot_gains(results: Results, *, per: str = "request", ax: Axes | None = None) -> Figure:
+    """The distribution of the caching gain rate over requests, items or users: the steeper, the fairer."""
+    require_choice("per", per, GROUPS)
+    named = _named(results)
+    ax = canvas.axes_or_new(ax, 3.6)
+    for index, (label, result) in enumerate(named):
+        if result.requests is None or result.requests.empty:
+            raise InputError(f"the result of {label} has no gains by request: they need a solution with fixed routing")
+        requests = result.requests
+        gains = np.sort((requests["gain"] * requests["rate"]).groupby(requests[GROUPS[per]]).sum())
+        kept = np.unique(np.linspace(0, len(gains) - 1, CURVE_POINTS).round().astype(int))
+        shares = np.append(0, (kept + 1) / len(gains))
+        ax.step(np.append(gains[0], gains[kept]), shares, where="post", color=canvas.colour(index), lw=2, label=label)
+    ax.set_ylim(0, 1.02)
+    figure = _labelled(ax, f"caching gain rate per {per}", f"{per}s that gain at most this", legend=len(named) > 1)
+    canvas.number_ticks(ax.yaxis, "ratio")
+    return figure
+
+
+def _labelled(ax: Axes, across: str, up: str, legend: bool = True) -> Figure:
+    canvas.style(ax)
+    canvas.number_ticks(ax.xaxis)
+    canvas.number_ticks(ax.yaxis)
+    ax.set(xlabel=across, ylabel=up)
+    if legend:
+        ax.legend(ax.lines, [str(line.get_label()) for line in ax.lines], frameon=False, fontsize=9)
+    return canvas.finished(ax)
+
+
+def _named(results: Results) -> list[tuple[str, Result]]:
+    """Without labels, results go by the first fact that tells them apart."""
+    several = isinstance(results, Iterable) and not isinstance(results, str)
+    given = list(results.values() if isinstance(results, Mapping) else results) if several else [results]  # type: ignore[arg-type]
+    checked = [result for result in given if isinstance(result, Result)]
+    if not checked or len(checked) < len(given):
+        raise InputError("expected a Result, a list of them, or a dict of them by label")
+    candidates = [list(results)] if isinstance(results, Mapping) else []
+    candidates += [[result.method for result in checked], [result.instance for result in checked]]
+    candidates += [[f"{key} = {result.options.get(key)}" for result in checked] for key in checked[0].options]
+    candidates += [[f"{result.method} {count}" for count, result in enumerate(checked, 1)]]
+    labels = next(labels for labels in candidates if len(set(labels)) == len(checked))
+    return [(shortened(label, 40), result) for label, result in zip(labels, checked, strict=True)]

@@ -1,0 +1,74 @@
+"""One column of a study against one of its parameters."""
+
+import math
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import NullLocator
+
+from cacheopt.errors import InputError
+from cacheopt.report.pictures import canvas
+from cacheopt.report.text import column_name, shortened
+from cacheopt.studies.summary import case_labels, varying
+
+MOST_PANELS = 24
+
+
+def plot_sweep(table: pd.DataFrame, parameter: str, column: str = "objective") -> Figure:
+    """A line for each method and a panel for each scenario: the mean over seeds, in a band from least to most."""
+    canvas.require_numbers(canvas.require_columns(table, ("method", parameter, column)), column)
+    rows = table[table[parameter].notna()]
+    if "experiment" in rows:
+        rows = rows[rows.groupby("experiment")[parameter].transform("nunique") > 1]
+    if rows[parameter].nunique() < 2:
+        raise InputError(f"there is no sweep to draw: {parameter!r} never takes more than one value")
+    others = [name for name in varying(rows) if name != parameter]
+    # With one method, the lines are free to show the other parameters.
+    by_line = (
+        [name for name in others if name not in ("experiment", "scenario")] if rows["method"].nunique() == 1 else []
+    )
+    lines = case_labels(rows, by_line) if by_line else rows["method"]
+    panels = list(rows.groupby(case_labels(rows, [name for name in others if name not in by_line]), sort=False))
+    if len(panels) > MOST_PANELS:
+        raise InputError(f"the sweep has {len(panels)} panels, and at most {MOST_PANELS} fit; select some rows first")
+    across = min(len(panels), 2 if len(panels) == 4 else 3)
+    down, names = math.ceil(len(panels) / across), list(lines.unique())
+    figure = canvas.new_figure(2.9 * down + 0.5 + 0.22 * math.ceil((len(names) + 1) / 3))
+    handles: dict[str, Line2D] = {}
+    for index, (title, panel) in enumerate(panels):
+        ax = figure.add_subplot(down, across, index + 1)
+        _draw_panel(ax, panel, lines[panel.index], names, parameter, column)
+        ax.set_title(shortened(title, 100 // across), loc="left", fontsize=10, color=canvas.INK)
+        if index % across == 0:
+            ax.set_ylabel(shortened(column_name(panel, column), 40), fontsize=9)
+        handles |= {str(line.get_label()): line for line in ax.lines}
+    columns = max(1, min(len(handles), 100 // (max(map(len, handles), default=0) + 8)))
+    below: dict[str, Any] = {"loc": "outside lower center", "ncols": columns, "frameon": False, "fontsize": 9}
+    figure.legend(list(handles.values()), list(handles), **below)
+    return canvas.finished(figure.axes[0])
+
+
+def _draw_panel(ax: Axes, rows: pd.DataFrame, lines: pd.Series, names: list[str], parameter: str, column: str) -> None:
+    numeric = pd.api.types.is_numeric_dtype(rows[parameter])
+    x = rows[parameter].astype(float) if numeric else rows[parameter].map(shortened)
+    for name, values in rows[column].groupby(lines, sort=False):
+        index, spread = names.index(str(name)), values.groupby(x, sort=numeric).agg(["mean", "min", "max"])
+        colour, marker = canvas.colour(index), canvas.MARKERS[index % len(canvas.MARKERS)]
+        # Hollow marks of different shapes stay visible where methods tie.
+        ax.plot(spread.index, spread["mean"], color=colour, marker=marker, mfc="none", label=shortened(name, 44))
+        ax.fill_between(spread.index, spread["min"], spread["max"], color=colour, alpha=0.1, lw=0)
+    if column == "objective" and "bound" in rows and lines.equals(rows["method"]):
+        bound = rows["bound"].groupby(x, sort=numeric).mean()
+        ax.plot(bound.index, bound, "--", color=canvas.INK, lw=1.2, label="bound")
+    canvas.style(ax)
+    canvas.number_ticks(ax.yaxis, column)
+    ax.set_xlabel(parameter.replace("_", " "), fontsize=9)
+    if numeric:
+        if x.min() > 0 and x.max() >= 20 * x.min() and x.nunique() <= 12:
+            ax.set_xscale("log")
+            ax.set_xticks(sorted(x.unique()))
+            ax.xaxis.set_minor_locator(NullLocator())
+        canvas.number_ticks(ax.xaxis)

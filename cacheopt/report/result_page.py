@@ -1,0 +1,83 @@
+"""The page of one result."""
+
+from collections.abc import Iterator
+
+from cacheopt.report.advice import advice
+from cacheopt.report.page import Chapter, Facts, Image, Page
+from cacheopt.report.pictures.network import PIE_NODES, plot_network
+from cacheopt.report.pictures.results import plot_convergence, plot_gains
+from cacheopt.report.result_tables import result_tables
+from cacheopt.report.text import counted, number, percent
+from cacheopt.report.verdict import answer, distance
+from cacheopt.result import Result
+
+
+def result_page(result: Result) -> Page:
+    chapters = [Chapter("How far from optimal it can be", [*distance(result), *(f"Note: {n}." for n in result.notes)])]
+    if result.objective is not None:
+        chapters += [
+            Chapter("Where more pays most", advice(result)),
+            Chapter("Pictures", list(_pictures(result))),
+            Chapter("Tables", list(result_tables(result))),
+        ]
+    return Page(
+        f"Cache plan for {result.instance}",
+        " · ".join(_sizes(result)),
+        answer(result),
+        list(_tiles(result)),
+        [*chapters, Chapter("How this was computed", [_provenance(result)])],
+    )
+
+
+def _sizes(result: Result) -> Iterator[str]:
+    yield f"{result.problem} problem"
+    if result.caches is not None and result.links is not None:
+        yield counted(len(result.caches), "node")
+        yield counted(len(result.links) // 2, "link")
+    if result.requests is not None:
+        yield counted(result.requests["item"].nunique(), "requested item")
+        yield counted(len(result.requests), "request stream")
+
+
+def _tiles(result: Result) -> Iterator[tuple[str, str]]:
+    if result.objective is None:
+        return
+    yield result.measure, number(result.objective)
+    if result.bound is not None:
+        yield "upper bound" if result.maximize else "lower bound", number(result.bound)
+        yield "gap", percent(result.gap)
+    if (requests := result.requests) is not None and (rate := requests["rate"].sum()) > 0:
+        yield "served by caches", percent((requests["hit"] * requests["rate"]).sum() / rate)
+        if (uncached := ((requests["gain"] + requests["cost"]) * requests["rate"]).sum()) > 0:
+            yield "routing cost saved", percent((requests["gain"] * requests["rate"]).sum() / uncached)
+
+
+def _pictures(result: Result) -> Iterator[Image]:
+    if result.caches is not None and result.links is not None and len(result.caches):
+        slices = ", sliced by its copies of each item" if len(result.caches) <= PIE_NODES else ""
+        caption = f"The network. Each disc is a cache{slices}. Each link shows its busier direction."
+        yield Image.of(caption, lambda: plot_network(result))
+    if result.requests is not None and result.requests["gain"].any():
+        caption = "How the gain is shared out among the requests: the steeper the curve, the more evenly."
+        yield Image.of(caption, lambda: plot_gains(result))
+    if result.history is not None and len(result.history) > 1:
+        caption = "The best plan and the bound as the search went on. The optimum lies in the shaded band."
+        yield Image.of(caption, lambda: plot_convergence(result))
+
+
+def _provenance(result: Result) -> Facts:
+    def spelt(value: object) -> str:
+        return ", ".join(map(str, value)) or "none" if isinstance(value, list) else str(value)
+
+    settings = [(name, value) for name, value in (result.options | result.method_options).items() if value is not None]
+    return Facts(
+        [
+            ("status", result.status),
+            ("method", result.method),
+            *((name.replace("_", " "), spelt(value)) for name, value in settings),
+            *((name.replace("_", " "), number(value)) for name, value in result.details.items()),
+            ("seconds", number(result.seconds, 3)),
+            ("seed", str(result.seed)),
+            ("versions", ", ".join(f"{name} {version}" for name, version in result.versions.items())),
+        ]
+    )

@@ -1,0 +1,82 @@
+"""A result's tables, cut to what a reader can use."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from cacheopt.report.page import MOST_ROWS, Table
+from cacheopt.report.text import number, percent
+from cacheopt.result import Result
+
+ITEMS_LISTED = 20
+TOP_ROWS = 200
+
+
+def cache_table(result: Result, most: int = MOST_ROWS) -> Table:
+    caches = result.placement[["node"]].drop_duplicates() if result.caches is None else result.caches
+    caches = caches[caches["node"].isin(result.placement["node"])]
+    if "stored" in caches:
+        caches = caches.sort_values("stored", ascending=False, kind="stable")
+    held = result.placement[result.placement["node"].isin(caches["node"].head(most))]
+    contents = {node: _contents(rows) for node, rows in held.groupby("node")}
+    columns = {
+        "node": ("Node", None),
+        "stored": ("Stored", number),
+        "cache": ("Room", number),
+        "rent": ("Rent", number),
+        "contents": ("Items" + " (and how often each is held)" * bool((held["probability"] < 1).any()), None),
+    }
+    return Table.of("What each cache holds", caches.assign(contents=caches["node"].map(contents)), columns, most)
+
+
+def _contents(held: pd.DataFrame) -> str:
+    top = held.nlargest(ITEMS_LISTED, "probability")[["item", "probability"]].to_numpy()
+    names = ", ".join(item if probability == 1 else f"{item} ({percent(probability)})" for item, probability in top)
+    return names + (f" and {len(held) - len(top):,} more" if len(held) > len(top) else "")
+
+
+def result_tables(result: Result) -> Iterator[Table]:
+    tables = (cache_table(result), _links(result), _items(result), _routing(result))
+    return (table for table in tables if table is not None and table.rows)
+
+
+def _links(result: Result) -> Table | None:
+    if (links := result.links) is None:
+        return None
+    if "capacity" in links:
+        links = links.assign(utilisation=links["load"] / links["capacity"])
+    order = [name for name in ("utilisation", "load") if name in links]
+    columns = {
+        "source": ("From", None),
+        "target": ("To", None),
+        "load": ("Load", number),
+        "capacity": ("Capacity", number),
+        "utilisation": ("Utilisation", percent),
+    }
+    links = links[links["load"] > 0].round({"utilisation": 6}).sort_values(order, ascending=False, kind="stable")
+    return Table.of("Links in use, the busiest first", links, columns, TOP_ROWS)
+
+
+def _items(result: Result) -> Table | None:
+    if (requests := result.requests) is None:
+        return None
+    weighted = requests[["hit", "gain", "cost"]].mul(requests["rate"], axis=0).assign(rate=requests["rate"])
+    items = weighted.groupby(requests["item"], sort=False).sum().sort_values("rate", ascending=False, kind="stable")
+    copies = result.placement.groupby("item")["probability"].sum().reindex(items.index, fill_value=0.0)
+    columns = {
+        "item": ("Item", None),
+        "rate": ("Request rate" if result.rates is None else "Admitted rate", number),
+        "copies": ("Copies", lambda value: number(value, 4)),
+        "hit": ("Served by caches", percent),
+        "gain": ("Routing cost saved", number),
+        "cost": ("Routing cost left", number),
+    }
+    items = items.assign(copies=copies, hit=items["hit"] / items["rate"]).reset_index()
+    return Table.of("Items, the most requested first", items, columns, TOP_ROWS)
+
+
+def _routing(result: Result) -> Table | None:
+    if result.routing is None:
+        return None
+    columns = {"item": ("Item", None), "node": ("At", None), "next": ("Next", None), "share": ("Share", percent)}
+    return Table.of("Where requests are forwarded", result.routing, columns)

@@ -1,0 +1,130 @@
+"""The page of a study."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from cacheopt.errors import InputError
+from cacheopt.report.means import means_table
+from cacheopt.report.page import Block, Chapter, Facts, Image, Page, Table
+from cacheopt.report.pictures.methods import plot_methods
+from cacheopt.report.pictures.sweep import plot_sweep
+from cacheopt.report.text import column_name, counted, listed, number, percent, spell
+from cacheopt.studies.folder import StudyFolder
+from cacheopt.studies.outline import FAILED, PENDING, Section
+from cacheopt.studies.parameters import PARAMETERS
+from cacheopt.studies.summary import case_labels, shown_columns, varying
+
+COMPARABLE = ("gap", "absolute_gap", "ratio", "seconds")  # across cases
+READING = (
+    "Every run is measured against the best bound proven for its case: no solution of that case beats the bound. "
+    "The gap is |bound − objective| / max(|bound|, |objective|), so a method is at most that far from optimal; where "
+    "some run meets the bound, it is exactly that far. An online policy's objective is a mean from a simulation."
+)
+
+
+def study_page(folder: StudyFolder) -> Page:
+    outline, table = folder.outline, folder.table()
+    rows = {section.name: table[table["experiment"] == section.name] for section in outline.experiments}
+    status, solved = table["status"], _by_case(table)
+    tiles = [("cases", len(solved)), ("solved to optimality", solved.sum()), ("runs", len(table))]
+    tiles += [(name, (status == name).sum()) for name in (FAILED, PENDING) if (status == name).any()]
+    return Page(
+        outline.title,
+        f"Study {outline.name}{', quick form' * outline.quick} · {counted(len(outline.experiments), 'experiment')}",
+        _answer(table),
+        [(label, number(count)) for label, count in tiles],
+        [
+            Chapter("What is measured", [*_paragraphs(outline.description), READING]),
+            *(Chapter(section.name, list(_experiment(section, rows[section.name]))) for section in outline.experiments),
+            Chapter("Runs", list(_runs(table))),
+            Chapter("How this was computed", [_provenance(folder)]),
+        ],
+    )
+
+
+def _paragraphs(text: str) -> list[str]:
+    return [" ".join(part.split()) for part in text.replace("\r", "").split("\n\n") if part.strip()]
+
+
+def _cases(table: pd.DataFrame) -> pd.Series:
+    return table.groupby([*varying(table), "seed"], dropna=False, sort=False).ngroup()
+
+
+def _by_case(table: pd.DataFrame) -> pd.Series:
+    """Whether each case has a proven optimum."""
+    return (table["status"] == "optimal").groupby(_cases(table)).any()
+
+
+def _answer(table: pd.DataFrame) -> str:
+    solved, gaps = _by_case(table), table["gap"].where(table["status"] != "simulated").groupby(_cases(table)).min()
+    text = f"The optimum is proven in {solved.sum():,} of {counted(len(solved), 'case')}"
+    if len(others := gaps[~solved].dropna()):
+        text += (
+            f"; in {'the other' if len(others) == (~solved).sum() else 'another'} {len(others):,}, the best solution's "
+            f"gap to the bound has a median of {percent(others.median())} and reaches {percent(others.max())}"
+        )
+    if pending := (table["status"] == PENDING).sum():
+        text += f". The study is unfinished: {pending:,} of {counted(len(table), 'run')} are still to be made"
+    return text + "."
+
+
+def _experiment(section: Section, rows: pd.DataFrame) -> Iterator[Block]:
+    yield from _paragraphs(section.description)
+    columns = shown_columns(section, rows)
+    if ranking := _ranking(rows, "absolute_gap" if "absolute_gap" in columns else "gap"):
+        yield ranking
+    swept = [name for name, values in section.parameters.items() if len(values) > 1]
+    # The last numeric parameter is the axis; the others make panels.
+    axis = next((name for name in reversed(swept) if pd.api.types.is_numeric_dtype(rows[name])), None)
+    for column in columns:
+        name = column_name(rows, column)
+        if axis is not None and column != "gap":
+            caption = f"The {name} against {axis}. Lines are means over the seeds, and bands span them."
+            try:
+                yield Image.of(caption, partial(plot_sweep, rows, axis, column))
+            except InputError as error:
+                yield f"No picture of the {name}: {error}."
+        elif column in COMPARABLE or (column == "objective" and rows["method"].is_unique):
+            yield Image.of(f"The {name}, by method.", partial(plot_methods, rows, column))
+        yield means_table(rows, column)
+    fixed = [(name, str(values[0])) for name, values in section.parameters.items() if len(values) == 1]
+    limits = [("seeds", number(len(section.seeds))), ("time limit", f"{number(section.time_limit)} s a run")]
+    yield Facts([("problem", section.problem), *fixed, *limits])
+
+
+def _ranking(rows: pd.DataFrame, column: str) -> str:
+    """Only methods with a value in every case are ranked: leaving out hard cases would flatter the others."""
+    values = rows[column].groupby(rows["method"], sort=False)
+    complete = values.count() == values.size()
+    if len(mean := values.mean()[complete].sort_values(kind="stable")) < 2:
+        return ""
+    ranked = listed([f"{method} ({spell(column, value)})" for method, value in mean.items()])
+    others = f" Not ranked, for lack of some values: {listed(list(complete.index[~complete]))}." * (not complete.all())
+    return f"By mean {column_name(rows, column)}, the order is {ranked}.{others}"
+
+
+def _runs(table: pd.DataFrame) -> Iterator[Block]:
+    runs = table.assign(case=case_labels(table, ["scenario", *(name for name in table if name in PARAMETERS)]))
+    labels = {name: (name.capitalize(), None) for name in ("experiment", "case", "seed", "method", "status")}
+    if table["experiment"].nunique() == 1:
+        del labels["experiment"]
+    doubtful = (runs["objective"].isna() & (runs["status"] != PENDING)) | (runs["reason"] == "time limit")
+    if doubtful.any():
+        caption = "Runs that failed, found no solution or met the time limit"
+        yield Table.of(caption, runs[doubtful], labels | {"reason": ("Reason", None)})
+    figures = {name: (name.capitalize(), partial(spell, name)) for name in ("objective", "bound", "gap", "seconds")}
+    yield Table.of("All runs", runs, {**labels, **figures})
+
+
+def _provenance(folder: StudyFolder) -> Facts:
+    records = folder.records.values()
+    versions = {", ".join(f"{name} {version}" for name, version in record.versions.items()) for record in records}
+    return Facts(
+        [
+            *(("hardware", machine) for machine in sorted({record.machine for record in records})),
+            *(("versions", line) for line in sorted(versions) if line),
+            ("seconds in all runs", number(sum(record.seconds or 0.0 for record in records), 3)),
+        ]
+    )

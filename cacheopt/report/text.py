@@ -1,0 +1,70 @@
+"""Numbers and users' names as a reader should see them."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+MISSING = "–"
+SHARES = (
+    "gap",
+    "ratio",
+    "guarantee",
+    "price_of_fairness",
+    "price_of_fairness_at_most",
+    "admitted_share",
+    "peak_utilisation",
+    "hit_ratio",
+)
+# XML forbids most of these, and the direction overrides would reorder the text around a name.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def visible(name: object) -> str:
+    return _UNPRINTABLE.sub(lambda match: ascii(match.group())[1:-1], str(name))
+
+
+def shortened(name: object, most: int = 28) -> str:
+    """Keeps both ends: names such as URLs often differ only at the last."""
+    text = visible(name)
+    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
+
+
+def number(value: float | None, digits: int = 6) -> str:
+    if value is None or math.isnan(value):
+        return MISSING
+    if math.isinf(value):
+        return "unlimited"
+    whole = 10 ** (digits - 1) <= abs(value) < 1e12
+    return (f"{value:,.0f}" if whole else f"{value + 0.0:,.{digits}g}").replace("-", "−")
+
+
+def percent(share: float | None) -> str:
+    if share is None or math.isnan(share):
+        return MISSING
+    return "<0.01\xa0%" if 1e-9 < share < 1e-4 else f"{round(100 * share, 2) + 0.0:,g}\xa0%".replace("-", "−")
+
+
+def counted(count: float, noun: str, plural: str = "") -> str:
+    return f"{number(count)} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(words: Sequence[str]) -> str:
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def spell(column: str, value: float) -> str:
+    """A figure of a study's table."""
+    if column == "absolute_gap":
+        return number(round(value, 9), 3)
+    return percent(value) if column in SHARES else number(value, 3 if column == "seconds" else 6)
+
+
+def column_name(table: pd.DataFrame, column: str) -> str:
+    """The objective goes by its measure, where the table has only one."""
+    measures = table["measure"].dropna().unique() if "measure" in table else [table.attrs.get("measure")]
+    if column == "objective" and len(measures) == 1 and measures[0]:
+        return str(measures[0])
+    words = {"gap": "gap to the bound", "ratio": "share of the best possible improvement"}
+    return words.get(column, column.replace("_", " "))

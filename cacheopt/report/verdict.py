@@ -1,0 +1,67 @@
+"""A result in a planner's words: the answer, and how far from optimal it can be."""
+
+import math
+from decimal import ROUND_CEILING, Context
+
+from cacheopt.report.text import counted, number, percent
+from cacheopt.result import Result
+
+
+def answer(result: Result) -> str:
+    if result.objective is None:
+        if result.status != "infeasible":
+            return f"No plan was found: {result.reason}."
+        opening = "This plan breaks a limit" if result.method == "certify" else "No plan meets all the limits"
+        return f"{opening}: {result.reason}."
+    held, nodes = result.placement["probability"], counted(result.placement["node"].nunique(), "node")
+    copies = counted(float(f"{held.sum():.4g}") if (held < 1).any() else len(held), "copy", "copies")
+    action = (
+        f"Keeping {copies}{' on average' if (held < 1).any() else ''} at {nodes}" if len(held) else "Caching nothing"
+    )
+    if "admitted_share" in result.details:
+        action += f" and admitting {percent(result.details['admitted_share'])} of the demand"
+    effect = f"brings the {result.measure.removeprefix('your ')} to {number(result.objective)}"
+    if result.baseline and len(held):
+        effect += f", from {number(result.baseline)} with empty caches"
+    return f"{action} {effect}; {_promise(result)}."
+
+
+def _promise(result: Result) -> str:
+    if result.gap is None:
+        return "how far that is from optimal is not known"
+    if result.gap <= 1e-9:
+        return "no plan does better"
+    return f"no plan beats that by more than {_margin(result)}"
+
+
+def _margin(result: Result) -> str:
+    """Rounded up, to stay true. A share means little for a utility, whose zero is arbitrary."""
+    assert result.gap is not None and result.absolute_gap is not None and result.objective is not None
+    if "utility" in result.measure or result.objective <= 0 or result.gap >= 1:
+        return number(float(Context(3, ROUND_CEILING).create_decimal_from_float(result.absolute_gap)))
+    return percent(math.ceil(result.absolute_gap / result.objective * 1e4) / 1e4)
+
+
+def distance(result: Result) -> list[str]:
+    if result.bound is None:
+        return [] if result.objective is None else ["No bound on the optimum was proven in the time given."]
+    side = "above" if result.maximize else "below"
+    proof = (
+        f"It is proven that no plan within the same limits takes the {result.measure} {side} {number(result.bound)}."
+    )
+    if result.objective is None or result.gap is None:
+        return [proof]
+    if result.gap <= 1e-9:
+        return [f"{proof} This plan reaches that bound, so it is optimal."]
+    lines = [
+        f"{proof} This plan is {number(result.absolute_gap, 3)} from that bound, a gap of {percent(result.gap)}. "
+        "The optimum lies between the two, so the plan may be nearer to it than the gap shows."
+    ]
+    if result.ratio is not None and result.ratio < 0.9999:
+        floor = math.floor(result.ratio * 1e4) / 1e4
+        lines.append(f"It achieves at least {percent(floor)} of the best possible improvement on empty caches.")
+    if "best_found" in result.details:
+        lines.append(f"A better plan exists: one was found with {number(result.details['best_found'])}.")
+    elif result.status != "optimal" and result.reason:
+        lines.append(f"Why the search stopped there: {result.reason}.")
+    return lines

@@ -1,0 +1,81 @@
+"""Write the page of a result or of a study."""
+
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from cacheopt.errors import InputError
+from cacheopt.io import atomic_file, check_output, read_result
+from cacheopt.io.layout import RESULT_FILES, SUMMARY, instance_files
+from cacheopt.report.page import Page
+from cacheopt.report.result_page import result_page
+from cacheopt.result import Result
+from cacheopt.studies.folder import OUTLINE, StudyFolder
+
+MARK = b'<meta name="generator" content="cacheopt '
+NEEDED = {
+    "caches": ("node", "stored"),
+    "links": ("source", "target", "load"),
+    "requests": ("request", "item", "node", "rate", "cost", "gain", "hit"),
+    "history": ("seconds", "objective", "bound"),
+    "placement": ("node", "item", "probability"),
+}
+AMOUNTS = ("stored", "load", "rate", "cost", "gain", "hit", "seconds", "probability")
+
+
+def write_report(what: Result | str | PathLike[str], path: str | PathLike[str]) -> None:
+    """One self-contained HTML page for a Result, a result folder or a study's folder.
+
+    It replaces an earlier report at `path`, and no other file.
+    """
+    target = Path(path)
+    page = result_page(what) if isinstance(what, Result) else _page_of(what)
+    check_output(target, folder=False)
+    if target.is_file() and target.stat().st_size:
+        with target.open("rb") as file:
+            if MARK not in file.read(1000):
+                raise InputError(f"{target} is not an earlier report, and would be overwritten; choose another name")
+    with atomic_file(target) as draft:
+        draft.write_text(page.html(), encoding="utf-8")
+
+
+def _page_of(source: str | PathLike[str]) -> Page:
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"a report is made from a Result or from a folder, not from a {type(source).__name__}")
+    folder = Path(source)
+    if not folder.exists():
+        raise InputError(f"{folder}: no such folder")
+    if folder.name == OUTLINE or ((folder / OUTLINE).exists() and not (folder / SUMMARY).exists()):
+        from cacheopt.report.study_page import study_page
+
+        return study_page(StudyFolder.read(folder if folder.is_dir() else folder.parent))
+    if folder.name == SUMMARY or (folder / SUMMARY).exists():
+        result = read_result(folder)
+        if faults := _faults(result, folder if folder.is_dir() else folder.parent):
+            raise InputError(faults)
+        return result_page(result)
+    if instance_files(folder):
+        raise InputError(f"{folder} is an instance; report on what `cacheopt solve {folder} --out DIR` writes")
+    raise InputError(f"{folder} is not the folder of a result or a study: there is no {SUMMARY} or {OUTLINE} in it")
+
+
+def _faults(result: Result, folder: Path) -> list[str]:
+    """What editing the tables by hand may have broken."""
+    faults = []
+    tables = {name: table for name in NEEDED if (table := getattr(result, name)) is not None}
+    for name, table in tables.items():
+        for column in NEEDED[name]:
+            if column not in table:
+                faults.append(f"{folder / RESULT_FILES[name]}: no column {column!r}")
+            elif column in AMOUNTS and len(bad := np.flatnonzero(~table[column].between(-1e-6, 1e150))):
+                faults.append(f"{folder / RESULT_FILES[name]}, data row {bad[0] + 1}: {column} is no amount")
+    if faults or result.caches is None:
+        return faults
+    nodes, listing = result.caches["node"], folder / RESULT_FILES["caches"]
+    faults += [f"{listing}: {node!r} is listed twice" for node in nodes[nodes.duplicated()].head(1)]
+    for name, column in (("placement", "node"), ("links", "source"), ("links", "target")):
+        if name in tables:
+            unknown = tables[name][column][~tables[name][column].isin(nodes)]
+            faults += [f"{folder / RESULT_FILES[name]}: {node!r} is not in {listing.name}" for node in unknown.head(1)]
+    return faults

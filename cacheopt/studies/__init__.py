@@ -1,0 +1,1 @@
+"""Scenarios × parameters × methods × seeds, run into one table."""

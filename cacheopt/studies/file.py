@@ -1,0 +1,235 @@
+"""Read a study's TOML file."""
+
+import math
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cacheopt.errors import InputError, require_choice, require_number, suggestion
+from cacheopt.solving.problem_file import read_toml
+from cacheopt.studies.parameters import PARAMETERS
+from cacheopt.studies.table import FIGURES
+
+MOST_RUNS = 100_000
+DEFAULTS: dict[str, Any] = {
+    "problem": "gain",
+    "methods": {"auto": ("auto", {})},
+    "seeds": (0,),
+    "time_limit": 60.0,
+    "gap": 1e-4,
+    "price_of_fairness": False,
+    "show": (),
+}
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Every combination of its scenarios, parameters and seeds is a case, and each method runs on each case."""
+
+    name: str
+    description: str
+    problem: str
+    scenarios: tuple[str, ...]
+    parameters: dict[str, tuple[Any, ...]]
+    seeds: tuple[int, ...]
+    methods: dict[str, tuple[str, dict[str, Any]]]  # label → (name, options)
+    time_limit: float
+    gap: float
+    price_of_fairness: bool
+    show: tuple[str, ...]  # the columns that the summary and the report show
+
+
+@dataclass(frozen=True)
+class Study:
+    path: Path
+    title: str
+    description: str
+    quick: bool
+    experiments: tuple[Experiment, ...]
+
+    def place(self, experiment: Experiment) -> str:
+        return f"{self.path}, experiment {experiment.name!r}" if len(self.experiments) > 1 else str(self.path)
+
+
+@contextmanager
+def _faults_at(place: str, faults: list[str]) -> Iterator[None]:
+    """Note what is wrong and go on, so that the user sees every fault at once."""
+    try:
+        yield
+    except InputError as error:
+        faults += [f"{place}: {fault}" for fault in error.faults]
+
+
+def load_study(path: Path, quick: bool) -> Study:
+    top = read_toml(path)
+    entries = top.get("experiment", [{}])
+    entries = [entries] if isinstance(entries, dict) else entries
+    if not (isinstance(entries, list) and entries and all(isinstance(entry, dict) for entry in entries)):
+        raise InputError(f"{path}: each experiment is a table that starts with [[experiment]]")
+    if quick and not any("quick" in table for table in (top, *entries)):
+        raise InputError(f"{path} has no [quick] table, so it has no quick form")
+    faults: list[str] = []
+    common, common_quick = _layers(top, ("title", "description", "experiment"), str(path), faults)
+    experiments = []
+    for number, entry in enumerate(entries, 1):
+        place = f"{path}, experiment {number}" if "experiment" in top else str(path)
+        own, own_quick = _layers(entry, ("name", "description"), place, faults)
+        settings = _merged([common, own, common_quick, own_quick] if quick else [common, own])
+        if "scenarios" in settings:
+            name = own.get("name", f"experiment {number}" if len(entries) > 1 else path.stem)
+            experiments.append(Experiment(name, own.get("description", ""), **settings))
+        elif not any("scenarios" in table for table in (top, entry)):
+            faults.append(f'{place}: it needs scenarios, such as scenarios = ["gain/geant"]')
+    faults += [f"{path}: {fault}" for fault in _faults_of_whole(experiments)]
+    if faults:
+        raise InputError(faults)
+    return Study(path, common.get("title", path.stem), common.get("description", ""), quick, tuple(experiments))
+
+
+def _layers(table: dict[str, Any], extra: tuple[str, ...], place: str, faults: list[str]) -> list[dict[str, Any]]:
+    """A table's settings, and those of its quick form."""
+    quick = table.get("quick", {})
+    if not isinstance(quick, dict):
+        faults.append(f"{place}: quick must be a table of the settings that --quick changes, not {quick!r}")
+    return [
+        _checked(table, (*extra, "quick"), place, faults),
+        _checked(quick if isinstance(quick, dict) else {}, (), f"{place}, [quick]", faults),
+    ]
+
+
+def _checked(table: dict[str, Any], extra: tuple[str, ...], place: str, faults: list[str]) -> dict[str, Any]:
+    settings, known = {}, [*SETTINGS, *extra]
+    for key, value in table.items():
+        if key not in known:
+            hint = " (it belongs under [parameters])" if key in PARAMETERS else suggestion(key, known)
+            faults.append(f"{place}: unknown key {key!r}{hint}; the keys here are {', '.join(known)}")
+        elif key not in ("quick", "experiment"):
+            with _faults_at(f"{place}, {key}", faults):
+                settings[key] = SETTINGS.get(key, _text)(value)
+    return settings
+
+
+def _merged(layers: list[dict[str, Any]]) -> dict[str, Any]:
+    """Later layers win; parameters are replaced one by one."""
+    settings = DEFAULTS | {key: value for layer in layers for key, value in layer.items() if key in SETTINGS}
+    return settings | {"parameters": {k: v for layer in layers for k, v in layer.get("parameters", {}).items()}}
+
+
+def _faults_of_whole(experiments: list[Experiment]) -> Iterator[str]:
+    names = [experiment.name for experiment in experiments]
+    yield from (f"two experiments are named {name!r}" for name in dict.fromkeys(names) if names.count(name) > 1)
+    runs = sum(math.prod(map(len, (e.scenarios, e.seeds, e.methods, *e.parameters.values()))) for e in experiments)
+    if runs > MOST_RUNS:
+        yield f"the study has {runs:,} runs, and the limit is {MOST_RUNS:,}; split it"
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"expected text in quotes, not {value!r}")
+    return value.strip()
+
+
+def _switch(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"expected true or false, not {value!r}")
+    return value
+
+
+def _several(value: Any, each: Callable[[Any], Any]) -> tuple[Any, ...]:
+    """One value may stand for a list of it."""
+    entries, faults, seen = value if isinstance(value, list) else [value], [], {}
+    if not entries:
+        raise InputError("the list is empty")
+    for entry in entries:
+        try:
+            checked = each(entry)
+        except InputError as error:
+            faults += error.faults
+            continue
+        if repr(checked) in seen:
+            faults.append(f"{entry!r} is listed twice")
+        seen[repr(checked)] = checked
+    if faults:
+        raise InputError(faults)
+    return tuple(seen.values())
+
+
+def _seeds(value: Any) -> tuple[int, ...]:
+    if isinstance(value, list):
+        return _several(value, lambda seed: int(require_number("a seed", seed, most=2**32, whole=True)))
+    return tuple(range(int(require_number("the number of seeds", value, least=1, most=MOST_RUNS, whole=True))))
+
+
+def _plain(value: Any) -> Any:
+    """1.0 and 1 are one value, so that respelling it does not repeat its runs."""
+    if isinstance(value, float) and math.isfinite(value):
+        return int(value) if value.is_integer() and abs(value) < 2**53 else value
+    if isinstance(value, str) or (isinstance(value, int) and abs(value) < 2**63):
+        return value
+    raise InputError(f"expected a finite number, a text, true or false, not {value!r}")
+
+
+def _parameters(table: Any) -> dict[str, tuple[Any, ...]]:
+    if not isinstance(table, dict):
+        raise InputError(f"expected a table, such as parameters.alpha = [0, 1], not {table!r}")
+    parameters, faults = {}, []
+    for name, values in table.items():
+        if name in (*SETTINGS, "name", "title", "description"):
+            faults.append(f"{name} is no parameter; move it above the [parameters] line")
+            continue
+        with _faults_at(name, faults):
+            require_choice("parameter", name, PARAMETERS)
+            parameters[name] = _several(values, _plain)
+    if faults:
+        raise InputError(faults)
+    return parameters
+
+
+def _method(entry: Any) -> tuple[str, tuple[str, dict[str, Any]]]:
+    """From "gcfw:steps=500", as on the command line, or from a table of name, label and options."""
+    if isinstance(entry, str):
+        name, *pairs = (part.strip() for part in entry.split(":"))
+        entry = dict(map(_option, pairs)) | {"name": name}
+    if not isinstance(entry, Mapping) or "name" not in entry:
+        raise InputError(f'a method is "gcfw", "gcfw:steps=500" or {{ name = "gcfw", steps = 500 }}, not {entry!r}')
+    name, options = _text(entry["name"]), {k: _plain(v) for k, v in entry.items() if k not in ("name", "label")}
+    label = _text(entry.get("label", "")) or ":".join([name, *(f"{key}={value}" for key, value in options.items())])
+    return label, (name, options)
+
+
+def _option(pair: str) -> tuple[str, Any]:
+    key, equals, text = (part.strip() for part in pair.partition("="))
+    if not equals:
+        raise InputError(f"a method's option is KEY=VALUE, not {pair!r}")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return key, text
+
+
+def _methods(value: Any) -> dict[str, tuple[str, dict[str, Any]]]:
+    entries = _several(value, _method)
+    if len(methods := dict(entries)) < len(entries):
+        raise InputError(f"two methods are labelled {next(label for label, m in entries if methods[label] != m)!r}")
+    return methods
+
+
+def _figure(name: Any) -> str:
+    require_choice("column", name, FIGURES)
+    return str(name)
+
+
+SETTINGS: dict[str, Callable[[Any], Any]] = {
+    "problem": _text,
+    "scenarios": lambda value: _several(value, _text),
+    "parameters": _parameters,
+    "methods": _methods,
+    "seeds": _seeds,
+    "time_limit": lambda value: require_number("the time limit", value),
+    "gap": lambda value: require_number("the gap", value, most=1),
+    "price_of_fairness": _switch,
+    "show": lambda value: _several(value, _figure),
+}

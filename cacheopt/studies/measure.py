@@ -1,0 +1,88 @@
+"""Make one run, and reduce its result to a record."""
+
+import math
+import os
+import platform
+import re
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from cacheopt.errors import InputError
+from cacheopt.models.problem import Problem
+from cacheopt.result import Result
+from cacheopt.solving.compare import resolve_method, run_alone
+from cacheopt.solving.fairness import price_of_fairness
+from cacheopt.solving.methods import add_bound
+from cacheopt.solving.policies import SIMULATED, Contender
+from cacheopt.solving.run import Method
+from cacheopt.solving.solve import start_run
+from cacheopt.studies.outline import FAILED, Record
+
+BOUND_ALONE = Method("bound", add_bound, bounds_itself=True)
+
+
+@dataclass(frozen=True)
+class Task:
+    problem: Problem
+    method: tuple[str, dict[str, Any]] | None  # None: only bound the optimum
+    seed: int
+    time_limit: float
+    gap: float
+    price_of_fairness: bool
+
+
+def measure(task: Task) -> Record:
+    """As in `compare`, a heuristic spends no time on a bound: the table gives it the best of its case."""
+    _, method, options = ("", BOUND_ALONE, {}) if task.method is None else resolve_method(task.problem, task.method)
+    run = start_run(task.problem, task.time_limit, task.gap, task.seed, "highs", None, None)
+    result = method.result(run) if isinstance(method, Contender) else run_alone(run, method, options, True)
+    return Record(
+        status=result.status,
+        reason=result.reason,
+        seconds=result.seconds,
+        machine=machine(),
+        versions=result.versions,
+        measure=result.measure,
+        maximize=result.maximize,
+        objective=result.objective,
+        bound=result.bound,
+        baseline=result.baseline,
+        guarantee=result.guarantee,
+        figures={name: float(value) for name, value in _figures(task, result).items() if math.isfinite(value)},
+    )
+
+
+def failure(cause: BaseException | str) -> Record:
+    reason = str(cause) if isinstance(cause, InputError | str) else f"{type(cause).__name__}: {cause}"
+    return Record(FAILED, reason, None, machine(), {})
+
+
+def _figures(task: Task, result: Result) -> dict[str, float]:
+    if result.objective is None or result.status == SIMULATED:
+        return {}
+    # The column `rent` is the parameter.
+    figures = {"rent_paid" if name == "rent" else name: value for name, value in result.details.items()}
+    if (requests := result.requests) is not None and (rate := requests["rate"]).sum() > 0:
+        figures["hit_ratio"] = (requests["hit"] * rate).sum() / rate.sum()
+        figures["gain_deviation"] = (requests["gain"] * rate).std(ddof=0)
+    if task.price_of_fairness:
+        least, most = price_of_fairness(task.problem, result, time_limit=task.time_limit, gap=task.gap)
+        figures |= {"price_of_fairness": least, "price_of_fairness_at_most": most}
+    return figures
+
+
+@cache
+def machine() -> str:
+    """The kind of computer, without its name."""
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.+)", info.read_text(errors="replace")) if info.exists() else None
+    processor = model.group(1).strip() if model else platform.processor() or platform.machine()
+    return f"{cores()} cores of {processor}, {psutil.virtual_memory().total / 2**30:.0f} GiB, {platform.system()}"
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

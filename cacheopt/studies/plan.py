@@ -1,0 +1,119 @@
+"""From a study to its runs: checked before any starts, and each with a key that says what it computes."""
+
+import hashlib
+import json
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import cloudpickle
+
+from cacheopt.errors import InputError, UnsupportedError
+from cacheopt.solving.compare import resolve_method
+from cacheopt.solving.methods import METHODS
+from cacheopt.studies.cases import Sources
+from cacheopt.studies.file import Experiment, Study
+from cacheopt.studies.measure import Task, failure
+from cacheopt.studies.outline import Case, Outline, Record, Section, cases
+
+FAULTS_SHOWN = 20
+BOUND = "the bound"
+
+
+@dataclass(frozen=True)
+class Job:
+    key: str
+    title: str
+    work: bytes | Record  # a pickled Task, or the failure to make one
+
+
+class Plan:
+    def __init__(self, study: Study) -> None:
+        self.study, self.sources = study, Sources(study.path.parent)
+        faults: dict[str, str] = {}
+        for experiment in study.experiments:
+            for place, fault in self._faults(experiment):
+                faults.setdefault(fault, place)  # one misspelling spoils many cases; name the first
+        if faults:
+            raise InputError([f"{place}: {fault}" for fault, place in faults.items()][:FAULTS_SHOWN])
+        sections = tuple(map(self._section, study.experiments))
+        self.outline = Outline(study.path.stem, study.title, study.description, study.quick, sections)
+
+    @property
+    def notes(self) -> list[str]:
+        return [note for net in self.sources.instances.values() for note in net.notes]
+
+    def jobs(self, done: Container[str]) -> Iterator[Job]:
+        """Problems are made here and sent whole, so workers need none of the study's files."""
+        given = set()
+        for experiment, section in zip(self.study.experiments, self.outline.experiments, strict=True):
+            for case, keys in section.cases():
+                problem = None
+                for key, (label, method) in zip(keys, _entries(experiment), strict=True):
+                    if key in done or key in given:
+                        continue
+                    given.add(key)
+                    try:
+                        problem = problem or self.sources.problem(experiment.problem, case)
+                        work: bytes | Record = cloudpickle.dumps(
+                            Task(problem, method, case.seed, **_limits(experiment))
+                        )
+                    except (InputError, MemoryError) as error:
+                        work = failure(error)
+                    yield Job(key, f"{label} on {case}", work)
+
+    def _faults(self, experiment: Experiment) -> Iterator[tuple[str, str]]:
+        """A method that serves only some cases is no fault of the file: its other runs fail."""
+        place, refusals, served = self.study.place(experiment), {}, set()
+        for case in cases(experiment.scenarios, experiment.parameters, experiment.seeds[:1]):
+            try:
+                problem = self.sources.problem(experiment.problem, case)
+            except InputError as error:
+                yield from ((place, f"scenario {case.scenario!r}: {fault}") for fault in error.faults)
+                continue
+            for label, method in experiment.methods.items():
+                try:
+                    resolve_method(problem, method)
+                    served.add(label)
+                except UnsupportedError as error:
+                    refusals[label] = str(error)
+                except InputError as error:
+                    yield from ((f"{place}, methods", fault) for fault in error.faults)
+        yield from ((f"{place}, methods", refusal) for label, refusal in refusals.items() if label not in served)
+
+    def _section(self, experiment: Experiment) -> Section:
+        fingerprint = cache(self.sources.fingerprint)
+
+        def keys(case: Case) -> tuple[str, ...]:
+            common = [fingerprint(experiment.problem, case.scenario), case.parameters, case.seed, _limits(experiment)]
+            texts = (json.dumps([*common, method], sort_keys=True) for _, method in _entries(experiment))
+            return tuple(hashlib.sha256(text.encode()).hexdigest()[:20] for text in texts)
+
+        return Section(
+            name=experiment.name,
+            description=experiment.description,
+            problem=experiment.problem,
+            scenarios=experiment.scenarios,
+            parameters=experiment.parameters,
+            seeds=experiment.seeds,
+            methods=tuple(experiment.methods),
+            time_limit=experiment.time_limit,
+            gap=experiment.gap,
+            show=experiment.show,
+            runs=tuple(map(keys, cases(experiment.scenarios, experiment.parameters, experiment.seeds))),
+        )
+
+
+def _entries(experiment: Experiment) -> list[tuple[str, tuple[str, dict[str, Any]] | None]]:
+    """The methods, and a run for the bound if none of them proves one."""
+    bounded = any(name in METHODS and METHODS[name].bounds_itself for name, _ in experiment.methods.values())
+    return [*experiment.methods.items(), *([] if bounded else [(BOUND, None)])]
+
+
+def _limits(experiment: Experiment) -> dict[str, Any]:
+    return {
+        "time_limit": experiment.time_limit,
+        "gap": experiment.gap,
+        "price_of_fairness": experiment.price_of_fairness,
+    }

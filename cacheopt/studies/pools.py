@@ -1,0 +1,94 @@
+"""Where runs are made: on this computer, or on a Dask cluster."""
+
+import logging
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from cacheopt.errors import InputError
+from cacheopt.studies.measure import failure
+from cacheopt.studies.outline import Record
+from cacheopt.studies.processes import Processes
+
+CONNECT_SECONDS = 10
+_UNDER_DASK = Processes()
+
+
+@dataclass(frozen=True)
+class Pool:
+    submit: Callable[[bytes], Future[Record]]
+    record: Callable[[Future[Record]], Record]
+    slots: Callable[[], int]  # how many runs it can make at once, just now
+
+
+@contextmanager
+def local_pool(jobs: int) -> Iterator[Pool]:
+    processes, threads = Processes(), ThreadPoolExecutor(jobs)
+    try:
+        yield Pool(lambda task: threads.submit(processes.perform, task), Future.result, lambda: jobs)
+    finally:
+        processes.stop()
+        threads.shutdown(cancel_futures=True)
+        processes.close()
+
+
+@contextmanager
+def dask_pool(address: str) -> Iterator[Pool]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError("a scheduler needs Dask: pip install 'cacheopt[dask]'") from None
+
+    with _without_tracebacks():
+        try:
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        with client:
+            executor = client.get_executor(pure=False)
+
+            @_cluster_errors(address)
+            def submit(task: bytes) -> Future[Record]:
+                return executor.submit(_perform, task)
+
+            @_cluster_errors(address)
+            def record(future: Future[Record]) -> Record:
+                try:
+                    return future.result()
+                except KilledWorker:
+                    return failure("the Dask workers that ran it died, time after time")
+
+            @_cluster_errors(address)
+            def slots() -> int:
+                return sum(client.nthreads().values())
+
+            yield Pool(submit, record, slots)
+
+
+def _perform(task: bytes) -> Record:
+    return _UNDER_DASK.perform(task)
+
+
+@contextmanager
+def _cluster_errors(address: str) -> Iterator[None]:
+    """A run's own errors come back as records, so any other is the cluster's and would spoil every run."""
+    try:
+        yield
+    except Exception as error:
+        raise InputError(
+            f"the cluster at {address} cannot go on ({type(error).__name__}: {error}). Is the scheduler up, and is "
+            "this version of cacheopt installed on it and on each worker? Finished runs are saved"
+        ) from None
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask logs one for every lost connection; the study reports the loss itself."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

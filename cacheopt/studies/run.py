@@ -1,0 +1,93 @@
+"""Run a study, saving each run as it ends."""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from cacheopt.errors import InputError, require_number
+from cacheopt.studies.file import load_study
+from cacheopt.studies.folder import StudyFolder
+from cacheopt.studies.measure import cores
+from cacheopt.studies.outline import FAILED, Record
+from cacheopt.studies.plan import Job, Plan
+from cacheopt.studies.pools import Pool, dask_pool, local_pool
+from cacheopt.studies.shipped import study_file
+
+TABLE_SECONDS = 30.0  # between rewritings of the table, for those who watch a long study
+LOOK_SECONDS = 2.0  # between looks at a cluster that may have grown
+
+
+def run_study(
+    study: str | PathLike[str],
+    out: str | PathLike[str],
+    *,
+    quick: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    retry: bool = False,
+    progress: Callable[[int, int, str], None] | None = None,
+) -> pd.DataFrame:
+    """Run a study's TOML file, or a shipped study, into the folder `out`, and return its table.
+
+    Runs that the folder already has are not made again, unless they failed and `retry` is set. The
+    others go to `jobs` local processes (by default one a core), or to the Dask scheduler at the address
+    `scheduler`. `progress` is called with the runs done, the runs in all, and what has just happened.
+    """
+    if jobs is not None and scheduler is not None:
+        raise InputError("give either jobs or a scheduler: a cluster runs as many at once as its workers have threads")
+    jobs = cores() if jobs is None else int(require_number("jobs", jobs, least=1, most=1024, whole=True))
+    plan = Plan(load_study(study_file(study), quick))
+    folder = StudyFolder.begin(Path(out), plan.outline)
+    done = {key for key, record in folder.records.items() if not (retry and record.status == FAILED)}
+    total, written = len(plan.outline.runs), time.monotonic()
+
+    def tell(text: str) -> None:
+        if progress is not None:
+            progress(len(done), total, text)
+
+    def save(job: Job, record: Record) -> None:
+        nonlocal written
+        folder.save(job.key, record)
+        done.add(job.key)
+        tell(f"{job.title}: " + (f"failed: {record.reason}" if record.seconds is None else f"{record.seconds:.1f} s"))
+        if time.monotonic() - written > TABLE_SECONDS:
+            folder.write_table()
+            written = time.monotonic()
+
+    for warning in (*plan.notes, *(f"{fault}; that run is made again" for fault in folder.damaged)):
+        tell(f"warning: {warning}")
+    tell(f"resuming in {out}" if done else f"starting in {out}")
+    try:
+        folder.write_table()
+        if len(done) < total:
+            with local_pool(jobs) if scheduler is None else dask_pool(scheduler) as pool:
+                _work_through(plan.jobs(done), pool, save, tell)
+    finally:
+        folder.write_table()
+    return folder.table()
+
+
+def _work_through(
+    jobs: Iterator[Job], pool: Pool, save: Callable[[Job, Record], None], tell: Callable[[str], None]
+) -> None:
+    """No more is handed out than can start, so problems are made as they are needed."""
+    running: dict[Future[Record], Job] = {}
+    more, slots = True, None
+    while more or running:
+        if (slots_now := pool.slots()) == 0 and slots != 0:
+            tell("waiting for workers to join the cluster")
+        slots = slots_now
+        if more and len(running) < max(slots, 1):
+            if (job := next(jobs, None)) is None:
+                more = False
+            elif isinstance(job.work, Record):
+                save(job, job.work)
+            else:
+                running[pool.submit(job.work)] = job
+        patience = 0.0 if more and len(running) < max(slots, 1) else LOOK_SECONDS
+        for future in wait(running, patience, FIRST_COMPLETED).done:
+            save(running.pop(future), pool.record(future))
