@@ -87,7 +87,10 @@ class NonlinearProgram:
 
     @cached_property
     def jacobian(self) -> Any:
-        return casadi.Function("jacobian", [self.x], [casadi.jacobian(self.g, self.x)])
+        jacobian = casadi.jacobian(self.g, self.x)
+        if jacobian.numel() and not jacobian.nnz():  # IPOPT refuses constraints without any entry
+            jacobian[0, 0] = 0.0
+        return casadi.Function("jacobian", [self.x], [jacobian])
 
     @cached_property
     def hessian(self) -> Any:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from cacheopt.clock import OutOfTime
+from cacheopt.errors import require_choice
 from cacheopt.instance import Solution
 from cacheopt.models.assemble import build
 from cacheopt.models.elastic import links_and_rent
@@ -93,8 +94,6 @@ def _integer_twin(run: Run, share: float, gap: float) -> Run:
 
 
 def _search_free_routing(run: Run) -> None:
-    from cacheopt.heuristics.local import LocalSolver
-
     search, problem = run.search, run.problem
     if links_and_rent(problem):
         free_routing.search_priced(run, run.clock.share(0.6))
@@ -107,24 +106,29 @@ def _search_free_routing(run: Run) -> None:
     if elastic.needs_elastic(problem) is None:
         elastic.polish_routing(run, search.solution, run.clock.share(0.3))
     if free_routing.flow_model_is_small(problem):
-        clock = run.clock.share(0.3)
         with suppress(OutOfTime):
-            LocalSolver(search, clock, search.solution).improve(search.solution, clock)
+            _improve_routing(run.sharing(0.3), search.solution)
+            _improve_routing(run.sharing(0.3), None)
+
+
+def _improve_routing(run: Run, start: Solution | None, driver: str | None = None) -> None:
+    """IPOPT on the loop-free links around `start`, or from scratch on those around the instance's paths."""
+    from cacheopt.heuristics.local import LocalSolver
+    from cacheopt.models.strategy import along_paths
+
+    first = start or along_paths(run.problem.instance, run.problem.room.pinned).solution()
+    LocalSolver(run.search, run.clock, first, driver).improve(first, run.clock, warm=start is not None)
 
 
 def ipopt(run: Run, *, start: str = "relaxation", driver: str | None = None) -> None:
     """One IPOPT run on the product form."""
-    from cacheopt.errors import require_choice
     from cacheopt.heuristics.local import LocalSolver
 
     require_choice("start", start, ("relaxation", "zero"))
     search, first = run.search, Solution(run.problem.room.pinned)
     search.reason = LOCAL
     if run.problem.routing == "free":
-        from cacheopt.models.strategy import along_paths
-
-        first = along_paths(run.problem.instance, first.placement).solution()
-        LocalSolver(search, run.clock, first, driver).improve(first, run.clock, warm=False)
+        _improve_routing(run, None, driver)
         return
     guide = run.relaxation(run.clock.share(0.5)).relaxed_solution() if start == "relaxation" else None
     if not search.infeasible:

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import cacheopt as co
-from cacheopt.cli.main import main
 
 CLEAN = {
     "nodes": "node,cache\nSão Paulo,2\n007,1.5\n7,0\nNA,1\n",
@@ -55,15 +54,3 @@ def assert_same():
 @pytest.fixture
 def assert_clean(folder, assert_same):
     return lambda net: assert_same(net, co.read(folder("reference")))
-
-
-@pytest.fixture
-def run(capsys):
-    """(exit code, standard output, standard error) of the command."""
-
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main([str(argument) for argument in arguments])
-        return (stop.value.code, *capsys.readouterr())
-
-    return run

@@ -1,0 +1,65 @@
+import networkx as nx
+import numpy as np
+import pytest
+
+import cacheopt as co
+from cacheopt.scenarios import scenario_names
+
+# Table 2 of Adaptive Caching Networks: nodes, items, requests, requesters, cache, and links where they are not drawn.
+TABLE_2 = {
+    "cycle": (30, 10, 100, 10, 2, 60),
+    "lollipop": (30, 10, 100, 10, 2, 240),
+    "grid": (100, 300, 1000, 20, 3, 360),
+    "balanced-tree": (127, 300, 1000, 20, 3, 252),
+    "hypercube": (128, 300, 1000, 20, 3, 896),
+    "regular": (100, 300, 1000, 20, 3, 300),
+    "barabasi-albert": (100, 300, 1000, 20, 3, 768),
+}
+
+
+@pytest.mark.parametrize("name", TABLE_2)
+def test_the_gain_papers_table(name):
+    net = co.scenario(f"gain/{name}", seed=1)
+    sizes = len(net.nodes), len(net.items), len(net.request_rate), len(set(net.request_node))
+    assert (*sizes, *set(net.cache), len(net.links)) == TABLE_2[name]
+    assert 1 <= net.link_cost.min() < net.link_cost.max() <= 100
+
+
+@pytest.mark.parametrize("name", scenario_names())
+def test_every_scenario_is_connected_and_poses_its_papers_problem(name):
+    net = co.scenario(name)
+    assert nx.is_strongly_connected(nx.DiGraph(list(net.links)))
+    preset = {"gain": co.CachingGain, "fair": co.Fair, "kelly": co.Kelly, "rate": co.RateControl, "elastic": co.Elastic}
+    problem = preset[name.split("/")[0]](net)
+    assert problem.admits or np.isfinite(co.certify(problem, [], time_limit=0).objective)
+
+
+def test_a_seed_fixes_the_draw():
+    first, again, other = (co.scenario("gain/erdos-renyi", seed).tables()["requests"] for seed in (1, 1, 2))
+    assert first.equals(again) and not first.equals(other)
+
+
+def test_popularity_follows_zipf():
+    counts = np.bincount(co.scenario("gain/cycle", requests=50_000).request_item)
+    weights = np.arange(1, 11) ** -1.2
+    assert counts / counts.sum() == pytest.approx(weights / weights.sum(), abs=0.01)
+
+
+def test_kappa_is_the_share_of_the_uncached_load_that_links_carry():
+    problem = co.RateControl(co.scenario("rate/geant", kappa=0.6))
+    links = co.solve(co.CachingGain(problem.instance.changed(cache=0))).links.query("load > 0")
+    assert (links["capacity"] / links["load"]).tolist() == pytest.approx([0.6] * len(links))
+
+
+def test_a_real_network_costs_its_distances():
+    links = co.scenario("topohub/topozoo/Abilene").tables()["links"].set_index(["source", "target"])["cost"]
+    assert links.get(("New York", "Chicago"), links.get(("Chicago", "New York"))) == pytest.approx(1146, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "message"),
+    [("gain/gird", {}, "gain/grid"), ("gain/grid", {"item": 3}, "'items'"), ("gain/geant", {"nodes": 9}, "is fixed")],
+)
+def test_a_wrong_name_is_explained(name, changes, message):
+    with pytest.raises(co.InputError, match=message):
+        co.scenario(name, **changes)
