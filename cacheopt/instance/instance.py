@@ -56,9 +56,7 @@ class Instance:
         )
 
     @staticmethod
-    def from_tables(
-        nodes: Any, links: Any, items: Any, requests: Any, *, name: str = "instance"
-    ) -> "Instance":
+    def from_tables(nodes: Any, links: Any, items: Any, requests: Any, *, name: str = "instance") -> "Instance":
         """From four DataFrames with the columns of the instance files. Reports every fault at once."""
         from cacheopt.instance.build import build_instance
 
@@ -69,9 +67,7 @@ class Instance:
         """From a networkx graph whose node and edge attributes are named like the files' columns."""
         from cacheopt.instance.graph import graph_tables
 
-        return Instance.from_tables(
-            *graph_tables(graph), items, requests, name=name or graph.name or "instance"
-        )
+        return Instance.from_tables(*graph_tables(graph), items, requests, name=name or graph.name or "instance")
 
     def tables(self, *, paths: bool = True) -> dict[str, pd.DataFrame]:
         """The four tables, such that `from_tables(**tables)` gives this instance again."""

@@ -174,17 +174,13 @@ def _admitted_rates(net: Instance, table: Table) -> Floats:
     request, rate = table.numbers("request", faults), table.numbers("rate", faults)
     faults.raise_any()
     unknown = (request < 1) | (request > count) | (request % 1 != 0)
-    faults.at_rows(
-        table, unknown, lambda row: f"there is no request {request[row]:g}; they run from 1 to {count}"
-    )
+    faults.at_rows(table, unknown, lambda row: f"there is no request {request[row]:g}; they run from 1 to {count}")
     repeated = pd.Series(request).duplicated().to_numpy()
     faults.at_rows(table, repeated, lambda row: f"request {request[row]:g} is listed twice")
     faults.raise_any()
     rates = np.full(count, np.nan)
     rates[request.astype(int) - 1] = rate
     if len(missing := np.flatnonzero(np.isnan(rates))):
-        faults.add(
-            f"{table.source}: no row for {net.describe_request(missing[0])}; {len(missing):,} lack one"
-        )
+        faults.add(f"{table.source}: no row for {net.describe_request(missing[0])}; {len(missing):,} lack one")
     faults.raise_any()
     return rates

@@ -35,7 +35,10 @@ def test_solve_prints_json_alone_and_writes_the_same(run, net, tmp_path):
         ("--problem fair --alpha 2 --epsilon 0.1 --per item", lambda n: co.Fair(n, alpha=2, epsilon=0.1, per="item")),
         ("--problem kelly --cost erlang-c --servers 2", lambda n: co.Kelly(n, cost="erlang-c", servers=2)),
         ("--problem rate --placement integer", lambda n: co.RateControl(n, placement="integer")),
-        ("--problem elastic --cost linear --placement integer", lambda n: co.Elastic(n, cost="linear", placement="integer")),
+        (
+            "--problem elastic --cost linear --placement integer",
+            lambda n: co.Elastic(n, cost="linear", placement="integer"),
+        ),
     ],
 )
 def test_flags_reach_the_problem(run, net, arguments, problem):
@@ -76,7 +79,9 @@ def test_infeasible_exits_with_3_and_no_solution_with_4(run, tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
 def test_ctrl_c_exits_with_130_and_saves_the_best_so_far(tmp_path):
     arguments = "solve elastic/grid-100 --problem elastic --routing free --time-limit 600 --out".split()
-    with subprocess.Popen([sys.executable, "-m", "cacheopt", *arguments, tmp_path / "out"], stderr=-1, stdout=-1) as child:
+    with subprocess.Popen(
+        [sys.executable, "-m", "cacheopt", *arguments, tmp_path / "out"], stderr=-1, stdout=-1
+    ) as child:
         while b"gap" not in (progress := child.stderr.readline()):
             assert progress
         child.send_signal(signal.SIGINT)

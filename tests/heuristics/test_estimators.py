@@ -33,7 +33,9 @@ def enumerated(tiny, net, y, cost):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_closed_form_of_the_caching_gain(seed):
     tiny, net, y = setting(seed)
-    assert ExactGradient(net, co.Gain().hop_costs(net))(y) == pytest.approx(enumerated(tiny, net, y, lambda x: -tiny.gain(x)))
+    assert ExactGradient(net, co.Gain().hop_costs(net))(y) == pytest.approx(
+        enumerated(tiny, net, y, lambda x: -tiny.gain(x))
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -14,7 +14,9 @@ SCORES = {
 @pytest.mark.parametrize("seed", range(8))
 def test_lazy_greedy_equals_plain_greedy(preset, seed):
     tiny, score, y = Tiny(seed, nodes=6, items=5, requests=15), SCORES[preset], {}
-    while free := [(v, i) for v in tiny.nodes for i in tiny.items if (v, i) not in y and tiny.stored(y)[v] < tiny.cache[v]]:
+    while free := [
+        (v, i) for v in tiny.nodes for i in tiny.items if (v, i) not in y and tiny.stored(y)[v] < tiny.cache[v]
+    ]:
         y[max(free, key=lambda pair: score(tiny, y | {pair: 1}))] = 1
     assert score(tiny, held(co.solve(preset(tiny.instance()), "greedy"))) == pytest.approx(score(tiny, y))
 

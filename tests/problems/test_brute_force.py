@@ -88,14 +88,20 @@ def copies(y):
 # name → (the part, whether a placement satisfies it)
 CONSTRAINTS = {
     "none": (lambda t: co.CacheCapacity(), lambda t, y: True),
-    "links": (lambda t: co.LinkCapacity(0.7), lambda t, y: all(f <= 0.7 * t.capacity[e] for e, f in t.loads(y).items())),
+    "links": (
+        lambda t: co.LinkCapacity(0.7),
+        lambda t, y: all(f <= 0.7 * t.capacity[e] for e, f in t.loads(y).items()),
+    ),
     "budget": (lambda t: co.CacheBudget(2), lambda t, y: sum(t.stored(y).values()) <= 2),
     "pinned": (lambda t: co.Pinned([some_copy(t, 1)]), lambda t, y: some_copy(t, 1) in y),
     "forbidden": (lambda t: co.Forbidden([first_requested(t)]), lambda t, y: first_requested(t) not in y),
     "least": (lambda t: co.Copies(least=2, items="i2"), lambda t, y: copies(y)["i2"] >= 2),
     "most": (lambda t: co.Copies(most=1), lambda t, y: max(copies(y).values(), default=0) <= 1),
     "hits": (lambda t: co.MinHitRatio(0.8), lambda t, y: t.hit_ratio(y) >= 0.8),
-    "request-cost": (lambda t: co.MaxRequestCost(3.3), lambda t, y: all(t.request_cost(r, y) <= 3.3 for r in t.requests)),
+    "request-cost": (
+        lambda t: co.MaxRequestCost(3.3),
+        lambda t, y: all(t.request_cost(r, y) <= 3.3 for r in t.requests),
+    ),
     "changes": (lambda t: co.MaxChanges(today(t), 2), lambda t, y: len(today(t) ^ set(y)) <= 2),
     "rewards-misses": (
         lambda t: lambda m: m.link_load[busiest(t)] >= 0.6137 * t.loads({})[busiest(t)],
@@ -187,11 +193,16 @@ NOT_CONVEX = {
         co.LinkCost(lambda load: (load - 1) ** 2),
         lambda t, y: sum((t.loads(y)[e] - 1) ** 2 for e in t.links),
     ),
-    "kinked": (co.LinkCost(lambda load: abs(load - 1) + load), lambda t, y: sum(max(1, 2 * t.loads(y)[e] - 1) for e in t.links)),
+    "kinked": (
+        co.LinkCost(lambda load: abs(load - 1) + load),
+        lambda t, y: sum(max(1, 2 * t.loads(y)[e] - 1) for e in t.links),
+    ),
     "product": (
         co.Maximize(lambda m: m.gain[1] * m.gain[2] + m.gain[3] / (1 + m.cost[4])),
-        lambda t, y: math.prod(t.gain_rate(r, y) / r[2] for r in t.requests[:2])
-        + t.gain_rate(t.requests[2], y) / t.requests[2][2] / (1 + t.request_cost(t.requests[3], y)),
+        lambda t, y: (
+            math.prod(t.gain_rate(r, y) / r[2] for r in t.requests[:2])
+            + t.gain_rate(t.requests[2], y) / t.requests[2][2] / (1 + t.request_cost(t.requests[3], y))
+        ),
     ),
     "nested": (
         co.Minimize(lambda m: pyo.sqrt(1 + sum(m.cost[r] ** 2 for r in m.requests))),

@@ -122,9 +122,7 @@ def test_the_network_of_appendix_i_costs_three_and_a_half_without_loops():
     assert "has a loop" in co.certify(problem, [{"node": "j", "item": "k", "probability": 0.5}], routing=looping).reason
 
 
-@pytest.mark.parametrize(
-    ("cost", "rent"), [("cubic", "linear"), ("mm1", "linear"), ("linear", "quadratic")]
-)
+@pytest.mark.parametrize(("cost", "rent"), [("cubic", "linear"), ("mm1", "linear"), ("linear", "quadratic")])
 def test_one_cache_against_a_scan(cost, rent):
     links = {"cubic": lambda u: u + u**2 + u**3, "mm1": lambda u: u / (1 - u), "linear": lambda u: u}[cost]
     y = np.linspace(0, 1, 100_001)

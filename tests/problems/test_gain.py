@@ -51,7 +51,8 @@ def test_a_relaxation_above_the_optimum():
     ring = [("a", "b"), ("b", "c"), ("c", "a")]
     net = co.Instance.from_tables(
         {"node": [*"abcs"], "cache": [1, 1, 1, 0]},
-        [{"source": u, "target": v, "cost": 0} for u, v in ring] + [{"source": "s", "target": v, "cost": 1} for v in "abc"],
+        [{"source": u, "target": v, "cost": 0} for u, v in ring]
+        + [{"source": "s", "target": v, "cost": 1} for v in "abc"],
         {"item": ["x", "y"], "server": ["s", "s"]},
         [{"item": i, "node": u, "rate": 1, "path": f"{u}>{v}>s"} for i in "xy" for u, v in ring],
     )
@@ -109,7 +110,12 @@ def test_compare_measures_every_method_against_the_best_bound():
 def test_certify_measures_a_placement_or_names_the_limit_it_breaks():
     net = line({"a": 1, "s": 0}, dict.fromkeys("xy", "s"), [("x", "a", 4), ("y", "a", 3)])
     result = co.certify(co.CachingGain(net), [("a", "y")])
-    assert (result.status, result.objective, result.bound, result.gap) == ("feasible", 3, pytest.approx(4), pytest.approx(0.25))
+    assert (result.status, result.objective, result.bound, result.gap) == (
+        "feasible",
+        3,
+        pytest.approx(4),
+        pytest.approx(0.25),
+    )
     assert co.certify(co.CachingGain(net), [("a", "x")]).status == "optimal"
     broken = co.certify(co.CachingGain(net), [("a", "x"), ("a", "y")])
     assert (broken.status, broken.reason) == ("infeasible", "cache 'a' holds at most 1, but the solution is 1 over")

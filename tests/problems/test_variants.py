@@ -62,7 +62,9 @@ def test_infeasibility_names_only_the_limits_that_conflict(net, parts, named, in
 
 
 @pytest.mark.parametrize("method", ["greedy", "random", "lp-pipage", "continuous-greedy"])
-@pytest.mark.parametrize("part", [co.LinkCapacity(), co.MinHitRatio(0.1), co.Copies(least=1), lambda m: m.copies["x"] <= 1])
+@pytest.mark.parametrize(
+    "part", [co.LinkCapacity(), co.MinHitRatio(0.1), co.Copies(least=1), lambda m: m.copies["x"] <= 1]
+)
 def test_a_heuristic_refuses_a_part_that_it_cannot_honour(net, method, part):
     with pytest.raises(co.UnsupportedError, match=r"cannot honour .*These do: auto, exact"):
         co.solve(co.CachingGain(net, constraints=[part]), method)

@@ -88,7 +88,9 @@ def test_bad_options_are_refused(hard, options, message):
 
 def test_the_thread_count_can_change():
     for threads in (1, 2, 1):
-        answer = solve_linear(program_of(knapsack()), SolverChoice(options={"threads": threads}), Request(Clock(), True))
+        answer = solve_linear(
+            program_of(knapsack()), SolverChoice(options={"threads": threads}), Request(Clock(), True)
+        )
         assert answer.status == "optimal"
 
 
