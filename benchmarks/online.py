@@ -6,7 +6,7 @@ python benchmarks/online.py elastic [INSTANCE ...]
 An instance is a folder or a scenario name. The default is every scenario of that paper.
 """
 
-import argparse
+from command import new_parser, print_table
 
 import cacheopt as co
 from cacheopt.cli.source import load_instance
@@ -62,19 +62,15 @@ def elastic_row(net: co.Instance, seed: int) -> dict[str, str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = new_parser(__doc__)
     parser.add_argument("paper", choices=["gain", "elastic"])
     parser.add_argument("instances", nargs="*")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     measure = gain_row if options.paper == "gain" else elastic_row
     names = options.instances or [name for name in scenario_names() if name.startswith(f"{options.paper}/")]
-    for number, name in enumerate(names):
-        net = load_instance(name, options.seed)
-        row = {"instance": net.name} | measure(net, options.seed)
-        if number == 0:
-            print("|", " | ".join(row), "|\n| --- |" + " ---: |" * (len(row) - 1))
-        print("|", " | ".join(row.values()), "|", flush=True)
+    nets = (load_instance(name, options.seed) for name in names)
+    print_table({"instance": net.name} | measure(net, options.seed) for net in nets)
 
 
 if __name__ == "__main__":

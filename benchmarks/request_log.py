@@ -4,16 +4,13 @@ python benchmarks/request_log.py [--lines 10000000] [--formats table,clf,ids] [-
 python benchmarks/request_log.py --log FILE
 """
 
-import argparse
 import gzip
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-import psutil
+from command import new_parser, print_table, python
 
 SITES, ITEMS, PER_SECOND, BATCH = 10, 20_000, 200, 100_000
 
@@ -42,34 +39,30 @@ def write_log(path: Path, kind: str, lines: int) -> None:
                 file.writelines(f"{item}\n" for item in items)
 
 
-def report(label: str, path: Path) -> None:
-    """In a process of its own, start-up included."""
-    code = "import sys, cacheopt; print(len(cacheopt.read_log(sys.argv[1])))"
-    start, peak = time.perf_counter(), 0
-    with psutil.Popen([sys.executable, "-c", code, path], stdout=subprocess.PIPE) as child:
-        while child.poll() is None:
-            peak = max(peak, child.memory_info().rss)
-            time.sleep(0.01)
-        pairs, seconds = int(child.stdout.read()), time.perf_counter() - start
-    print(f"{label:<28} {pairs:>9,} pairs {seconds:6.1f} s {peak / 1e6:6.0f} MB", flush=True)
+def measure(label: str, path: Path) -> dict[str, object]:
+    run = python("-c", "import sys, cacheopt; print(len(cacheopt.read_log(sys.argv[1])))", path)
+    return {"log": label, "pairs": f"{run.json:,}", "seconds": f"{run.seconds:.1f}", "MB": f"{run.megabytes:.0f}"}
+
+
+def measure_generated(kind: str, lines: int, packed: bool) -> dict[str, object]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "site.log.gz" if packed else "site.log")
+        write_log(path, kind, lines)
+        return measure(f"{kind}, {lines:,} lines", path)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = new_parser(__doc__)
     parser.add_argument("--lines", type=int, default=10_000_000)
     parser.add_argument("--formats", default="table,clf,ids")
     parser.add_argument("--gzip", action="store_true")
     parser.add_argument("--log", type=Path, help="measure this log instead of generated ones")
     options = parser.parse_args()
     if options.log:
-        report(options.log.name, options.log)
+        print_table([measure(options.log.name, options.log)])
         return
-    for kind in options.formats.split(","):
-        for lines in (options.lines // 10, options.lines):
-            with tempfile.TemporaryDirectory() as folder:
-                path = Path(folder, "site.log.gz" if options.gzip else "site.log")
-                write_log(path, kind, lines)
-                report(f"{kind}, {lines:,} lines", path)
+    kinds, lengths = options.formats.split(","), (options.lines // 10, options.lines)
+    print_table(measure_generated(kind, lines, options.gzip) for kind in kinds for lines in lengths)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import numpy as np
 
 from cacheopt.arrays import Floats
 from cacheopt.errors import require_choice, require_number
-from cacheopt.heuristics.gradient_projection import margins, project, static_links
+from cacheopt.heuristics.gradient_projection import dynamic_links, margins, project, static_links
 from cacheopt.instance import Placement, Solution
 from cacheopt.models.strategy import Strategy
 from cacheopt.simulation.ascent import SLOT
@@ -38,7 +38,7 @@ class GradientProjection(Steering):
             time = measured * self.period
             self.at = margins(self.strategy, self.links, self.rent, self.arrived / time, self.carried / time)
         if done == self.slots:
-            allowed = self.strategy.downhill(self.at.onward) if self.dynamic else self.allowed
+            allowed = dynamic_links(self.strategy, self.at) if self.dynamic else self.allowed
             self.follow(project(self.strategy, self.at, allowed, self.step))
             self.forget()
 

@@ -148,7 +148,7 @@ def _retreat(family: Family, at: Floats, ceiling: Floats) -> Floats:
     steep = height > ceiling
     if not steep.any():
         return at
-    above, below = at, np.where(slope > 0, family.low, family.high)
+    above, below = at, np.where(slope > 0, family.low, np.asarray(family.high))
     for _ in range(40):
         middle = (above + below) / 2
         middle_height, middle_slope = family.support(middle)

@@ -76,7 +76,8 @@ def _load(scip: Any, program: NonlinearProgram) -> tuple[list[Any], Any]:
         for variable, low, high in zip(program.variables, program.lower, program.upper, strict=True)
     ]
     symbols = {id(v): float(unit) * c for v, unit, c in zip(program.variables, program.unit, columns, strict=True)}
-    functions = {name: getattr(pyscipopt, name) for name in ("exp", "log", "sqrt", "sin", "cos")} | {
+    functions: dict[str, Any] = {
+        **{name: getattr(pyscipopt, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
         "abs": abs,
         "sum": sum,
         "log10": lambda u: pyscipopt.log(u) / math.log(10),

@@ -78,7 +78,7 @@ def test_infeasible_exits_with_3_and_no_solution_with_4(run, tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
 def test_ctrl_c_exits_with_130_and_saves_the_best_so_far(tmp_path):
-    arguments = "solve elastic/grid-100 --problem elastic --routing free --time-limit 600 --out".split()
+    arguments = ["solve", "elastic/grid-100", "--problem=elastic", "--routing=free", "--time-limit=600", "--out"]
     with subprocess.Popen(
         [sys.executable, "-m", "cacheopt", *arguments, tmp_path / "out"], stderr=-1, stdout=-1
     ) as child:
@@ -102,7 +102,8 @@ def test_compare(run, net, tmp_path):
 
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 def test_an_exported_model_has_the_same_optimum(run, net, tmp_path, suffix):
-    assert run("export", net, "--out", path := tmp_path / f"model.{suffix}")[0] == 0
+    path = tmp_path / f"model.{suffix}"
+    assert run("export", net, "--out", path)[0] == 0
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.readModel(str(path))

@@ -47,7 +47,7 @@ def test_the_relaxation_sandwiches_the_gain(seed):
 
 
 def test_a_relaxation_above_the_optimum():
-    """Three requests, each through two of three caches, for each of two items: halves cover all, whole copies do not."""
+    """Each of two items is requested through each two of three caches: halves cover all, whole copies do not."""
     ring = [("a", "b"), ("b", "c"), ("c", "a")]
     net = co.Instance.from_tables(
         {"node": [*"abcs"], "cache": [1, 1, 1, 0]},

@@ -38,7 +38,7 @@ class Undecided:
         missing[prefix] = traffic.miss[hop]
         weight = np.zeros(len(hop)) if costs.hop_costs is None else costs.hop_costs[hop]
         miss = self._add_columns(sum_by(prefix, weight, len(parent)), np.ones(len(parent)), missing)
-        row, later = self._add_rows(-1.0 * (parent < 0)), parent >= 0
+        row, later = self._add_rows(np.where(parent < 0, -1.0, 0.0)), parent >= 0
         self._entries += [
             (row, miss, -np.ones(len(row))),
             (row, copy[last], -np.ones(len(row))),
@@ -102,7 +102,8 @@ class Undecided:
         heights = cost(amounts.ravel(), owners.repeat(offsets.shape[1])).reshape(offsets.shape)
         which, piece = np.nonzero(np.diff(offsets) > 0)
         width = np.diff(offsets)[which, piece]
-        chord = self._add_columns(np.diff(heights)[which, piece], np.ones(len(width)), 1.0 * (piece < len(CORNERS) - 1))
+        below_now = (piece < len(CORNERS) - 1).astype(float)
+        chord = self._add_columns(np.diff(heights)[which, piece], np.ones(len(width)), below_now)
         row = self._add_rows(np.zeros(len(owners)))
         self._entries += [(row[place], column, weight), (row[which], chord, -width)]
 
