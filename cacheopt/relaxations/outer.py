@@ -59,15 +59,20 @@ class OuterApproximation:
             self._raise_level(answer.bound)
             if answer.status != "optimal" or answer.point is None:
                 return
-            self.relaxed, value = answer, self.planes.value(answer.point)
+            earlier, self.relaxed = self.relaxed, answer
+            value = self.planes.value(answer.point)
             rescaled = self._rescale(value)
             cuts = self.planes.separate(answer.point)
             close = value - self.level <= precision * abs(self.level) and self.planes.only_objective
             if (close or not cuts) and not (rescaled and (answer.simplified or not close)):
                 return
-            # While the optimum is the box's own, cuts remove one degenerate point after another.
-            stuck = self.level <= before + 1e-12 * abs(self.level)
-            idle = idle + bool(close or not cuts or self.level > self.program.box_bound()) if stuck else 0
+            # While the optimum is the box's own, cuts remove one degenerate point after another: that is progress.
+            moved = earlier is None or earlier.point is None or not np.array_equal(earlier.point, answer.point)
+            degenerate = moved and cuts and not close and self.level <= self.program.box_bound()
+            if self.level > before + 1e-12 * abs(self.level):
+                idle = 0
+            elif not degenerate:
+                idle += 1
 
     def relaxed_solution(self) -> Solution | None:
         """The relaxation's copies as probabilities, with its rates if it has any."""
@@ -141,18 +146,22 @@ class OuterApproximation:
         Widening every limit a little selects the next slot's.
         """
         net, program = self.problem.instance, self.program
-        priced = [(limit, self.compiled.rows[id(row)][0]) for limit, row in self.core.limits if limit.priced]
+        priced = [
+            (limit.priced[0], limit.upper or 0.0, self.compiled.rows[id(row)][0])
+            for limit, row in self.core.limits
+            if limit.priced
+        ]
         if not priced or self.relaxed is None:
             return {}
         upper = program.row_upper.copy()
         step = {"cache": 1e-3 * net.item_size.min(initial=np.inf), "link": 0.0}
-        for limit, row in priced:
-            upper[row] += min(step[limit.priced[0]], 1e300) + 1e-6 * (limit.upper or 0.0)  # type: ignore[index]
+        for kind, limit, row in priced:
+            upper[row] += min(step[kind], 1e300) + 1e-6 * limit
         widened = replace(program, row_upper=upper, lower=self.compiled.declared[0], upper=self.compiled.declared[1])
         answer = solve_linear(widened, SolverChoice(), Request(clock, basis=self.relaxed.basis), self.planes.span)
         if answer.status != "optimal" or answer.duals is None:
             return {}
-        return self.core.prices([-answer.duals[row] for _, row in priced])
+        return self.core.prices([-answer.duals[row] for *_, row in priced])
 
     def conflict(self, clock: Clock) -> str:
         """Which limits make the problem infeasible, in the user's terms."""

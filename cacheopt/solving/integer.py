@@ -25,14 +25,15 @@ def _first_solutions(run: Run) -> None:
     problem, net = run.problem, run.problem.instance
     start = Solution(problem.room.pinned)
     run.offer(start)
-    unstable = isinstance(problem.objective, LinkCost) and problem.objective.faults(Traffic(net, start))
-    if unstable and problem.objective.of == "utilisation":  # type: ignore[attr-defined]
-        _stabilise(run, problem.objective)  # type: ignore[arg-type]
+    cost = problem.objective
+    unstable = cost if isinstance(cost, LinkCost) and cost.faults(Traffic(net, start)) else None
+    if unstable is not None and unstable.of == "utilisation":
+        _stabilise(run, unstable)
     elif problem.routing == "free" and links_and_rent(problem):
         free_routing.search_priced(run, run.clock.share(0.3))
     elif elastic.needs_elastic(problem) is None:
         elastic.greedy_by_cost(run.sharing(0.3))
-    elif not unstable and submodular.needs_submodular(problem) is None:
+    elif unstable is None and submodular.needs_submodular(problem) is None:
         submodular.greedy(run.sharing(0.3))
 
 

@@ -4,6 +4,7 @@ import pytest
 from oracle import Tiny, held, line
 
 import cacheopt as co
+from cacheopt.relaxations import outer
 
 
 def queue_size(rho, _=None):
@@ -60,3 +61,10 @@ def test_heuristics_need_a_stable_start():
     with pytest.raises(co.UnsupportedError, match="needs a stable start"):
         co.solve(overloaded(2), "greedy")
     assert co.solve(overloaded(2), "greedy", start=[("a", "x"), ("a", "y")]).objective == pytest.approx(1)
+
+
+def test_cuts_below_the_solvers_tolerance_end_the_relaxation(monkeypatch):
+    rounds, solve = [], outer.OuterApproximation._solve
+    monkeypatch.setattr(outer.OuterApproximation, "_solve", lambda *call: rounds.append(1) or solve(*call))
+    result = co.solve(co.Kelly(Tiny(2, sized=True, requests=8).instance()), "exact", gap=0)
+    assert result.status == "optimal" and len(rounds) < 20

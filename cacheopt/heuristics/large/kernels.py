@@ -142,8 +142,8 @@ def sift(density: Floats, pair: Ints, count: int, changed: int) -> None:
     """Restore the heap of `count` entries after its first `changed` have changed."""
     for top in range(changed - 1, -1, -1):
         at, own_density, own_pair = top, density[top], pair[top]
-        while (child := 2 * at + 1) < count:
-            other = child + 1
+        while 2 * at + 1 < count:
+            child, other = 2 * at + 1, 2 * at + 2
             if other < count and (
                 density[other] > density[child] or (density[other] == density[child] and pair[other] < pair[child])
             ):

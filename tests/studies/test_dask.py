@@ -1,0 +1,53 @@
+"""Against a real scheduler and two workers, each a process of its own on loopback."""
+
+import json
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+
+import cacheopt as co
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    started, contact = [], tmp_path / "scheduler.json"
+
+    def start(module, *arguments):
+        command = [sys.executable, "-m", f"distributed.cli.{module}", "--host", "127.0.0.1", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0", *map(str, arguments)]
+        started.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
+
+    try:
+        start("dask_scheduler", "--port", 0, "--scheduler-file", contact)
+        while not (contact.exists() and contact.read_text().endswith("}")):
+            assert started[0].poll() is None
+            time.sleep(0.1)
+        address = json.loads(contact.read_text())["address"]
+        for _ in range(2):
+            start("dask_worker", address, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path)
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, started[1:]
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+def test_the_same_table_although_a_worker_is_killed(cluster, study, tmp_path, reference):
+    address, workers = cluster
+    table = co.run_study(
+        study(), tmp_path / "out", scheduler=address, progress=lambda done, *_: done == 4 and workers[0].kill()
+    )
+    assert workers[0].wait() != 0
+    pd.testing.assert_frame_equal(table.drop(columns="seconds"), reference)
+
+
+def test_an_address_that_is_none(study, tmp_path, run):
+    code, _, error = run("study", study(), "--out", tmp_path / "out", "--scheduler", "nothing://at-all")
+    assert code == 2 and "cannot reach a Dask scheduler" in error
