@@ -1,0 +1,49 @@
+"""Build the wheel, install it in an empty environment, and use it outside the checkout."""
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+INSTANCES = {
+    "gain": "geant",
+    "fair": "geant",
+    "kelly": "kelly/geant",
+    "rate": "rate/abilene",
+    "elastic": "elastic/geant",
+}
+STUDIES_ARE_SHIPPED = """
+from importlib.resources import files
+assert len(list((files("cacheopt.studies") / "papers").glob("*.toml"))) == 5
+"""
+
+
+def run(folder: Path, *command: object) -> str:
+    return subprocess.run(list(map(str, command)), cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def check(folder: Path) -> None:
+    run(ROOT, sys.executable, "-m", "build", "--wheel", "--outdir", folder)
+    venv.create(folder / "env", with_pip=True)
+    python, cacheopt = folder / "env/bin/python", folder / "env/bin/cacheopt"
+    run(folder, python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", *folder.glob("*.whl"))
+    shutil.copytree(ROOT / "data/geant", folder / "geant")
+    for problem, instance in INSTANCES.items():
+        flags = ("--problem", problem, "--time-limit", 15, "--out", problem, "--json")
+        result = json.loads(run(folder, cacheopt, "solve", instance, *flags))
+        if result["ratio"] is not None and result["ratio"] < 0.9:
+            sys.exit(f"{problem} from the wheel is far from its bound: {result}")
+        print(f"{problem}: {result['status']}, {result['objective']:.6g} with bound {result['bound']:.6g}")
+    run(folder, cacheopt, "report", "gain")
+    run(folder, cacheopt, "simulate", "geant", "--duration", 10)
+    run(folder, python, "-c", STUDIES_ARE_SHIPPED)
+    print("the wheel works")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        check(Path(scratch))
