@@ -35,7 +35,7 @@ def check(folder: Path) -> None:
     for problem, instance in INSTANCES.items():
         flags = ("--problem", problem, "--time-limit", 15, "--out", problem, "--json")
         result = json.loads(run(folder, cacheopt, "solve", instance, *flags))
-        if result["ratio"] is not None and result["ratio"] < 0.9:
+        if result["gap"] > 0.1:
             sys.exit(f"{problem} from the wheel is far from its bound: {result}")
         print(f"{problem}: {result['status']}, {result['objective']:.6g} with bound {result['bound']:.6g}")
     run(folder, cacheopt, "report", "gain")
