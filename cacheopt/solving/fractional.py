@@ -12,6 +12,7 @@ from cacheopt.models.elastic import links_and_rent
 from cacheopt.models.gain import Gain
 from cacheopt.models.problem import Problem
 from cacheopt.solving import elastic, free_routing, rate
+from cacheopt.solving.decomposition import is_large
 from cacheopt.solving.integer import search_integers
 from cacheopt.solving.run import Run
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 EFFORT = 0.25  # of the time limit: the convex bound is rarely reached, so more would mostly be waiting
 PATIENCE = 60  # perturbations without an improvement
+POLISHED = 1e-7  # a gap that IPOPT would not improve
 LOCAL = "no better local optimum was found, and the convex bound need not be attainable"
 
 
@@ -52,7 +54,7 @@ def search_locally(run: Run) -> None:
     guide = run.relaxation(run.clock.share(0.6)).relaxed_solution()
     if guide is not None:
         run.offer(guide)
-    if search.over:
+    if search.over and not _worth_polishing(run):
         return
     local = LocalSolver(search, run.clock)
     for number, (start, warm) in enumerate(_starts(run, guide)):
@@ -65,6 +67,11 @@ def search_locally(run: Run) -> None:
         local.improve(perturbed(search, search.best.traffic.solution, guide), effort)
         idle = 0 if abs(search.best.value - before) > 1e-6 * abs(before) else idle + 1
     _describe_stationary_point(run, local)
+
+
+def _worth_polishing(run: Run) -> bool:
+    """The relaxation's point is only as fine as its tangents. One local solve of a small model removes that error."""
+    return (run.search.gap or 0.0) > POLISHED and not (run.clock.expired or is_large(run.problem))
 
 
 def _starts(run: Run, guide: Solution | None) -> Iterator[tuple[Solution, bool]]:

@@ -145,3 +145,8 @@ def test_lemma_2_the_load_saved_is_monotone_and_dr_submodular():
         high = low + rng.uniform(0, 0.4, size)
         saved_low, saved_high = loads(low) - loads(low + step), loads(high) - loads(high + step)
         assert (saved_low >= saved_high - 1e-12).all() and (saved_high >= -1e-12).all() and saved_high.any()
+
+
+def test_a_relaxed_point_within_the_gap_is_still_polished():
+    net = co.scenario("rate/erdos-renyi", kappa=0.95)  # all 450 requests can be admitted
+    assert co.solve(co.RateControl(net), gap=1e-3).objective == pytest.approx(450 * math.log(1.1), rel=1e-7)
