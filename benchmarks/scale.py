@@ -45,7 +45,7 @@ def measure(case: str, methods: list[str], seed: int) -> Iterator[dict[str, obje
                 continue
             found = run.json
             yield row | {
-                "objective": "none" if found["objective"] is None else f"{found['objective']:,.8g}",
+                "objective": "none" if found["objective"] is None else f"{found['objective']:,.9g}",
                 "gap": percent(found["gap"]),
                 "seconds": f"{run.seconds:.1f}",
                 "MB": f"{run.megabytes:,.0f}",
