@@ -33,7 +33,7 @@ def measure(case: str, methods: list[str], seed: int) -> Iterator[dict[str, obje
         sizes = ("--requests", requests, "--items", items, "--cache", cache, *EXTRA.get(problem, ()))
         cacheopt("generate", *NETWORK, *sizes, "--seed", seed, "--out", folder)
         for method in methods:
-            if method == "greedy" and problem == "elastic":
+            if method != "auto" and problem == "elastic":  # it has no lazy greedy, and its plain model is nonlinear
                 continue
             row: dict[str, object] = {"case": f"{problem}, {requests:,}", "method": method}
             try:

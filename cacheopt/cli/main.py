@@ -1,5 +1,7 @@
 """The `cacheopt` command: its subcommands, and how errors become exit codes."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -40,6 +42,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     console.survive_any_encoding()
+    atexit.register(gc.freeze)  # collecting a large model on the way out would overrun the time limit by seconds
     try:
         app(arguments, prog_name="cacheopt")
     except InputError as error:

@@ -44,9 +44,9 @@ class Rerouting:
         cost = self.links.link_costs(net, size @ flows).sum() + self.rent.rents(net, size @ held).sum()
         return Plan(held, flows, float(cost))
 
-    def solution(self, plan: Plan) -> Solution:
+    def solution(self, plan: Plan, deadline: Clock) -> Solution:
         item, node = np.nonzero(plan.held)
-        return strategy_from_flows(self.net, Placement.of(node, item), plan.flows).solution()
+        return strategy_from_flows(self.net, Placement.of(node, item), plan.flows, deadline).solution()
 
     def rounded(self, held: Floats, load: Floats, threshold: float) -> Bools:
         """Hold the copies above the threshold; then add, drop and move copies while that pays at `load`'s prices."""
@@ -55,6 +55,8 @@ class Rerouting:
         price = self.rent.marginal_rents(net, net.item_size @ held)
         chosen = held > threshold
         for item in np.unique(demand.item):
+            if self.clock.expired:
+                break
             opening = np.where(self.served[item], 0.0, price * net.item_size[item])
             chosen[item] = _facilities(cost[demand.item == item], opening, chosen[item] | self.served[item])
         return chosen & ~self.served

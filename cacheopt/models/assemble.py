@@ -11,6 +11,7 @@ from cacheopt.models.core import Core, Form
 from cacheopt.models.custom import CustomObjective, Rule
 from cacheopt.models.fixed_routing import FixedRouting
 from cacheopt.models.memory import require_memory_for_model
+from cacheopt.solvers.garbage import collector_paused
 
 if TYPE_CHECKING:
     from cacheopt.models.problem import Problem
@@ -19,11 +20,16 @@ if TYPE_CHECKING:
 def build(problem: "Problem", form: Form, clock: Clock, *, editable: bool = False) -> Core:
     """`editable` keeps the model exact under any constraint that is added afterwards."""
     require_memory_for_model(problem, form)
+    with collector_paused():
+        return assemble(_core(problem, form, clock), editable)
+
+
+def _core(problem: "Problem", form: Form, clock: Clock) -> Core:
     if problem.routing == "fixed":
-        return assemble(FixedRouting(problem, form, clock), editable)
+        return FixedRouting(problem, form, clock)
     from cacheopt.models.free_routing import CommodityFlows, HopByHop
 
-    return assemble(HopByHop(problem, clock) if form == "product" else CommodityFlows(problem, form, clock), editable)
+    return HopByHop(problem, clock) if form == "product" else CommodityFlows(problem, form, clock)
 
 
 def assemble(core: Core, editable: bool = False) -> Core:

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from cacheopt.arrays import Bools, Floats, Ints, sum_by
+from cacheopt.clock import Clock
 from cacheopt.instance import Instance, Placement, Routing, Solution
 
 
@@ -145,10 +146,12 @@ def along_paths(net: Instance, placement: Placement) -> Strategy:
     return strategy_from_flows(net, placement, flows)
 
 
-def strategy_from_flows(net: Instance, placement: Placement, flows: Floats) -> Strategy:
+def strategy_from_flows(net: Instance, placement: Placement, flows: Floats, clock: Clock | None = None) -> Strategy:
     """Split requests in proportion to items × links `flows`, after cancelling their cycles."""
     flows = np.where(server_mask(net)[:, net.link_target], 0.0, flows)
     for row in flows:
+        if clock is not None:
+            clock.check()
         _cancel_cycles(net, row)
     item, link = np.nonzero(flows)
     return Strategy.of(net, Solution(placement, routing=Routing(item, link, flows[item, link])))

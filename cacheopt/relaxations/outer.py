@@ -12,7 +12,7 @@ from cacheopt.clock import Clock
 from cacheopt.errors import InputError
 from cacheopt.instance import Placement, Solution
 from cacheopt.models.assemble import build
-from cacheopt.models.core import Core, values_of
+from cacheopt.models.core import Core, Form, values_of
 from cacheopt.models.repair import repaired
 from cacheopt.models.search import Search
 from cacheopt.result import relative_gap
@@ -22,6 +22,7 @@ from cacheopt.solvers.cuts import CuttingPlanes
 from cacheopt.solvers.linear import Answer, Request, SolverChoice, solve_linear
 
 MOST_EXCLUSIONS = 300
+PREPARING = 0.6  # of the time; a step that needs more leaves none to solve the model, or even to free it
 PATIENCE = 6  # LP rounds without a better bound
 NOT_CONVEX = "the bound cannot close on a term that is not convex"
 STALLED = "the remaining gap is below what the solver's tolerances can resolve"
@@ -32,8 +33,9 @@ class OuterApproximation:
 
     def __init__(self, search: Search, clock: Clock, restricted: Core | None = None) -> None:
         self.search, self.problem, self.bounding = search, search.problem, restricted is None
-        self.core = restricted or build(self.problem, "integer" if self.problem.integer else "relaxed", clock)
-        self.compiled = compile_model(self.core.m, clock)
+        form: Form = "integer" if self.problem.integer else "relaxed"
+        self.core = restricted or build(self.problem, form, clock.share(PREPARING))
+        self.compiled = compile_model(self.core.m, clock.share(PREPARING))
         self.planes = CuttingPlanes(self.compiled)
         self.program = self.planes.program
         self.level = -np.inf  # the best bound on the program, which is minimised

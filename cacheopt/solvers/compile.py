@@ -21,6 +21,7 @@ from cacheopt.clock import Clock
 from cacheopt.errors import InputError, UnsupportedError
 from cacheopt.solvers.curve import VARIABLE, Curve, Tree, constant, scaled
 from cacheopt.solvers.epigraph import Epigraph
+from cacheopt.solvers.garbage import collector_paused
 from cacheopt.solvers.program import LinearProgram
 from cacheopt.solvers.tracing import SeveralForms, Tracer, outermost
 
@@ -52,7 +53,8 @@ class Compiled:
 
 def compile_model(model: Any, clock: Clock, *, objective: bool = True, soft: Iterable[Any] = ()) -> Compiled:
     """No bound is inferred from the `soft` constraints, so their rows can be lifted later."""
-    return _Compiler(clock).compile(model, objective, soft)
+    with collector_paused():
+        return _Compiler(clock).compile(model, objective, soft)
 
 
 class _Compiler:

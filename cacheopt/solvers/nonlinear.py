@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from cacheopt.arrays import Floats
-from cacheopt.clock import Clock
+from cacheopt.clock import Clock, OutOfTime
 from cacheopt.errors import InputError
 from cacheopt.solvers.symbolic import Rewriter
 
@@ -38,12 +38,11 @@ class NonlinearProgram:
                 symbols[id(variable)] = scaled, scaled * _unit(variable)
             return symbols[id(variable)][1]
 
-        rewrite = Rewriter(symbol, FUNCTIONS, "IPOPT")
+        rewrite, started = Rewriter(symbol, FUNCTIONS, "IPOPT", clock), clock.elapsed
         f = casadi.SX(rewrite(self.goal.expr))
-        bodies = []
-        for constraint in self.constraints:
-            clock.check()
-            bodies.append(casadi.SX(rewrite(constraint.body)))
+        bodies = [casadi.SX(rewrite(constraint.body)) for constraint in self.constraints]
+        if clock.remaining < clock.elapsed - started:  # derivatives take as long again, and cannot be cut short
+            raise OutOfTime
         g = casadi.vertcat(casadi.SX(0, 1), *bodies)
         self.x = casadi.vertcat(casadi.SX(0, 1), *(scaled for scaled, _ in symbols.values()))
         self.unit = np.array([_unit(variable) for variable in self.variables])

@@ -37,7 +37,7 @@ def search_globally(
     program = NonlinearProgram(model, clock)  # for its scaling
     scip = pyscipopt.Model()
     scip.hideOutput()
-    columns, level = _load(scip, program)
+    columns, level = _load(scip, program, clock)
     start = program.start()
     first = scip.createSol()
     for column, value in zip([*columns, level], [*start, float(program.values(start)[0]) + TOLERANCE], strict=True):
@@ -68,7 +68,7 @@ def search_globally(
     return GlobalAnswer(scip.getStatus() == "infeasible", bound(), solved)
 
 
-def _load(scip: Any, program: NonlinearProgram) -> tuple[list[Any], Any]:
+def _load(scip: Any, program: NonlinearProgram, clock: Clock) -> tuple[list[Any], Any]:
     import pyscipopt
 
     columns = [
@@ -83,7 +83,7 @@ def _load(scip: Any, program: NonlinearProgram) -> tuple[list[Any], Any]:
         "log10": lambda u: pyscipopt.log(u) / math.log(10),
         "tanh": lambda u: 2 / (1 + pyscipopt.exp(-2 * u)) - 1,
     }
-    rewrite = Rewriter(lambda variable: symbols[id(variable)], functions, "SCIP")
+    rewrite = Rewriter(lambda variable: symbols[id(variable)], functions, "SCIP", clock)
     level = scip.addVar(lb=None)
     for constraint, unit, low, high in zip(
         program.constraints, program.row_unit, program.g_lower, program.g_upper, strict=True

@@ -9,6 +9,7 @@ from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import native_numeric_types
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
+from cacheopt.clock import Clock
 from cacheopt.errors import UnsupportedError
 
 OPERATORS: tuple[tuple[type, Callable[..., Any]], ...] = (
@@ -22,9 +23,11 @@ OPERATORS: tuple[tuple[type, Callable[..., Any]], ...] = (
 class Rewriter(StreamBasedExpressionVisitor):
     """A shared subexpression is rewritten once, so it stays shared."""
 
-    def __init__(self, symbol: Callable[[Any], Any], functions: Mapping[str, Callable[..., Any]], solver: str) -> None:
+    def __init__(
+        self, symbol: Callable[[Any], Any], functions: Mapping[str, Callable[..., Any]], solver: str, clock: Clock
+    ) -> None:
         super().__init__()
-        self.symbol, self.functions, self.solver = symbol, functions, solver
+        self.symbol, self.functions, self.solver, self.clock = symbol, functions, solver, clock
         self.done: dict[int, tuple[Any, Any]] = {}  # holds the node too, so that its id is not reused
 
     def __call__(self, expression: Any) -> Any:
@@ -45,6 +48,7 @@ class Rewriter(StreamBasedExpressionVisitor):
         return True, None
 
     def exitNode(self, node: Any, arguments: list[Any]) -> Any:
+        self.clock.check()  # one objective can hold the whole model
         result = self._apply(node, arguments)
         self.done[id(node)] = node, result
         return result

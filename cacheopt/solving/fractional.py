@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 EFFORT = 0.25  # of the time limit: the convex bound is rarely reached, so more would mostly be waiting
 PATIENCE = 60  # perturbations without an improvement
 POLISHED = 1e-7  # a gap that IPOPT would not improve
+MOST_SHARES = 2_000_000  # items × links; with more, one step of gradient projection takes seconds
 LOCAL = "no better local optimum was found, and the convex bound need not be attainable"
 
 
@@ -110,7 +111,8 @@ def _search_free_routing(run: Run) -> None:
             _integer_twin(run, 0.3, max(search.target_gap, 2e-3))
     if search.solution is None or search.over:
         return
-    if elastic.needs_elastic(problem) is None:
+    net = problem.instance
+    if elastic.needs_elastic(problem) is None and len(net.items) * len(net.links) <= MOST_SHARES:
         elastic.polish_routing(run, search.solution, run.clock.share(0.3))
     if free_routing.flow_model_is_small(problem):
         with suppress(OutOfTime):
@@ -137,7 +139,10 @@ def ipopt(run: Run, *, start: str = "relaxation", driver: str | None = None) -> 
     if run.problem.routing == "free":
         _improve_routing(run, None, driver)
         return
-    guide = run.relaxation(run.clock.share(0.5)).relaxed_solution() if start == "relaxation" else None
+    guide = None
+    if start == "relaxation":
+        with suppress(OutOfTime):  # then IPOPT starts from zero
+            guide = run.relaxation(run.clock.share(0.5)).relaxed_solution()
     if not search.infeasible:
         local = LocalSolver(search, run.clock, driver=driver)
         local.improve(guide or first, run.clock, warm=guide is not None)

@@ -1,6 +1,7 @@
 """Free routing at any size: a bound by pricing, and whole copies near its relaxed solution."""
 
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 
@@ -45,12 +46,13 @@ def search_priced(run: Run, clock: Clock) -> None:
     router = Rerouting(net, *parts, clock.share(0.3))
     demand = router.demand
     load = (demand.rate * net.item_size[demand.item]) @ relaxed.flow
-    for threshold in THRESHOLDS:
-        for held in (relaxed.held > threshold, router.rounded(relaxed.held, load, threshold)):
-            run.offer(router.solution(router.route(held, 60, load)))
-            if search.over or router.clock.expired:
-                break
-    if search.over:
+    for threshold, improved in product(THRESHOLDS, (True, False)):
+        held = router.rounded(relaxed.held, load, threshold) if improved else relaxed.held > threshold
+        with suppress(OutOfTime):
+            run.offer(router.solution(router.route(held, 60, load), clock))
+        if search.over or router.clock.expired:
+            break
+    if search.over or clock.expired:
         return
 
     # The MILP on the ways that the relaxation uses, and on the instance's paths so that there is always one.

@@ -68,9 +68,10 @@ def start_run(
 
 def apply(method: Method, run: Run, options: Mapping[str, Any]) -> None:
     own = run if method.bounds_itself else run.sharing(HEURISTIC_SHARE)
-    with suppress(OutOfTime):
+    try:
         method.run(own, **options)
-    if own.clock.expired:
+        own.clock.check()
+    except OutOfTime:
         run.search.reason = "time limit"
 
 

@@ -7,10 +7,11 @@ import pytest
 from oracle import Tiny
 
 import cacheopt as co
-from cacheopt.clock import Clock
+from cacheopt.clock import Clock, OutOfTime
 from cacheopt.solvers.ipopt import Ipopt
 from cacheopt.solvers.ipopt_drivers import CasadiDriver, CyipoptDriver
 from cacheopt.solvers.nonlinear import NonlinearProgram
+from cacheopt.solvers.symbolic import Rewriter
 
 both_drivers = pytest.mark.parametrize("driver", ["cyipopt", "casadi"])
 
@@ -145,3 +146,11 @@ def test_both_drivers_agree_on_a_cache_network():
     problem = co.RateControl(Tiny(5, headroom=(0.2, 0.6)).instance())
     first, second = (co.solve(problem, "ipopt", driver=driver).objective for driver in ("cyipopt", "casadi"))
     assert first == pytest.approx(second, abs=1e-5)
+
+
+def test_the_clock_cuts_short_the_rewriting_of_an_objective():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), bounds=(0, 1))
+    m.cost = pyo.Objective(expr=sum(x**2 for x in m.x.values()))
+    with pytest.raises(OutOfTime):
+        Rewriter(lambda _: 1.0, {"sum": sum}, "a solver", Clock(0))(m.cost.expr)
