@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 NEGLIGIBLE = 50e6  # bytes
 # Peak bytes of the Pyomo model, its matrix and the solver's copies, measured by benchmarks/scale.py.
-PER_HOP, PER_FLOW = 2_500, 2_000
+PER_HOP, PER_FLOW = 4_000, 2_000
 CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
