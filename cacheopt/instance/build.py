@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cacheopt.arrays import Floats, Ints, pair_key
+from cacheopt.arrays import Bools, Floats, Ints, pair_key
 from cacheopt.instance.instance import Instance
 from cacheopt.instance.paths import Paths
 from cacheopt.instance.routes import SEPARATOR, route_requests
@@ -36,8 +36,8 @@ def build_instance(nodes: Any, links: Any, items: Any, requests: Any, name: str)
     faults.raise_any()
 
     node_index, node_fields = _nodes(tables["nodes"], faults)
-    link_fields = _links(tables["links"], node_index, faults)
-    item_index, item_fields = _items(tables["items"], node_index, faults)
+    link_fields = _links(tables["links"], node_index, faults, notes)
+    item_index, item_fields = _items(tables["items"], node_index, faults, notes)
     demand = tables["requests"]
     no_hops = np.zeros(0, dtype=np.int32)
     unrouted = Instance(
@@ -87,10 +87,11 @@ def _nodes(table: Table, faults: Faults) -> tuple[dict[str, int], dict[str, Any]
     }
 
 
-def _links(table: Table, node_index: dict[str, int], faults: Faults) -> dict[str, Any]:
+def _links(table: Table, node_index: dict[str, int], faults: Faults, notes: list[str]) -> dict[str, Any]:
     source = table.lookup("source", node_index, "node", faults)
     target = table.lookup("target", node_index, "node", faults)
-    cost = table.numbers("cost", faults, default=1.0)
+    cost = table.numbers("cost", faults, default=np.nan)
+    notes += _blanks_among_values(table, "cost", np.isnan(cost))
     capacity = table.numbers("capacity", faults, default=np.inf, unlimited=True)
     names = list(node_index)
     known = (source >= 0) & (target >= 0)
@@ -104,13 +105,15 @@ def _links(table: Table, node_index: dict[str, int], faults: Faults) -> dict[str
     return {
         "link_source": np.concatenate((source[listed], target[one_way])),
         "link_target": np.concatenate((target[listed], source[one_way])),
-        # A faulty cost is already reported; any stand-in lets the paths be checked too.
+        # 1 also stands in for a faulty cost, which is already reported, so that the paths are checked too.
         "link_cost": np.where(np.isfinite(cost) & (cost >= 0), cost, 1.0)[rows],
         "link_capacity": capacity[rows],
     }
 
 
-def _items(table: Table, node_index: dict[str, int], faults: Faults) -> tuple[dict[str, int], dict[str, Any]]:
+def _items(
+    table: Table, node_index: dict[str, int], faults: Faults, notes: list[str]
+) -> tuple[dict[str, int], dict[str, Any]]:
     names = table.names("item", faults)
     server = table.lookup("server", node_index, "node", faults)
     size = table.numbers("size", faults, default=np.nan)
@@ -121,6 +124,7 @@ def _items(table: Table, node_index: dict[str, int], faults: Faults) -> tuple[di
     _, first = np.unique(item[sized], return_index=True)
     item_size = np.ones(len(distinct))
     item_size[item[sized[first]]] = size[sized[first]]
+    notes += _blanks_among_values(table, "size", ~np.isin(item, item[sized]))
     differs = np.zeros(len(table), dtype=bool)
     differs[sized] = size[sized] != item_size[item[sized]]
     faults.at_rows(
@@ -135,3 +139,11 @@ def _items(table: Table, node_index: dict[str, int], faults: Faults) -> tuple[di
         "server_item": item[kept].astype(np.int32),
         "server_node": server[kept],
     }
+
+
+def _blanks_among_values(table: Table, column: str, blank: Bools) -> list[str]:
+    """Beside kilometres or bytes, a default of 1 is more likely an oversight than a choice."""
+    if blank.all() or not blank.any():
+        return []
+    others = f" and {blank.sum() - 1:,} more" if blank.sum() > 1 else ""
+    return [f"{table.source}: {column} is blank in row {table.rows[blank.argmax()]}{others}, and is taken as 1"]

@@ -94,4 +94,17 @@ def test_from_graph_reads_attributes_and_directions():
     assert (net.name, net.nodes, net.items, net.cache.tolist()) == ("line", ("1", "2", "3"), ("9",), [2, 0, 0])
     assert net.link_cost[net.paths.link].tolist() == [7, 1]
     assert net.link_capacity[net.paths.link].tolist() == [4, np.inf]
-    assert net.notes == ("nodes: column 'cache_prize' is ignored (did you mean 'cache_price'?)",)
+    assert net.notes == (
+        "nodes: column 'cache_prize' is ignored (did you mean 'cache_price'?)",
+        "links: cost is blank in row 3, and is taken as 1",
+    )
+
+
+def test_a_blank_among_costs_or_sizes_is_noted():
+    links = TABLES["links"] | {"cost": [400, None, None]}
+    items = {"item": ["film", "film", "news"], "server": ["Paris", "Metz", "Paris"], "size": [9, None, None]}
+    assert Instance.from_tables(**TABLES | {"links": links, "items": items}).notes == (
+        "links: cost is blank in row 2 and 1 more, and is taken as 1",
+        "items: size is blank in row 3, and is taken as 1",
+    )
+    assert Instance.from_tables(**TABLES).notes == ()
