@@ -1,7 +1,5 @@
 """From probabilities to whole copies: pipage rounding, swap rounding and sampling."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
@@ -85,10 +83,3 @@ def at_offset(node: Ints, probability: Floats, offset: Floats | float) -> Bools:
     begin = np.append(0.0, end)[:-1]
     origin = begin[np.searchsorted(node, node)]
     return (np.ceil(end - origin - offset) > np.ceil(begin - origin - offset)) | (probability >= 1)
-
-
-def distribution(marginals: Floats) -> list[tuple[float, Ints]]:
-    """Algorithm 2's whole distribution for one cache, as (probability, positions of the items held)."""
-    cuts = np.unique(np.round(np.concatenate(([0.0, 1.0], np.cumsum(marginals) % 1)), 12)).tolist()
-    node = np.zeros(len(marginals), dtype=int)
-    return [(high - low, np.flatnonzero(at_offset(node, marginals, (low + high) / 2))) for low, high in pairwise(cuts)]

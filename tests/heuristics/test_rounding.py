@@ -1,5 +1,5 @@
 from collections import Counter
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,13 @@ import cacheopt as co
 from cacheopt.clock import Clock
 from cacheopt.heuristics import rounding
 from cacheopt.heuristics.gradients import ExactGradient
+
+
+def distribution(marginals):
+    """Algorithm 2's whole distribution for one cache, as (probability, positions of the items held)."""
+    cuts = np.unique(np.round(np.concatenate(([0.0, 1.0], np.cumsum(marginals) % 1)), 12)).tolist()
+    node = np.zeros(len(marginals), dtype=int)
+    return [(b - a, np.flatnonzero(rounding.at_offset(node, marginals, (a + b) / 2))) for a, b in pairwise(cuts)]
 
 
 def named(net, y):
@@ -32,7 +39,7 @@ def test_algorithm_2_fills_the_cache_exactly_with_the_given_marginals(seed):
     rng = np.random.default_rng(seed)
     marginals = np.mean([rng.permutation(9) < 4 for _ in range(7)], axis=0)
     reached = np.zeros(9)
-    for probability, items in (support := rounding.distribution(marginals)):
+    for probability, items in (support := distribution(marginals)):
         assert len(items) == 4
         reached[items] += probability
     assert reached == pytest.approx(marginals) and len(support) <= 9
