@@ -38,7 +38,9 @@ def dask_pool(address: str) -> Iterator[Pool]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError("a scheduler needs Dask: pip install 'cacheopt[dask]'") from None
+        raise InputError(
+            "a scheduler needs Dask: run `pip install distributed`, or install cacheopt with its [dask] extra"
+        ) from None
 
     with _without_tracebacks():
         try:
