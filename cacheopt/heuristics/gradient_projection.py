@@ -47,8 +47,7 @@ def _excess(strategy: Strategy, at: Margins, allowed: Bools) -> tuple[Floats, Fl
     near = strategy.net.link_target
     forward = np.where(allowed, at.forward, np.inf)
     caching = np.divide(at.room, at.arrivals, out=np.full(at.room.shape, np.inf), where=at.arrivals > 1e-100)
-    least = caching.copy()
-    np.minimum.at(least.T, near, forward.T)
+    least = np.minimum(caching, strategy.least_at_nodes(forward))
     least[np.isinf(least)] = 0.0
     return forward - least[:, near] * (1 + TIE), caching - least * (1 + TIE)
 
@@ -87,8 +86,7 @@ def dynamic_links(strategy: Strategy, at: Margins) -> Bools:
     A node with a whole copy has ∂T/∂r = 0, so it would rank below every neighbour and never give the copy up.
     If it would rather forward, it ranks by what that costs.
     """
-    forwarding = np.full(at.room.shape, np.inf)
-    np.minimum.at(forwarding.T, strategy.net.link_target, at.forward.T)
+    forwarding = strategy.least_at_nodes(at.forward)
     leaving = (strategy.held >= 1) & (at.room > np.where(at.arrivals > 0, forwarding, 0.0) * at.arrivals)
     return strategy.downhill(np.where(leaving, forwarding, at.onward))
 

@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from cacheopt.arrays import Bools, sum_by
+from cacheopt.arrays import Bools
 from cacheopt.clock import Clock
 from cacheopt.heuristics.marginals import Marginals
 from cacheopt.instance import Placement
@@ -20,7 +20,7 @@ class Shelves:
     def __init__(self, room: Room, held: Placement) -> None:
         net = room.net
         self.size = net.item_size.tolist()
-        stored = sum_by(held.node, net.item_size[held.item], len(net.nodes))
+        stored = held.stored(net)
         self.left = (room.capacity * FIT - stored).tolist()
         self.budget = room.budget * FIT - stored.sum()
         self.copies = (room.most_copies - np.bincount(held.item, minlength=len(net.items))).tolist()

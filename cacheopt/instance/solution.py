@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cacheopt.arrays import Floats, Ints, find, pair_key
+from cacheopt.arrays import Floats, Ints, find, pair_key, sum_by
 from cacheopt.instance.instance import Instance
 from cacheopt.instance.table import Faults, Table
 
@@ -79,6 +79,10 @@ class Placement:
         y = np.zeros(len(net.pairs))
         y[position[position >= 0]] = self.probability[position >= 0]
         return y
+
+    def stored(self, net: Instance) -> Floats:
+        """The room that the copies take at each node."""
+        return sum_by(self.node, self.probability * net.item_size[self.item], len(net.nodes))
 
     def joined(self, other: "Placement") -> "Placement":
         """Both placements' copies; where they share one, the larger probability."""

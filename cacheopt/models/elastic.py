@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from cacheopt.arrays import Floats, sum_by
+from cacheopt.arrays import Floats
 from cacheopt.errors import InputError, require_choice
 from cacheopt.instance import Instance
 from cacheopt.models.core import Core
@@ -98,8 +98,8 @@ class Rent(Objective):
         return self.increasing(problem.instance) and is_convex(self.curve, 0.0, float(problem.instance.item_size.sum()))
 
     def ideal(self, problem: Problem) -> float | None:
-        net, pinned = problem.instance, problem.room.pinned
-        stored = sum_by(pinned.node, net.item_size[pinned.item], len(net.nodes))
+        net = problem.instance
+        stored = problem.room.pinned.stored(net)
         return float(self.rents(net, stored).sum()) if self.increasing(net) else None
 
     def details(self, traffic: Traffic) -> dict[str, float]:

@@ -59,6 +59,11 @@ class Pooled:
     size: int
     on_hits: bool
     cost: Callable[[Floats, Ints], Floats]  # (amounts, their groups) → costs
+    linear: bool = False  # one group, whose cost is its amount
+
+    @classmethod
+    def of_hop_costs(cls, costs: Floats) -> "Pooled":
+        return cls(np.zeros(len(costs), dtype=np.int32), costs, 1, False, lambda z, _: z, linear=True)
 
 
 class Objective(Part, ABC):
@@ -96,7 +101,7 @@ class Objective(Part, ABC):
     def pooled(self, net: Instance) -> Pooled | None:
         """The objective as a supermodular cost, up to sign and a constant, if it is one."""
         costs = self.hop_costs(net)
-        return None if costs is None else Pooled(np.zeros(len(costs), dtype=np.int32), costs, 1, False, lambda z, _: z)
+        return None if costs is None else Pooled.of_hop_costs(costs)
 
     def terms(self) -> list[tuple[float, "Objective"]]:
         """Signed weights and the plain objectives that this one adds up."""

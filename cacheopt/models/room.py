@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats, sum_by
+from cacheopt.arrays import Bools, Floats
 from cacheopt.instance import Instance, Placement
 
 FIT = 1 + 1e-12  # sizes that add up to a capacity may overshoot it by rounding
@@ -37,7 +37,7 @@ class Room:
     @property
     def left(self) -> Floats:
         """Each node's room beside its pinned copies."""
-        return self.capacity - sum_by(self.pinned.node, self.net.item_size[self.pinned.item], len(self.capacity))
+        return self.capacity - self.pinned.stored(self.net)
 
     def usable(self, integer: bool) -> Floats:
         """`left`, rounded down to whole slots where the items are whole and of one size."""

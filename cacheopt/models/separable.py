@@ -70,21 +70,17 @@ class Separable:
     def pooled(self) -> Pooled:
         """The cost without rents, up to a constant."""
         if self.hop_costs is not None:
-            return _linear(self.hop_costs)
+            return Pooled.of_hop_costs(self.hop_costs)
         return Pooled(self.net.paths.link, self._hop_traffic(), len(self.net.link_cost), False, self.link_costs)
 
     def linearised(self, load: Floats) -> Pooled:
         """The same with each link's cost replaced by its tangent at this load."""
         if self.hop_costs is not None:
-            return _linear(self.hop_costs)
-        return _linear(self._hop_traffic() * self.link_prices(load)[self.net.paths.link])
+            return Pooled.of_hop_costs(self.hop_costs)
+        return Pooled.of_hop_costs(self._hop_traffic() * self.link_prices(load)[self.net.paths.link])
 
     def _hop_traffic(self) -> Floats:
         return np.repeat(self.net.request_traffic, self.net.paths.length)
-
-
-def _linear(hop_costs: Floats) -> Pooled:
-    return Pooled(np.zeros(len(hop_costs), dtype=np.int32), hop_costs, 1, False, lambda amount, _: amount)
 
 
 def separate(problem: Problem) -> Separable | str:

@@ -53,6 +53,12 @@ class Strategy:
         count, links = len(self.net.nodes), len(self.net.link_target)
         return per_link @ csr_array((np.ones(links), (np.arange(links), self.net.link_target)), shape=(links, count))
 
+    def least_at_nodes(self, per_link: Floats) -> Floats:
+        """The least of those values; infinite at a node without links."""
+        least = np.full(self.held.shape, np.inf)
+        np.minimum.at(least.T, self.net.link_target, per_link.T)
+        return least
+
     def completed(self) -> "Strategy":
         net, near, far = self.net, self.net.link_target, self.net.link_source
         stops = self.served | (self.held >= 1)
@@ -69,9 +75,13 @@ class Strategy:
             following = dijkstra(graph, indices=sources, min_only=True, return_predecessors=True)[1]
             loose = np.flatnonzero(~settled[item] & (following >= 0))
             share[item, net.link_numbers(following[loose], loose)] = 1.0
-        total = self.at_nodes(share)
+        return Strategy(net, self.held, share).rescaled()
+
+    def rescaled(self) -> "Strategy":
+        """Each node's shares, in the same proportions, sum with y to 1."""
+        total = self.at_nodes(self.share)
         factor = np.divide(1 - self.held, total, out=np.zeros(total.shape), where=total > 0)
-        return Strategy(net, self.held, share * factor[:, near])
+        return Strategy(self.net, self.held, self.share * factor[:, self.net.link_target])
 
     def arrivals(self) -> Floats:
         """t: the rate of requests for each item at each node."""

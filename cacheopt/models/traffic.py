@@ -19,8 +19,7 @@ class Traffic:
 
     @cached_property
     def stored(self) -> Floats:
-        held = self.solution.placement
-        return sum_by(held.node, held.probability * self.net.item_size[held.item], len(self.net.nodes))
+        return self.solution.placement.stored(self.net)
 
     @cached_property
     def copies(self) -> Floats:

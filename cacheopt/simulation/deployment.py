@@ -42,8 +42,8 @@ class Deployment(Caches):
         self.due = min(self.inner.due, (len(self.costs) + 1) * self.period)
 
     def _grow(self) -> None:
-        net, held = self.net, self.content()
-        rent = self.rent.rents(net, sum_by(held.node, net.item_size[held.item], len(net.nodes))).sum()
+        net = self.net
+        rent = self.rent.rents(net, self.content().stored(net)).sum()
         self.costs.append(float(self.links.link_costs(net, self.carried / self.period).sum() + rent))
         self.rooms.append(float(self.capacity.sum()))
         improving = self.costs[-1] < min(self.costs[:-1], default=np.inf)

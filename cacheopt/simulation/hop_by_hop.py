@@ -53,8 +53,7 @@ class MinDelay(Steering):
         net, near = self.net, self.net.link_target
         marginal = self.links.marginal_costs(net, self.carried / self.period)
         forward = np.where(self.allowed, marginal + self.strategy.onward_cost(marginal)[:, net.link_source], np.inf)
-        least = np.full(self.served.shape, np.inf)
-        np.minimum.at(least.T, near, forward.T)
+        least = self.strategy.least_at_nodes(forward)
         held = self._most_saving(self.arrived * np.where(np.isfinite(least), least, 0.0))
         item, link = np.nonzero(self.allowed & (forward == least[:, near]) & (held[:, near] == 0))
         _, first = np.unique(item * len(net.nodes) + near[link], return_index=True)

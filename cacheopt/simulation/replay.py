@@ -36,7 +36,7 @@ def replay(setting: Setting, solution: Solution, *, period: float | None = None)
     else:
         caches = Forwarding(setting, period, Strategy.of(net, solution))
     if net.cache is not None and not setting.rents:
-        stored = Traffic(net, Solution(solution.placement)).stored
+        stored = solution.placement.stored(net)
         if len(over := np.flatnonzero(stored > net.cache * (1 + 1e-6))):
             others = f" and {len(over) - 1:,} more" if len(over) > 1 else ""
             caches.notes.append(f"the placement overfills the cache of {net.nodes[over[0]]!r}{others}")

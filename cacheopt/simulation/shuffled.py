@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats, Ints, sum_by
+from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.compiled import compiled
 from cacheopt.heuristics.rounding import sample
 from cacheopt.instance import Instance, Placement
@@ -46,10 +46,9 @@ class Shuffled(Periodic):
 
 def fitting(net: Instance, copies: Placement, worth: Floats, room: Floats) -> Placement:
     """At each node, the copies that fit when they are taken in order of `worth`."""
-    size = net.item_size[copies.item]
-    if (sum_by(copies.node, size, len(room)) <= room * FIT).all():
+    if (copies.stored(net) <= room * FIT).all():
         return copies
-    kept = np.zeros(len(copies))
+    size, kept = net.item_size[copies.item], np.zeros(len(copies))
     _fill(np.argsort(-worth, kind="stable"), copies.node.astype(np.int64), size, room * FIT, kept)
     return Placement.of(copies.node, copies.item, kept)
 

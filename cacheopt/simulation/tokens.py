@@ -67,9 +67,7 @@ class Forwarding(Periodic):
         net, size = self.net, self.net.item_size
         held = np.zeros(self.served.shape)
         held[placement.item, placement.node] = placement.probability
-        total = self.strategy.at_nodes(self.share)
-        scale = np.divide(1 - held, total, out=np.zeros(total.shape), where=total > 0)
-        state = Strategy(replace(net, request_rate=rate), held, self.share * scale[:, net.link_target])
+        state = Strategy(replace(net, request_rate=rate), held, self.share).rescaled()
         arrivals, onward = state.arrivals(), state.onward_cost(net.link_cost) * size[:, None]
         cost = rate * onward[net.request_item, net.request_node]
         return Flows.rerouted(

@@ -54,9 +54,7 @@ def compare(
     for label, method, options in chosen:
         run = fresh()
         with run.clock.catching_interrupts():
-            found = (
-                method.result(run) if isinstance(method, Contender) else run_alone(run, method, options, bool(methods))
-            )
+            found = run_alone(run, method, options, bool(methods))
         results.append(replace(found, method=label))
         bounded |= run.shared.bounded
         if run.search.best is not None:
@@ -82,7 +80,9 @@ def compare(
     return table
 
 
-def run_alone(run: Run, method: Method, options: Mapping[str, Any], asked_for: bool) -> Result:
+def run_alone(run: Run, method: Method | Contender, options: Mapping[str, Any], asked_for: bool) -> Result:
+    if isinstance(method, Contender):
+        return method.result(run)
     try:
         apply(method, run, options)
     except UnsupportedError as error:

@@ -17,7 +17,7 @@ from cacheopt.result import Result
 from cacheopt.solving.compare import resolve_method, run_alone
 from cacheopt.solving.fairness import price_of_fairness
 from cacheopt.solving.methods import add_bound
-from cacheopt.solving.policies import SIMULATED, Contender
+from cacheopt.solving.policies import SIMULATED
 from cacheopt.solving.run import Method
 from cacheopt.solving.solve import start_run
 from cacheopt.studies.outline import FAILED, Record
@@ -39,7 +39,7 @@ def measure(task: Task) -> Record:
     """As in `compare`, a heuristic spends no time on a bound: the table gives it the best of its case."""
     _, method, options = ("", BOUND_ALONE, {}) if task.method is None else resolve_method(task.problem, task.method)
     run = start_run(task.problem, task.time_limit, task.gap, task.seed, "highs", None, None)
-    result = method.result(run) if isinstance(method, Contender) else run_alone(run, method, options, True)
+    result = run_alone(run, method, options, asked_for=True)
     return Record(
         status=result.status,
         reason=result.reason,

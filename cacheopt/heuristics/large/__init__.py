@@ -1,1 +1,1 @@
-"""Greedy and local search for large instances. Only this package and the decomposition import Numba."""
+"""Greedy and local search for large instances. Its modules load Numba."""

@@ -17,7 +17,7 @@ def compiled_greedy(room: Room, pooled: Pooled, clock: Clock, x: Bools) -> Bools
     net, pairs = room.net, room.net.pairs
     shields, held = Shields(net, pooled), room.placement(x)
     shields.hold(x)
-    stored = np.bincount(held.node, net.item_size[held.item], len(net.nodes))
+    stored = held.stored(net)
     copies = room.most_copies - np.bincount(held.item, minlength=len(net.items))
     budget = np.array([room.budget * FIT - stored.sum()])
     stock = kernels.Stock(room.capacity * FIT - stored, copies, budget, pairs.node, pairs.item, net.item_size)

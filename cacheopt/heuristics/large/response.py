@@ -7,6 +7,7 @@ from cacheopt.clock import Clock
 from cacheopt.heuristics.continuous_greedy import best_vertex
 from cacheopt.heuristics.large import kernels
 from cacheopt.heuristics.large.shields import Shields
+from cacheopt.instance import Placement
 from cacheopt.models.room import FIT, Room, equal_sizes
 from cacheopt.models.separable import Separable
 
@@ -23,7 +24,7 @@ class BestResponse:
         self.room, self.shields = room, Shields(net, costs.pooled())
         self.rents = None if costs.rent is None else costs.rents
         self.pinned, self.open = room.pinned.on_pairs(net) > 0, room.open_pairs(integer=True)
-        self.pinned_room = np.bincount(room.pinned.node, net.item_size[room.pinned.item], len(net.nodes))
+        self.pinned_room = room.pinned.stored(net)
         self.left = room.capacity * (1 + (FIT - 1) / 2) - self.pinned_room
         self.uniform = equal_sizes(net)
         self.shields.hold(self.pinned)
@@ -52,10 +53,7 @@ class BestResponse:
         """`x` with parts of copies in the room that whole ones leave."""
         net, shields = self.net, self.shields
         shields.hold(x)
-        held = np.flatnonzero(x)
-        spare = self.room.capacity - np.bincount(
-            net.pairs.node[held], net.item_size[net.pairs.item[held]], len(net.nodes)
-        )
+        spare = self.room.capacity - Placement.from_pairs(net, x).stored(net)
         spare = np.where(np.isfinite(spare), np.maximum(spare, 0.0), 0.0)
         pairs = np.flatnonzero(among & ~x & self.room.open_pairs(integer=False) & (spare > 0)[net.pairs.node])
         worth = np.zeros(len(x))

@@ -15,9 +15,7 @@ class Shields:
     """`Marginals` in memory that is linear in the hops. It starts with no copy."""
 
     def __init__(self, net: Instance, pooled: Pooled) -> None:
-        paths, self.pooled = net.paths, pooled
-        probe = np.zeros(1)
-        self.linear = pooled.size == 1 and pooled.cost(probe, pooled.group[:1]) is probe
+        paths, self.pooled, self.linear = net.paths, pooled, pooled.linear
         group = np.zeros(0, dtype=np.int32) if self.linear else pooled.group.astype(np.int32)
         self.hops = kernels.Hops(paths.start, paths.request, net.pairs.of_hop, group, pooled.weight, *net.pairs.hops)
         amount = np.zeros(pooled.size) if pooled.on_hits or self.linear else sum_by(group, pooled.weight, pooled.size)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array, csr_array
 
-from cacheopt.arrays import Bools, Floats, Ints, pair_key, ranges, sum_by
+from cacheopt.arrays import Bools, Floats, Ints, pair_key, ranges, starts, sum_by
 from cacheopt.instance import Instance, Solution
 from cacheopt.instance.paths import Paths
 from cacheopt.models.room import Room
@@ -119,7 +119,7 @@ def _prefixes(net: Instance, x: Bools, free: Ints) -> tuple[Ints, Ints, Ints, In
     requests = np.unique(net.paths.request[order[ranges(first[free], first[free + 1] - first[free])]])
     length = net.paths.length[requests]
     hop = ranges(net.paths.start[requests], length)
-    paths = Paths(np.append(0, np.cumsum(length)), net.paths.node[hop], net.paths.link[hop])
+    paths = Paths(starts(length), net.paths.node[hop], net.paths.link[hop])
     pair = net.pairs.of_hop[hop]
     reached = ~paths.along(x[pair] & (position[pair] < 0), np.logical_or)
     prefix = np.full(len(hop), -1)

@@ -47,7 +47,7 @@ class Market:
         self.shares = Shares(self.forest.trees, room.open_pairs(integer), room.pinned.on_pairs(net) > 0)
         self.limited = np.isfinite(room.capacity)
         self.capacity = np.where(self.limited, room.usable(integer), 0.0)
-        self.pinned_room = sum_by(room.pinned.node, net.item_size[room.pinned.item], len(net.nodes))
+        self.pinned_room = room.pinned.stored(net)
         self.held: Bools = x[self.forest.trees.pair]
         self.frequency = self.held.astype(np.float32)  # how often each vertex was held of late
         self.uncached = np.zeros(len(net.link_cost))
