@@ -41,7 +41,7 @@ def test_the_knapsack_against_brute_force(seed):
 def little_memory(monkeypatch):
     monkeypatch.setattr(memory, "PER_HOP", 1e9)
     monkeypatch.setattr(memory, "free_bytes", lambda: 1e9)
-    monkeypatch.setattr(assemble, "Core", None)  # building a model would raise a TypeError
+    monkeypatch.setattr(assemble, "_core", None)  # building a model would raise a TypeError
 
 
 @pytest.mark.parametrize("method", ["exact", "lp-pipage"])

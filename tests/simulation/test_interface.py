@@ -10,38 +10,27 @@ import pandas as pd
 import pytest
 
 import cacheopt as co
-from cacheopt.cli.main import main
 from cacheopt.cli.simulate import POLICIES as POLICY_HELP
 from cacheopt.simulation.catalog import POLICIES
 
 
-@pytest.fixture
-def command(capsys):
-    def command(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main([*map(str, arguments)])
-        return stop.value.code, *capsys.readouterr()
-
-    return command
-
-
-def test_json_and_tables(command, tmp_path):
-    code, out, _ = command("simulate", "gain/abilene", "--policy", "lru", "--duration", 50, "--json", "--out", tmp_path)
-    printed, run = json.loads(out), co.simulate(co.scenario("gain/abilene"), "lru", duration=50)
+def test_json_and_tables(run, tmp_path):
+    code, out, _ = run("simulate", "gain/abilene", "--policy", "lru", "--duration", 50, "--json", "--out", tmp_path)
+    printed, measured = json.loads(out), co.simulate(co.scenario("gain/abilene"), "lru", duration=50)
     assert code == 0
-    assert all(printed[key] == getattr(run, key) for key in ("gain", "cost", "hit_ratio", "requests"))
+    assert all(printed[key] == getattr(measured, key) for key in ("gain", "cost", "hit_ratio", "requests"))
     assert printed["seconds"] > 0
     assert json.loads((tmp_path / "simulation.json").read_text()) == printed
     history = pd.read_csv(tmp_path / "simulation_history.csv")
-    pd.testing.assert_frame_equal(history, run.history, check_dtype=False)
+    pd.testing.assert_frame_equal(history, measured.history, check_dtype=False)
     assert list(pd.read_csv(tmp_path / "simulation_link_history.csv")) == ["time", "source", "target", "load"]
 
 
-def test_replay_of_a_result_folder_and_of_its_placement(command, tmp_path):
+def test_replay_of_a_result_folder_and_of_its_placement(run, tmp_path):
     result = co.solve(co.CachingGain(co.scenario("gain/abilene")))
     co.write(result, tmp_path)
     for solution in (tmp_path, tmp_path / "placement.csv"):
-        _, out, _ = command("simulate", "gain/abilene", "--solution", solution, "--duration", 5, "--json")
+        _, out, _ = run("simulate", "gain/abilene", "--solution", solution, "--duration", 5, "--json")
         assert json.loads(out)["expected_gain"] == pytest.approx(result.objective)
 
 
@@ -62,8 +51,8 @@ def test_replay_of_a_result_folder_and_of_its_placement(command, tmp_path):
         ("--demand missing.csv", "missing.csv"),
     ],
 )
-def test_bad_input(command, arguments, message):
-    code, out, error = command("simulate", "gain/abilene", *arguments.split())
+def test_bad_input(run, arguments, message):
+    code, out, error = run("simulate", "gain/abilene", *arguments.split())
     assert (code, out) == (2, "")
     assert message in error
 
