@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-TABLES = ("placement", "rates", "routing", "caches", "links", "requests", "history")
+TABLES = ("placement", "rates", "routing", "variables", "caches", "links", "requests", "history")
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -43,6 +43,8 @@ class Result:
     reason: str | None
     objective: float | None  # None without a solution
     bound: float | None  # no solution is better than this
+    proof: str | None = None  # what the bound, or the infeasibility, rests on
+    tolerance: float | None = None  # the absolute gap up to which this objective counts as optimal
     baseline: float | None  # the objective with empty caches, where that is finite
     guarantee: float | None  # the least `ratio` to the optimum that theory promises of the method here
     seconds: float
@@ -53,6 +55,7 @@ class Result:
     placement: pd.DataFrame  # node, item, probability
     rates: pd.DataFrame | None = None  # request, item, node, rate
     routing: pd.DataFrame | None = None  # item, node, next, share
+    variables: pd.DataFrame | None = None  # variable, index, value: the user's own
     caches: pd.DataFrame | None = None  # node, stored, [cache], [rent], [price], [longitude, latitude]
     links: pd.DataFrame | None = None  # source, target, load, [capacity], [price]
     requests: pd.DataFrame | None = None  # request, item, node, rate, cost, gain, hit
@@ -92,12 +95,35 @@ class Result:
         if self.bound is not None:
             lines.append(("bound", f"{self.bound:,.8g}"))
         if self.gap is not None:
-            lines.append(("gap", f"{self.gap:.3%}"))
+            lines.append(("gap", self._gap_in_words()))
+        if self.proof is not None:
+            lines.append(("rests on", self.proof))
         if self.objective is not None:
             copies, nodes = self.placement["probability"].sum(), self.placement["node"].nunique()
             lines.append(("copies", f"{copies:,.8g} at {nodes:,} node{'' if nodes == 1 else 's'}"))
         lines += [(name.replace("_", " "), f"{value:,.6g}") for name, value in self.details.items()]
         return lines + [("note", note) for note in self.notes]
+
+    @property
+    def gap_misleads(self) -> bool:
+        """A share of the objective says little where that is near 0, has no natural 0, or is mostly a constant."""
+        return self._lacks_a_scale() or self._is_mostly_constant()
+
+    def _lacks_a_scale(self) -> bool:
+        at_zero = self.status == "optimal" and abs(self.objective or 0.0) <= (self.tolerance or 0.0)
+        return (gap := self.gap or 0.0) >= 0.01 and (gap >= 1 or at_zero or "utility" in self.measure)
+
+    def _is_mostly_constant(self) -> bool:
+        return self.status != "optimal" and self.ratio is not None and 1 - self.ratio > 10 * (self.gap or 0.0)
+
+    def _gap_in_words(self) -> str:
+        share, ratio = f"{self.gap:.3%}", self.ratio or 0.0
+        if self._lacks_a_scale():
+            reached = f"; {ratio:.1%} of the possible improvement is reached" if 0 < ratio < 0.999 else ""
+            return f"{self.absolute_gap:,.3g} in absolute terms{reached}"
+        if self._is_mostly_constant():
+            return f"{1 - ratio:.3%} of the possible improvement on empty caches ({share} of the objective)"
+        return share
 
     def __repr__(self) -> str:
         lines = self.summary()

@@ -30,5 +30,7 @@ def export(
     problem = variant.on(source.load())
     model = build(problem, "relaxed" if relaxed else problem.form, Clock()).m
     with atomic_file(out) as temporary:
-        write_model(model, temporary, file_format)
+        warnings = write_model(model, temporary, file_format)
+    for warning in warnings:
+        console.warn(f"warning: {warning}")
     console.say(f"written to {out}")

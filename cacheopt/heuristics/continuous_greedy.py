@@ -6,6 +6,7 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.clock import Clock
+from cacheopt.heuristics.gradients import ExactGradient
 from cacheopt.models.room import Room
 
 
@@ -25,6 +26,22 @@ def continuous_greedy(
         total += vertex
         vertices.append(np.flatnonzero(vertex))
     return start + total / len(vertices), vertices
+
+
+def reaches(ratio: float, room: Room, gradient: ExactGradient, y: Floats, vertices: list[Ints]) -> bool:
+    """Whether the steps were fine enough for F(y) ≥ ratio × the optimum, which the theorem gives only in the limit.
+
+    F is submodular, so at any point z of the way, optimum ≤ F(z) + max over vertices m of ∇F(z)·m.
+    """
+    z, candidates, usable = room.pinned.on_pairs(room.net), room.open_pairs(True), room.usable(True)
+    gain = gradient.gain(y)
+    for step, vertex in enumerate(vertices):
+        if step % max(len(vertices) // 10, 1) == 0:
+            slope = np.where(candidates, gradient(z), 0.0)
+            if gain >= ratio * (gradient.gain(z) + slope @ best_vertex(room, usable, slope)):
+                return True
+        z[vertex] += 1 / len(vertices)
+    return False
 
 
 def best_vertex(room: Room, usable: Floats, worth: Floats) -> Floats:

@@ -37,6 +37,10 @@ class ExactGradient:
         gradient = path_gradient(self.net, self.hop_costs, y)
         return gradient if pairs is None else gradient[pairs]
 
+    def gain(self, y: Floats) -> float:
+        """F(y), the expected fall in cost from empty caches."""
+        return float(self.hop_costs @ (1 - self.net.paths.along(1 - y[self.net.pairs.of_hop], np.multiply)))
+
 
 class SampledGradient:
     """The mean of F(x + copy) − F(x − copy) over random placements x (Kelly Cache Networks, equation 15)."""

@@ -9,7 +9,7 @@ from cacheopt.clock import Clock
 from cacheopt.heuristics.marginals import Marginals
 from cacheopt.instance import Placement
 from cacheopt.models.parts import Pooled
-from cacheopt.models.room import FIT, Room
+from cacheopt.models.room import Room, fitting
 
 COMPILED_HOPS = 50_000  # below this, loading Numba takes longer than it saves
 
@@ -21,8 +21,8 @@ class Shelves:
         net = room.net
         self.size = net.item_size.tolist()
         stored = held.stored(net)
-        self.left = (room.capacity * FIT - stored).tolist()
-        self.budget = room.budget * FIT - stored.sum()
+        self.left = (fitting(room.capacity) - stored).tolist()
+        self.budget = float(fitting(room.budget)) - stored.sum()
         self.copies = (room.most_copies - np.bincount(held.item, minlength=len(net.items))).tolist()
 
     def fits(self, node: int, item: int) -> bool:

@@ -22,20 +22,31 @@ class LocalSolver:
     def __init__(self, search: Search, clock: Clock, around: Solution | None = None, driver: str | None = None) -> None:
         self.search, problem = search, search.problem
         self.core = build(problem, "product", clock) if around is None else _downhill_core(search, around, clock)
-        self.ipopt = Ipopt(self.core.m, clock, driver)
+        self.driver, self.integers = driver, [variable for variable in self.core.own.values() if variable.is_integer()]
+        self.ipopt = None if self.integers else Ipopt(self.core.m, clock, driver)
         self.options = dict(search.solver.options) if search.solver.name == "ipopt" else {}
         self.stationary: Assessment | None = None  # the best solution, if IPOPT converged to it
 
     def improve(self, start: Solution, clock: Clock, warm: bool = True) -> Assessment:
         search, core = self.search, self.core
-        core.assign(start)
-        found = self.ipopt.solve(clock, OPTIONS | (WARM if warm else {}) | self.options)
+        core.assign(self._with_variables(start))
+        for variable in self.integers:  # IPOPT cannot decide them, so they stay as the start has them
+            variable.fix(round(variable.value), skip_validation=True)
+        found = (self.ipopt or Ipopt(core.m, clock, self.driver)).solve(
+            clock, OPTIONS | (WARM if warm else {}) | self.options
+        )
         assessment = search.offer(repaired(search.problem, core.solution()))
         if search.best is assessment and found.status == "locally optimal":
             self.stationary = assessment
             worths = [-search.sign * found.multipliers[row] for limit, row in core.limits if limit.priced]
             search.prices |= core.prices(worths)
         return assessment
+
+    def _with_variables(self, start: Solution) -> Solution:
+        if not self.core.own:
+            return start
+        settled = self.search.completion(replace(start, variables=None)).best
+        return start if settled is None else settled.traffic.solution
 
 
 def _downhill_core(search: Search, around: Solution, clock: Clock) -> Core:

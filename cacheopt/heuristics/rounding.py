@@ -6,7 +6,7 @@ from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.clock import Clock
 from cacheopt.heuristics.gradients import Gradient
 from cacheopt.instance import Placement
-from cacheopt.models.room import FIT, Room
+from cacheopt.models.room import Room, rounding_slack
 
 WHOLE = 1e-9  # a probability this near to 0 or 1 is whole
 
@@ -38,7 +38,7 @@ def pipage(room: Room, y: Floats, gradient: Gradient, clock: Clock) -> Bools:
         y[loose] = 1.0
         chosen = here[(y[here] == 1) & ~pinned[here]]
         for pair in [*loose, *chosen[np.argsort(slope[chosen])]]:
-            if y[chosen] @ size[chosen] <= left[node] + room.capacity[node] * (FIT - 1):
+            if y[chosen] @ size[chosen] <= left[node] + rounding_slack(room.capacity[node]):
                 break
             y[pair] = 0.0
     return y == 1

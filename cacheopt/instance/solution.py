@@ -1,5 +1,6 @@
 """What a method decides: copies, and where the problem allows, admitted rates and routing."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -149,13 +150,17 @@ class Solution:
     placement: Placement
     rates: Floats | None = None  # admitted rate of each request; None admits all demand
     routing: Routing | None = None  # None follows the instance's paths
+    variables: Mapping[tuple[str, str], float] | None = None  # the user's own, by name and index
 
     @classmethod
-    def from_tables(cls, net: Instance, placement: Any, rates: Any = None, routing: Any = None) -> "Solution":
+    def from_tables(
+        cls, net: Instance, placement: Any, rates: Any = None, routing: Any = None, variables: Any = None
+    ) -> "Solution":
         return cls(
             Placement.from_table(net, placement),
             None if rates is None else _admitted_rates(net, Table.of(rates, "rates")),
             None if routing is None else Routing.from_table(net, routing),
+            None if variables is None else _variables(Table.of(variables, "variables")),
         )
 
     def rates_frame(self, net: Instance) -> pd.DataFrame | None:
@@ -169,6 +174,18 @@ class Solution:
                 "rate": self.rates,
             }
         )
+
+
+def _variables(table: Table) -> dict[tuple[str, str], float]:
+    faults = Faults()
+    table.require(("variable", "value"), faults)
+    faults.raise_any()
+    keys = list(zip(table.names("variable", faults), table.text("index"), strict=True))
+    values = table.numbers("value", faults, signed=True)
+    repeated = pd.Series(keys, dtype=object).duplicated().to_numpy()
+    faults.at_rows(table, repeated, lambda row: f"this index of {keys[row][0]!r} is listed twice")
+    faults.raise_any()
+    return dict(zip(keys, values.tolist(), strict=True))
 
 
 def _admitted_rates(net: Instance, table: Table) -> Floats:

@@ -11,6 +11,7 @@ RESULT_FILES = {
     "placement": "placement.csv",
     "rates": "rates.csv",
     "routing": "routing.csv",
+    "variables": "variables.csv",
     "caches": "cache_use.csv",
     "links": "link_use.csv",
     "requests": "request_cost.csv",

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from cacheopt.instance.build import OPTIONAL, REQUIRED
 
-TEXT_COLUMNS = frozenset({"node", "item", "source", "target", "server", "next", "path"})
+TEXT_COLUMNS = frozenset({"node", "item", "source", "target", "server", "next", "path", "variable", "index"})
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,7 @@ SCHEMAS = {
     ),
     "rates": Schema(("request", "rate"), (), {}),
     "routing": Schema(("item", "node", "next", "share"), (), {"next": "next_hop", "share": "fraction"}),
+    "variables": Schema(("variable", "value"), ("index",), {}),
     "demand": Schema(REQUIRED["requests"], ("size", "server", "path"), {**_REQUESTS, "size": _SIZE, "server": _SERVER}),
 }
 LOG = Schema(("item",), ("node", "time", "size", "rate"), _LOG)

@@ -12,7 +12,7 @@ from cacheopt.io.schemas import SCHEMAS
 from cacheopt.io.tables.reader import fitting_sheet, load_table, named_sheet, sheet_table
 from cacheopt.io.tables.workbook import is_workbook, open_workbook
 
-KINDS = ("placement", "rates", "routing")
+KINDS = ("placement", "rates", "routing", "variables")
 
 
 def read_solution(
@@ -25,7 +25,7 @@ def read_solution(
     columns: Mapping[str, str] | None = None,
     warn: Callable[[str], object] = warnings.warn,
 ) -> Solution:
-    """From a placement table, or a folder or workbook with placement and perhaps rates and routing.
+    """From a placement table, or a folder or workbook with placement and perhaps rates, routing and variables.
 
     `warn` is told what was assumed.
     """

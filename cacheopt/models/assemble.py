@@ -1,20 +1,23 @@
 """Put a problem's parts on a core."""
 
-from collections.abc import Iterator
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import pyomo.core as pyo
-from pyomo.core.expr.numvalue import native_types
 
 from cacheopt.clock import Clock
 from cacheopt.models.core import Core, Form
-from cacheopt.models.custom import CustomObjective, Rule
+from cacheopt.models.custom import CustomObjective
 from cacheopt.models.fixed_routing import FixedRouting
 from cacheopt.models.memory import require_memory_for_model
+from cacheopt.models.own.statement import Statement
+from cacheopt.models.parts import Constraint, Limit
 from cacheopt.solvers.garbage import collector_paused
 
 if TYPE_CHECKING:
     from cacheopt.models.problem import Problem
+
+MOST_COPIES = 1_000_000  # in an editable model; each takes about 15 µs and 300 bytes
 
 
 def build(problem: "Problem", form: Form, clock: Clock, *, editable: bool = False) -> Core:
@@ -33,42 +36,44 @@ def _core(problem: "Problem", form: Form, clock: Clock) -> Core:
 
 
 def assemble(core: Core, editable: bool = False) -> Core:
-    problem, m = core.problem, core.m
-    own: list[Any] = []  # the user's expressions
+    problem, m, own = core.problem, core.m, core.problem.statement
+    m.objective = pyo.Objective(expr=0, sense=pyo.maximize if problem.objective.maximize else pyo.minimize)
+    expressions = iter(() if own is None else _add_own(core, own))
     for part in problem.constraints:
-        if isinstance(part, Rule):
-            limits = part.add_to(m)
-            core.limits += limits
-            own += [row.body for _, row in limits]
-        else:
+        if isinstance(part, Constraint):
             core.impose(type(part).__name__, part.limits(core.net, m))
-    terms = [(weight, term, term.express(core)) for weight, term in problem.objective.terms()]
-    own += [expression for _, term, expression in terms if isinstance(term, CustomObjective)]
-    goal = sum(weight * expression for weight, _, expression in terms)
-    m.objective = pyo.Objective(expr=goal, sense=pyo.maximize if problem.objective.maximize else pyo.minimize)
-
-    used = list(_components(own))
-    for name in used:  # a user may reward a full cache or many copies, so those off the paths must exist too
-        if name.parent_component() is m.stored:
-            [m.x[name.index(), i] for i in m.catalog]
-        elif name.parent_component() is m.copies:
-            [m.x[v, name.index()] for v in m.nodes]
-    one_sided = {id(variables) for variables in core.traffic_variables()}
-    reads_traffic = any(id(name.parent_component()) in one_sided for name in used)
-    if editable or reads_traffic or not problem.objective.monotone(problem):
+    m.objective.expr = sum(
+        weight * (next(expressions) if isinstance(term, CustomObjective) else term.express(core))
+        for weight, term in problem.objective.terms()
+    )
+    if editable:
+        _name_every_copy(core)
+    if editable or (own is not None and own.wants_misses) or not problem.objective.monotone(problem):
         core.pin_down_misses()
     return core
 
 
-def _components(expressions: list[Any]) -> Iterator[Any]:
-    """The variables and named expressions in these expressions, each once."""
-    stack, seen = list(expressions), set()
-    while stack:
-        node = stack.pop()
-        if type(node) in native_types or id(node) in seen or not hasattr(node, "is_expression_type"):
-            continue
-        seen.add(id(node))
-        if node.is_variable_type() or node.is_named_expression_type():
-            yield node
-        if node.is_expression_type():
-            stack.extend(node.args)
+def _add_own(core: Core, own: Statement) -> list[Any]:
+    """The user's variables and rules go on the core. Returns the expressions of the user's objectives."""
+    m = core.m
+    components, core.own, rows, expressions = own.copy_onto(m)
+    for component in components:
+        core.add(component.local_name, component)
+    core.limits += [(Limit(row.kind, row.text, twin.body), twin) for row, twin in zip(own.rows, rows, strict=True)]
+    # Where a fuller cache or another copy could help, the copies off every path must exist too.
+    [m.x[v, i] for v in m.nodes if ("stored", v) in own.raised for i in m.catalog]
+    [m.x[v, i] for i in m.catalog if ("copies", i) in own.raised for v in m.nodes]
+    constants = [0.0] * len(expressions) if core.problem.is_centred else own.constants
+    return [expression + constant for expression, constant in zip(expressions, constants, strict=True)]
+
+
+def _name_every_copy(core: Core) -> None:
+    m = core.m
+    if len(m.nodes) * len(m.catalog) <= MOST_COPIES:
+        [m.x[v, i] for v in m.nodes for i in m.catalog]
+    else:
+        warnings.warn(
+            "this model is large, so m.x holds only the copies on some path; a slice or a loop over it misses "
+            "the others until each is named as m.x[v, i]",
+            stacklevel=5,
+        )

@@ -8,7 +8,7 @@ import numpy as np
 
 from cacheopt.errors import InputError, require_number
 from cacheopt.instance import Instance, Placement
-from cacheopt.models.parts import Constraint, Limit
+from cacheopt.models.parts import Constraint, Kind, Limit
 from cacheopt.models.room import Room
 
 if TYPE_CHECKING:
@@ -18,14 +18,18 @@ if TYPE_CHECKING:
 class CacheCapacity(Constraint):
     """No node stores more than its `cache`."""
 
+    on_copies = limits_room = True
+
     def check(self, problem: "Problem") -> None:
         if problem.instance.cache is None:
             raise InputError("this problem limits caches, so the nodes table needs a 'cache' column")
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
         assert net.cache is not None
+        kind = Kind("{} caches are full", "some cache would need at least {} more room", given=True)
         for number, (v, cache) in enumerate(zip(net.nodes, net.cache.tolist(), strict=True)):
-            yield Limit(f"cache {v!r} holds at most {cache:.12g}", m.stored[v], upper=cache, priced=("cache", number))
+            text = f"cache {v!r} holds at most {cache:.12g}"
+            yield Limit(kind, text, m.stored[v], upper=cache, priced=("cache", number))
 
     def restrict(self, net: Instance, room: Room) -> bool:
         assert net.cache is not None
@@ -46,14 +50,12 @@ class LinkCapacity(Constraint):
         require_capacities(problem.instance)
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+        kind = Kind("{} links are full", "some link is loaded to at least {} of its capacity", self.utilisation)
         for number in np.flatnonzero(np.isfinite(net.link_capacity)).tolist():
-            (u, v), most = net.links[number], self.utilisation * float(net.link_capacity[number])
-            yield Limit(
-                f"link {u!r} → {v!r} carries at most {most:.12g}",
-                m.link_load[u, v],
-                upper=most,
-                priced=("link", number),
-            )
+            (u, v), capacity = net.links[number], float(net.link_capacity[number])
+            most = self.utilisation * capacity
+            text = f"link {u!r} → {v!r} carries at most {most:.12g}"
+            yield Limit(kind, text, m.link_load[u, v], upper=most, priced=("link", number), unit=capacity)
 
 
 @dataclass(frozen=True)
@@ -61,13 +63,15 @@ class CacheBudget(Constraint):
     """All caches together store at most `total`."""
 
     total: float
+    on_copies = limits_room = True
 
     def __post_init__(self) -> None:
         require_number("total", self.total)
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
         stored = sum(m.stored[v] for v in m.nodes)
-        yield Limit(f"all caches together hold at most {self.total:.12g}", stored, upper=self.total)
+        kind = Kind("{} budgets are spent", "the budget would have to be at least {}", self.total)
+        yield Limit(kind, f"all caches together hold at most {self.total:.12g}", stored, upper=self.total)
 
     def restrict(self, net: Instance, room: Room) -> bool:
         room.budget = min(room.budget, self.total)
@@ -75,6 +79,8 @@ class CacheBudget(Constraint):
 
 
 class _NamedCopies(Constraint):
+    on_copies = True
+
     def __init__(self, copies: Any) -> None:
         self.copies = list(copies) if isinstance(copies, Iterator) else copies
 
@@ -97,8 +103,9 @@ class Pinned(_NamedCopies):
     """These copies are held: (node, item) pairs, or a table with those columns."""
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+        kind = Kind("{} copies are pinned")
         for v, i in self.names(net):
-            yield Limit(f"{i!r} is pinned at {v!r}", m.x[v, i], lower=1)
+            yield Limit(kind, f"{i!r} is pinned at {v!r}", m.x[v, i], lower=1)
 
     def restrict(self, net: Instance, room: Room) -> bool:
         room.pinned = room.pinned.joined(self.placement(net))
@@ -109,8 +116,9 @@ class Forbidden(_NamedCopies):
     """These copies are not held: (node, item) pairs, or a table with those columns."""
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+        kind = Kind("{} copies are forbidden")
         for v, i in self.names(net):
-            yield Limit(f"{i!r} is forbidden at {v!r}", m.x[v, i], upper=0)
+            yield Limit(kind, f"{i!r} is forbidden at {v!r}", m.x[v, i], upper=0)
 
     def restrict(self, net: Instance, room: Room) -> bool:
         room.forbidden = room.forbidden.joined(self.placement(net))
@@ -133,7 +141,8 @@ class MaxChanges(_NamedCopies):
         added = sum(m.copies[i] for i in m.catalog) - kept
         changes = added + len(current) - kept if self.removals else added
         verb = "added or removed" if self.removals else "added"
-        yield Limit(f"at most {self.most:g} copies are {verb}", changes, upper=self.most, size=len(current))
+        kind = Kind("{} limits on changes bind", "it takes at least {} changes", self.most)
+        yield Limit(kind, f"at most {self.most:g} copies are {verb}", changes, upper=self.most, size=len(current))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,6 +152,7 @@ class Copies(Constraint):
     least: float = 0
     most: float | None = None
     items: Any = None
+    on_copies = True
 
     def __post_init__(self) -> None:
         require_number("least", self.least)
@@ -161,11 +171,14 @@ class Copies(Constraint):
         return [net.item_number(item) for item in (self.items if several else [self.items])]
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+        few = Kind(f"{{}} items have at least {self.least:g} copies", "some item has {} at most", self.least, False)
+        many = Kind(f"{{}} items have at most {self.most or 0:g} copies", "some item needs at least {}", self.most or 0)
         for i in (net.items[number] for number in self._numbers(net)):
             if self.least:  # a copy off every path counts too, so name them all
-                yield Limit(f"{i!r} has at least {self.least:g} copies", sum(m.x[v, i] for v in m.nodes), self.least)
+                everywhere = sum(m.x[v, i] for v in m.nodes)
+                yield Limit(few, f"{i!r} has at least {self.least:g} copies", everywhere, self.least)
             if self.most is not None:
-                yield Limit(f"{i!r} has at most {self.most:g} copies", m.copies[i], upper=self.most)
+                yield Limit(many, f"{i!r} has at most {self.most:g} copies", m.copies[i], upper=self.most)
 
     def restrict(self, net: Instance, room: Room) -> bool:
         if self.most is not None:
@@ -183,8 +196,9 @@ class MinHitRatio(Constraint):
         require_number("ratio", self.ratio, most=1)
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
-        surplus = m.total_hits - self.ratio * m.total_rate
-        yield Limit(f"the hit ratio is at least {self.ratio:g}", surplus, lower=0, size=float(net.request_rate.sum()))
+        surplus, demand = m.total_hits - self.ratio * m.total_rate, float(net.request_rate.sum())
+        kind = Kind("{} hit ratios are asked for", "the hit ratio can reach {} at most", self.ratio, rising=False)
+        yield Limit(kind, f"the hit ratio is at least {self.ratio:g}", surplus, lower=0, size=demand, unit=demand)
 
 
 @dataclass(frozen=True)
@@ -198,8 +212,10 @@ class MaxRequestCost(Constraint):
         require_number("cost", self.cost)
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+        most = f"at most {self.cost:.12g}"
+        kind = Kind(f"{{}} requests cost {most}", "some request costs at least {}", self.cost)
         for r in m.requests:
-            yield Limit(f"{net.describe_request(r - 1)} costs at most {self.cost:.12g}", m.cost[r], upper=self.cost)
+            yield Limit(kind, f"{net.describe_request(r - 1)} costs {most}", m.cost[r], upper=self.cost)
 
 
 def require_capacities(net: Instance) -> None:

@@ -1,6 +1,7 @@
 """The Pyomo model that every problem shares: copies, and the names that parts refer to."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -11,7 +12,10 @@ from pyomo.core.expr import LinearExpression
 from cacheopt.arrays import Floats, Ints, split_by
 from cacheopt.clock import Clock
 from cacheopt.instance import Placement, Solution
-from cacheopt.models.parts import Limit
+from cacheopt.models.own.checking import solver_values
+from cacheopt.models.parts import Kind, Limit
+from cacheopt.solvers.export import GuardedModel
+from cacheopt.solvers.naming import add_component
 
 if TYPE_CHECKING:
     from cacheopt.models.problem import Problem
@@ -29,7 +33,8 @@ class Core:
         self.net = net = problem.instance
         self.limits: list[tuple[Limit, Any]] = []  # each with its Pyomo constraint
         self.derived: list[tuple[Any, Any]] = []  # (variable, the expression that defines it)
-        self.m = m = pyo.ConcreteModel(name=problem.name)
+        self.own: dict[tuple[str, str], Any] = {}  # the user's variables, by name and index
+        self.m = m = GuardedModel(name=problem.name)
         m.nodes = pyo.Set(initialize=net.nodes)
         m.catalog = pyo.Set(initialize=net.items)  # Pyomo reserves the name "items"
         m.links = pyo.Set(initialize=net.links, dimen=2)
@@ -91,10 +96,7 @@ class Core:
 
     def add(self, name: str, component: Any) -> Any:
         """Put a component on the model, under another name if this one is taken."""
-        while hasattr(self.m, name):
-            name += "_"
-        self.m.add_component(name, component)
-        return component
+        return add_component(self.m, name, component)
 
     def rows(self, name: str, relations: Iterable[Any]) -> list[Any]:
         rows = self.add(name, pyo.ConstraintList())
@@ -111,26 +113,23 @@ class Core:
             self.limits.append((limit, rows.add((limit.lower, body, limit.upper))))
 
     def define(
-        self, name: str, bodies: list[Any], low: Floats, high: Floats, texts: list[str] | None = None
+        self, name: str, bodies: list[Any], low: Floats, high: Floats, words: tuple[Kind, list[str]] | None = None
     ) -> list[Any]:
-        """Bounded variables equal to the bodies. With `texts`, those bounds are limits of the problem."""
+        """Bounded variables equal to the bodies. With `words`, those bounds are limits of the problem."""
         bounds = list(zip(low.tolist(), high.tolist(), strict=True))
         variables = list(self.add(name, pyo.Var(range(len(bodies)), bounds=lambda _, n: bounds[n])).values())
         set_values(variables, low)
         self.derived += zip(variables, bodies, strict=True)
         gaps = [variable - body for variable, body in zip(variables, bodies, strict=True)]
-        if texts is None:
+        if words is None:
             self.rows(f"{name}_definition", (gap == 0 for gap in gaps))
         else:
-            self.impose(f"{name}_definition", (Limit(text, gap, 0, 0) for text, gap in zip(texts, gaps, strict=True)))
+            kind, texts = words
+            self.impose(f"{name}_definition", (Limit(kind, *said, 0, 0) for said in zip(texts, gaps, strict=True)))
         return variables
 
-    def traffic_variables(self) -> list[Any]:
-        """The Var components that the linear forms bound only from below."""
-        raise NotImplementedError
-
     def pin_down_misses(self) -> None:
-        """Bound them from above too, for parts that more misses could help."""
+        """The linear forms let a request miss where it need not. Rule that out, for parts that it could help."""
         raise NotImplementedError
 
     def assign(self, solution: Solution) -> None:
@@ -139,6 +138,8 @@ class Core:
         if self.problem.admits:
             set_values(self.rate, self.net.request_rate if solution.rates is None else solution.rates)
         self._assign_traffic(solution)
+        for key, value in (solution.variables or {}).items():
+            self.own[key].set_value(value, skip_validation=True)
         for variable, body in self.derived:
             variable.set_value(float(np.clip(pyo.value(body), variable.lb, variable.ub)))
 
@@ -147,6 +148,9 @@ class Core:
 
     def solution(self) -> Solution:
         """The solution that the variables' values describe."""
+        return replace(self._decisions(), variables=solver_values(self.own) or None)
+
+    def _decisions(self) -> Solution:
         rates = np.clip(values_of(self.rate), 0.0, self.net.request_rate) if self.problem.admits else None
         return Solution(self.placement(), rates)
 

@@ -1,12 +1,13 @@
 """Fair Caching Networks: maximise the α-fair utility of caching gain rates."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
-from cacheopt.arrays import Floats, Ints, sum_by
+from cacheopt.arrays import Bools, Floats, Ints, sum_by
 from cacheopt.errors import InputError, UnsupportedError, require_choice, require_number
 from cacheopt.instance import Instance
 from cacheopt.instance.chunks import split_into_chunks
@@ -14,12 +15,13 @@ from cacheopt.models.constraints import CacheCapacity
 from cacheopt.models.core import Core
 from cacheopt.models.fixed_routing import FixedRouting
 from cacheopt.models.gain import Gain
-from cacheopt.models.parts import Limit, Objective, Pooled
+from cacheopt.models.parts import Kind, Limit, Objective, Pooled
 from cacheopt.models.problem import Constraints, Problem
 from cacheopt.models.traffic import Traffic
 from cacheopt.models.utility import alpha_fair
 
 UNITS = ("request", "item", "user")
+MUST_GAIN = Kind("{} others must gain something, since epsilon is 0")
 
 
 class FairGain(Objective):
@@ -29,6 +31,7 @@ class FairGain(Objective):
     """
 
     maximize, measure, per_request = True, "fair utility", True
+    _counted: Bools | None = None  # the groups in the sum, if some are left out
 
     def __init__(self, alpha: float = 1.0, epsilon: float = 0.001, per: Any = "request") -> None:
         self.alpha, self.epsilon = require_number("alpha", alpha), require_number("epsilon", epsilon)
@@ -58,12 +61,33 @@ class FairGain(Objective):
         group, distinct = pd.factorize(labels, use_na_sentinel=False)
         return group, len(distinct)
 
+    def counted(self, net: Instance) -> Bools:
+        return np.ones(self.groups(net)[1], dtype=bool) if self._counted is None else self._counted
+
+    def centred(self, problem: Problem) -> tuple[Objective, float]:
+        """A group that no cache can serve adds U(0), which for a large α drowns all the rest."""
+        served = self.gains(problem.fullest) > 0
+        if served.all() or not 0 < abs(self.at_zero) < np.inf:
+            return self, 0.0
+        twin = copy(self)
+        twin._counted = served
+        return twin, float((~served).sum()) * self.at_zero
+
+    def _worth(self, net: Instance) -> Floats:
+        """The gain rate that each hop's link adds, in the groups that count."""
+        worth = Gain().hop_costs(net)
+        return worth if self._counted is None else worth * self._counted[self.groups(net)[0]][net.paths.request]
+
     def gains(self, traffic: Traffic) -> Floats:
         group, count = self.groups(traffic.net)
         return sum_by(group, traffic.rate * traffic.gain, count)
 
     def value(self, traffic: Traffic) -> float:
-        return float(self.utility(self.gains(traffic)).sum())
+        return float(self.utility(self.gains(traffic))[self.counted(traffic.net)].sum())
+
+    def magnitude(self, traffic: Traffic, value: float) -> float:
+        """Only logarithms have both signs, and each is as exact as a number near 1."""
+        return abs(value) + (float(self.counted(traffic.net).sum()) if self.alpha == 1 else 0.0)
 
     def express(self, core: Core) -> Any:
         assert isinstance(core, FixedRouting)
@@ -78,18 +102,21 @@ class FairGain(Objective):
         needed = np.flatnonzero(np.isinf(steps)).tolist()
         core.impose(
             "gains",
-            (Limit(self._must_gain(net, group[net.paths.request[h]]), core.miss[h], upper=0) for h in needed),
+            (
+                Limit(MUST_GAIN, self._must_gain(net, group[net.paths.request[h]]), core.miss[h], upper=0)
+                for h in needed
+            ),
         )
-        most = self.utility(net.paths.per_request(Gain().hop_costs(net)))
+        most = self.utility(net.paths.per_request(self._worth(net)))[self.counted(net)[group]]
         return float(most.sum()) - core.weighted_misses(np.where(np.isinf(steps), 0.0, steps))
 
     def _concave(self, core: FixedRouting) -> Any:
-        net, worth = core.net, Gain().hop_costs(core.net)
+        net, worth = core.net, self._worth(core.net)
         group, count = self.groups(net)
         hop_group = group[net.paths.request]
         most = sum_by(hop_group, worth, count)
         live = np.flatnonzero(most > 0)
-        idle = (count - len(live)) * self.at_zero if len(live) < count else 0.0
+        idle = float(self.utility(most[(most <= 0) & self.counted(net)]).sum())
         gains = core.linear_sums(count, hop_group, -worth, core.miss, most)
         if not core.problem.integer:
             levels = core.define("gain_rate", [gains[g] for g in live], np.zeros(len(live)), most[live])
@@ -113,7 +140,7 @@ class FairGain(Objective):
         levels = core.define("gain_rate", [gains[g] + float(least[g]) * none[g] for g in live], least[live], most[live])
         utility = idle + pyo.quicksum(self.utility(level) for level in levels)
         if np.isinf(self.at_zero):
-            core.impose("gains", (Limit(self._must_gain(net, int(g)), none[g], upper=0) for g in live))
+            core.impose("gains", (Limit(MUST_GAIN, self._must_gain(net, int(g)), none[g], upper=0) for g in live))
             return utility
         drops = (self.utility(least[live]) - self.at_zero).tolist()
         return utility - pyo.quicksum(drop * none[g] for drop, g in zip(drops, live, strict=True))
@@ -121,17 +148,16 @@ class FairGain(Objective):
     def _one_request_each(self, net: Instance) -> bool:
         return self.groups(net)[1] == len(net.request_rate)
 
-    @staticmethod
-    def _later_gain(net: Instance) -> Floats:
+    def _later_gain(self, net: Instance) -> Floats:
         """For each hop, the gain rate if the first copy is one node further on."""
-        later = np.roll(net.paths.beyond(Gain().hop_costs(net)), -1)
+        later = np.roll(net.paths.beyond(self._worth(net)), -1)
         later[net.paths.start[1:][net.paths.length > 0] - 1] = 0.0
         return later
 
     def _steps(self, net: Instance) -> Floats:
         """The utility lost by a miss at each hop."""
         later = self._later_gain(net)
-        here = later + Gain().hop_costs(net)
+        here = later + self._worth(net)
         with np.errstate(invalid="ignore"):
             return np.where(here > later, self.utility(here) - self.utility(later), 0.0)
 
@@ -144,7 +170,7 @@ class FairGain(Objective):
         if self.hop_costs(net) is not None or np.isinf(self.at_zero):
             return super().pooled(net)
         group, count = self.groups(net)
-        return Pooled(group[net.paths.request], Gain().hop_costs(net), count, True, lambda z, _: -self.utility(z))
+        return Pooled(group[net.paths.request], self._worth(net), count, True, lambda z, _: -self.utility(z))
 
     def ideal(self, problem: Problem) -> float:
         return self.value(problem.fullest)

@@ -97,9 +97,6 @@ class FixedRouting(Core):
         merged = sum_by(self.prefix, weight, len(self.first_hop))
         return linear(merged, [self.miss[hop] for hop in self.first_hop.tolist()])
 
-    def traffic_variables(self) -> list[Any]:
-        return [variables for name in ("miss", "flow") if (variables := self.m.component(name)) is not None]
-
     def pin_down_misses(self) -> None:
         self.rows("miss_needs_earlier_miss", (miss - parent <= 0 for miss, parent, _, _ in self.steps))
         self.rows("miss_needs_no_copy", (miss + most * x <= most for miss, _, x, most in self.steps))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.core as pyo
 
-from cacheopt.arrays import Bools, pair_key, sum_by
+from cacheopt.arrays import Bools, Ints, pair_key, sum_by
 from cacheopt.clock import Clock
 from cacheopt.instance import Placement, Routing, Solution
 from cacheopt.models.core import Core, Form, linear, set_values, values_of
@@ -27,8 +27,14 @@ class _FreeCore(Core):
         self.state = np.full(self.open.shape, -1)
         self.state[item, node] = np.arange(len(item))
 
-    def pin_down_misses(self) -> None:
-        pass
+    def _forbid_loops(self, near: Ints, far: Ints) -> list[Any]:
+        """A binary for each step between two states. It may be 1 only toward a lower rank (Miller, Tucker, Zemlin)."""
+        count = len(self.net.nodes)
+        self.rank = rank = self.add("rank", pyo.Var(range(len(self.x)), bounds=(0, count), initialize=0))
+        used = list(self.add("used", pyo.Var(range(len(near)), domain=pyo.Binary, initialize=0)).values())
+        steps = zip(near.tolist(), far.tolist(), used, strict=True)
+        self.rows("no_loop", (rank[a] - rank[b] >= 1 - (count + 1) * (1 - step) for a, b, step in steps))
+        return used
 
 
 class CommodityFlows(_FreeCore):
@@ -81,13 +87,23 @@ class CommodityFlows(_FreeCore):
         m.link_load = self.sums(m.links, self.flow_link, traffic[self.flow_of], self.flow)
         m.total_hits = pyo.Expression(expr=linear(demand.rate[hit_of], answered))
 
-    def traffic_variables(self) -> list[Any]:
-        return [self.m.flow, self.m.answered]
+    def pin_down_misses(self) -> None:
+        """A request stops at the first copy, and with whole copies no item's requests go round in a loop."""
+        net, item = self.net, self.demand.item[self.flow_of]
+        near, far = (self.state[item, end[self.flow_link]] for end in (net.link_target, net.link_source))
+        _, first, group = np.unique(pair_key(self.flow_of, near, len(self.x)), return_index=True, return_inverse=True)
+        sent = self.linear_sums(len(first), group, np.ones(len(group)), self.flow)
+        self.rows("sent_unless_held", (out + self.x[at] <= 1 for out, at in zip(sent, near[first], strict=True)))
+        if self.form == "integer":
+            onward = np.flatnonzero(far >= 0)
+            steps, step = np.unique(pair_key(near[onward], far[onward], len(self.x)), return_inverse=True)
+            used = self._forbid_loops(*np.divmod(steps, max(len(self.x), 1)))
+            self.rows("flow_needs_use", (self.flow[n] <= used[k] for n, k in zip(onward, step, strict=True)))
 
     def _assign_traffic(self, solution: Solution) -> None:
         """A linear solver needs only the copies; it finds the flows itself."""
 
-    def solution(self) -> Solution:
+    def _decisions(self) -> Solution:
         net, share = self.net, values_of(self.flow)
         flows = np.zeros((len(net.items), len(net.link_source)))
         used = share > 1e-7
@@ -128,36 +144,27 @@ class HopByHop(_FreeCore):
         self.rows("conservation", (self.x[state] + forwarded[state] == 1 for state in np.flatnonzero(exits)))
         m.link_load = self.sums(m.links, self.link, net.item_size[self.item], sent)
         m.total_hits = pyo.Expression(expr=pyo.quicksum(t * y for t, y in zip(self.arrivals, self.x, strict=True)))
-        self.forward = near[onward], far[onward], onward
+        self.onward, self.used = onward, []
         if allowed is None:
-            self._forbid_loops()
+            self.used = self._forbid_loops(near[onward], far[onward])
+            self.rows("share_needs_use", (self.share[n] <= step for n, step in zip(onward, self.used, strict=True)))
 
-    def _forbid_loops(self) -> None:
-        """A link may be used only toward a node of lower rank."""
-        m, count = self.m, len(self.net.nodes)
-        near, far, onward = (numbers.tolist() for numbers in self.forward)
-        m.rank = pyo.Var(range(len(self.x)), bounds=(0, count), initialize=0)
-        m.used = pyo.Var(onward, domain=pyo.Binary, initialize=0)
-        self.rows("share_needs_use", (self.share[n] <= m.used[n] for n in onward))
-        steps = zip(near, far, onward, strict=True)
-        self.rows("no_loop", (m.rank[a] - m.rank[b] >= 1 - (count + 1) * (1 - m.used[n]) for a, b, n in steps))
-
-    def traffic_variables(self) -> list[Any]:
-        return [self.m.share, self.m.arrivals]
+    def pin_down_misses(self) -> None:
+        """This form is exact as it is."""
 
     def _assign_traffic(self, solution: Solution) -> None:
         strategy = Strategy.of(self.net, solution)
         share = strategy.share[self.item, self.link]
         set_values(self.share, share)
         set_values(self.arrivals, strategy.arrivals()[self.open])
-        if self.m.component("rank") is not None:
-            set_values(self.m.rank.values(), strategy.ranks()[self.open])
-            set_values(self.m.used.values(), (share[self.forward[2]] > 0).astype(int))
+        if self.used:
+            set_values(self.rank.values(), strategy.ranks()[self.open])
+            set_values(self.used, (share[self.onward] > 0).astype(int))
 
-    def solution(self) -> Solution:
+    def _decisions(self) -> Solution:
         share, placement = values_of(self.share), self.placement()
-        if self.m.component("used") is not None:
-            share[self.forward[2]] *= np.round(values_of(self.m.used.values()))
+        if self.used:
+            share[self.onward] *= np.round(values_of(self.used))
         used = share > 1e-7
         kept = Placement.of(placement.node, placement.item, placement.probability * (placement.probability > 1e-7))
         routing = Routing(self.item[used], self.link[used], share[used])

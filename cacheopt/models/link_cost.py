@@ -11,7 +11,7 @@ from cacheopt.errors import InputError, require_choice
 from cacheopt.instance import Instance
 from cacheopt.models.constraints import require_capacities
 from cacheopt.models.core import Core
-from cacheopt.models.parts import Objective, Pooled
+from cacheopt.models.parts import Kind, Objective, Pooled
 from cacheopt.models.problem import Problem
 from cacheopt.models.traffic import Traffic, uncached_load
 from cacheopt.solvers.shape import is_convex, is_increasing
@@ -47,14 +47,15 @@ class LinkCost(Objective):
         return net.link_cost if self.of == "cost" else np.ones(len(net.link_cost))
 
     def weight(self, net: Instance) -> Floats:
-        return np.ones(len(net.link_cost))
+        """A link without a capacity has no queue, so not even the cost of an idle one."""
+        return np.isfinite(net.link_capacity) * 1.0 if self.of == "utilisation" else np.ones(len(net.link_cost))
 
     def link_costs(self, net: Instance, load: Floats, links: Ints | slice = slice(None)) -> Floats:
         """The cost of these links at these loads; infinite where a queue is unstable."""
         return self._costs(self.scale(net)[links] * load, self.weight(net)[links])
 
     def _costs(self, level: Floats, weight: Floats) -> Floats:
-        costs = weight * self.curve(level)
+        costs = weight * np.where(weight > 0, self.curve(level), 0.0)
         return np.where(level > STABLE + 1e-9, np.inf, costs) if self.needs_stability else costs
 
     def marginal_costs(self, net: Instance, load: Floats) -> Floats:
@@ -70,12 +71,13 @@ class LinkCost(Objective):
         top = self.highest_level(core.problem)
         live = np.flatnonzero(top > 0)
         bodies = [float(scale[e]) * core.m.link_load[net.links[e]] for e in live]
-        texts = [self._stays_stable(net, int(e)) for e in live] if self.needs_stability else None
+        stable = Kind("{} queues are stable", "some queue's utilisation is at least {}", STABLE)
+        words = (stable, [self._stays_stable(net, int(e)) for e in live]) if self.needs_stability else None
         low, high = np.zeros(len(live)), top[live]
         if core.form == "product":  # a level often sits at an end of its range, and IPOPT needs room inside
             high = np.minimum(2 * high, STABLE) if self.needs_stability else 2 * high
-        levels = core.define("level", bodies, low, high, texts)
-        idle = float(weight[top <= 0].sum() * self.curve(0.0)) if (top <= 0).any() else 0.0
+        levels = core.define("level", bodies, low, high, words)
+        idle = float(self._costs(top, weight)[top <= 0].sum())
         return idle + pyo.quicksum(
             w * self.function(level) for w, level in zip(weight[live].tolist(), levels, strict=True)
         )

@@ -28,19 +28,35 @@ class Part:
         return f"{type(self).__name__}()"
 
 
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """What the limits of one part have in common, for saying why they cannot hold."""
+
+    several: str  # such as "{} caches are full"
+    reach: str | None = None  # how far the part's `setting` would have to move: "the hit ratio can reach {} at most"
+    setting: float = 0.0
+    rising: bool = True  # a higher setting is a looser one
+    given: bool = False  # a fact of the network, rather than something that the user has asked for
+
+
 @dataclass(frozen=True)
 class Limit:
     """lower ≤ body ≤ upper, with the words that a user would say for it."""
 
+    kind: Kind
     text: str
     body: Any
     lower: float | None = None
     upper: float | None = None
     priced: tuple[str, int] | None = None  # ("cache", node) or ("link", link): its multiplier is a price
     size: float = 0.0  # the scale for tolerances, if the side alone understates it
+    unit: float = 1.0  # how far the side moves when the setting does by 1
 
 
 class Constraint(Part, ABC):
+    on_copies = False  # it reads only m.x, m.stored and m.copies, so whole copies keep to it exactly
+    limits_room = False  # more copies never help, so the whole ones among probabilities keep to it exactly too
+
     @abstractmethod
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
         """`m` is the Pyomo model, or a solution's numbers under the same names. More misses never help."""
@@ -66,18 +82,26 @@ class Pooled:
         return cls(np.zeros(len(costs), dtype=np.int32), costs, 1, False, lambda z, _: z, linear=True)
 
 
-class Objective(Part, ABC):
+class Objective(Part):
     maximize: bool
     measure: str  # in words
     admits = False  # it makes the admitted rates decisions
 
-    @abstractmethod
     def express(self, core: "Core") -> Any:
         """The Pyomo expression."""
+        raise NotImplementedError
 
-    @abstractmethod
     def value(self, traffic: Traffic) -> float:
         """The same in NumPy."""
+        raise NotImplementedError
+
+    def magnitude(self, traffic: Traffic, value: float) -> float:
+        """The size of the parts that may cancel in the value."""
+        return abs(value)
+
+    def centred(self, problem: "Problem") -> tuple["Objective", float]:
+        """(the objective without a part that no solution changes, that part)."""
+        return self, 0.0
 
     def ideal(self, problem: "Problem") -> float | None:
         """A value that no solution beats, found without a solver."""
@@ -153,9 +177,6 @@ class Sum(Objective):
         for _, term in self._terms:
             term.check(problem)
 
-    def express(self, core: "Core") -> Any:
-        return sum(weight * term.express(core) for weight, term in self._terms)
-
     def value(self, traffic: Traffic) -> float:
         return sum(weight * term.value(traffic) for weight, term in self._terms)
 
@@ -169,7 +190,3 @@ class Sum(Objective):
 
     def faults(self, traffic: Traffic) -> list[str]:
         return [fault for _, term in self._terms for fault in term.faults(traffic)]
-
-    def details(self, traffic: Traffic) -> dict[str, float]:
-        shares = {term.measure.replace(" ", "_"): term.value(traffic) for _, term in self._terms}
-        return shares | {name: value for _, term in self._terms for name, value in term.details(traffic).items()}

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
 from cacheopt.errors import InputError, require_number
@@ -41,6 +42,11 @@ class RateUtility(Objective):
 
     def value(self, traffic: Traffic) -> float:
         return float(self.curve(traffic.rate).sum())
+
+    def magnitude(self, traffic: Traffic, value: float) -> float:
+        """A utility may be 0 at a rate that a solver gives only roughly."""
+        rate = traffic.rate[traffic.rate > 0]
+        return max(abs(value), float(np.abs(rate * self.curve.slope(rate)).sum()))
 
     def ideal(self, problem: Problem) -> float | None:
         demand = problem.instance.request_rate

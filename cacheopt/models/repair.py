@@ -1,5 +1,7 @@
 """Make a solver's nearly feasible point feasible as it will be written."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cacheopt.arrays import Floats, sum_by
@@ -18,8 +20,9 @@ def repaired(problem: Problem, solution: Solution) -> Solution:
         return solution
     placement = solution.placement if problem.integer else _within_caches(problem, solution.placement)
     if not problem.admits:
-        return Solution(placement)
-    return within_links(problem, placement, problem.instance.request_rate if solution.rates is None else solution.rates)
+        return Solution(placement, variables=solution.variables)
+    rates = problem.instance.request_rate if solution.rates is None else solution.rates
+    return replace(within_links(problem, placement, rates), variables=solution.variables)
 
 
 def within_links(problem: Problem, placement: Placement, rates: Floats) -> Solution:

@@ -1,13 +1,23 @@
 """The limits that a placement heuristic can keep to by leaving copies out."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats
 from cacheopt.instance import Instance, Placement
 
-FIT = 1 + 1e-12  # sizes that add up to a capacity may overshoot it by rounding
+
+def rounding_slack(size: Any) -> Any:
+    """How far sizes that add up to `size` may overshoot it by rounding: 0.1 + 0.2 fits 0.3, and one byte never does."""
+    size = np.minimum(size, 1e300)
+    return np.minimum(1e-12 * size, np.maximum(1e-3, 4e-16 * size))
+
+
+def fitting(capacity: Any) -> Any:
+    """The most that a sum of sizes may come to within this capacity."""
+    return capacity + rounding_slack(capacity)
 
 
 @dataclass
@@ -44,12 +54,12 @@ class Room:
         left = np.maximum(self.left, 0.0)
         if not (integer and equal_sizes(self.net) and len(self.net.items)):
             return left
-        return np.floor(left / self.net.item_size[0] * FIT) * self.net.item_size[0]
+        return np.floor((left + rounding_slack(self.capacity)) / self.net.item_size[0]) * self.net.item_size[0]
 
     def open_pairs(self, integer: bool) -> Bools:
         """The pairs that are still to be decided and could hold (part of) a copy."""
         net, pairs = self.net, self.net.pairs
-        room = np.minimum(self.left + self.capacity.clip(max=1e300) * (FIT - 1), self.budget * FIT)[pairs.node]
+        room = np.minimum(self.left + rounding_slack(self.capacity), fitting(self.budget))[pairs.node]
         fits = net.item_size[pairs.item] <= room if integer else room > 0
         decided = self.pinned.on_pairs(net) + self.forbidden.on_pairs(net) > 0
         return fits & ~decided & (self.most_copies[pairs.item] > 0)

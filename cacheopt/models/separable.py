@@ -105,7 +105,7 @@ def separate(problem: Problem) -> Separable | str:
     if isinstance(term, FairGain):
         if term.alpha > 0 and not problem.integer:  # the utility of an expected gain exceeds the expected utility
             return f"{term!r} with a fractional placement"
-        constant = -weight * term.at_zero * term.groups(net)[1]
+        constant = -weight * term.at_zero * term.counted(net).sum()
     hop_costs *= weight
     return Separable(net, constant, hop_costs, rent=rent, rent_weight=rent_weight)
 

@@ -18,6 +18,7 @@ from cacheopt.models.link_cost import STABLE, LinkCost
 from cacheopt.models.search import Search
 from cacheopt.models.strategy import server_mask
 from cacheopt.models.ways import Commodities, Ways
+from cacheopt.solvers.linear import MULTIPLIERS
 
 STEPS = 2500
 
@@ -58,9 +59,8 @@ def price_flows(search: Search, links: LinkCost, rent: Rent, clock: Clock) -> Re
         tangents = (
             links.link_costs(net, load).sum() - link_price @ load + rent.rents(net, stored).sum() - room_price @ stored
         )
-        search.tighten(
-            tangents + payment.sum() - np.maximum(profit, 0.0).sum(), 1e-13 * (abs(tangents) + payment.sum())
-        )
+        bound = tangents + payment.sum() - np.maximum(profit, 0.0).sum()
+        search.tighten(bound, MULTIPLIERS, 1e-13 * (abs(tangents) + payment.sum()))
         if clock.expired or search.proven:
             break
 

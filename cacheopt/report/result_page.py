@@ -45,7 +45,7 @@ def _tiles(result: Result) -> Iterator[tuple[str, str]]:
     yield result.measure, number(result.objective)
     if result.bound is not None:
         yield "upper bound" if result.maximize else "lower bound", number(result.bound)
-        yield "gap", percent(result.gap)
+        yield ("absolute gap", number(result.absolute_gap, 3)) if result.gap_misleads else ("gap", percent(result.gap))
     if (requests := result.requests) is not None and (rate := requests["rate"].sum()) > 0:
         yield "served by caches", percent((requests["hit"] * requests["rate"]).sum() / rate)
         if (uncached := ((requests["gain"] + requests["cost"]) * requests["rate"]).sum()) > 0:
@@ -74,6 +74,7 @@ def _provenance(result: Result) -> Facts:
         [
             ("status", result.status),
             ("method", result.method),
+            *([("the bound rests on", result.proof)] if result.proof else []),
             *((name.replace("_", " "), spelt(value)) for name, value in settings),
             *((name.replace("_", " "), number(value)) for name, value in result.details.items()),
             ("seconds", number(result.seconds, 3)),

@@ -36,7 +36,7 @@ def _contents(held: pd.DataFrame) -> str:
 
 
 def result_tables(result: Result) -> Iterator[Table]:
-    tables = (cache_table(result), _links(result), _items(result), _routing(result))
+    tables = (cache_table(result), _links(result), _items(result), _routing(result), _variables(result))
     return (table for table in tables if table is not None and table.rows)
 
 
@@ -73,6 +73,13 @@ def _items(result: Result) -> Table | None:
     }
     items = items.assign(copies=copies, hit=items["hit"] / items["rate"]).reset_index()
     return Table.of("Items, the most requested first", items, columns, TOP_ROWS)
+
+
+def _variables(result: Result) -> Table | None:
+    if result.variables is None:
+        return None
+    columns = {"variable": ("Variable", None), "index": ("Index", None), "value": ("Value", number)}
+    return Table.of("Your own variables", result.variables, columns, TOP_ROWS)
 
 
 def _routing(result: Result) -> Table | None:

@@ -29,15 +29,19 @@ def answer(result: Result) -> str:
 def _promise(result: Result) -> str:
     if result.gap is None:
         return "how far that is from optimal is not known"
-    if result.gap <= 1e-9:
+    if _reaches_bound(result):
         return "no plan does better"
     return f"no plan beats that by more than {_margin(result)}"
+
+
+def _reaches_bound(result: Result) -> bool:
+    return result.status == "optimal" and result.gap is not None and result.gap <= 1e-9
 
 
 def _margin(result: Result) -> str:
     """Rounded up, to stay true. A share means little for a utility, whose zero is arbitrary."""
     assert result.gap is not None and result.absolute_gap is not None and result.objective is not None
-    if "utility" in result.measure or result.objective <= 0 or result.gap >= 1:
+    if "utility" in result.measure or result.objective <= 0 or result.gap_misleads:
         return number(float(Context(3, ROUND_CEILING).create_decimal_from_float(result.absolute_gap)))
     return percent(math.ceil(result.absolute_gap / result.objective * 1e4) / 1e4)
 
@@ -51,10 +55,11 @@ def distance(result: Result) -> list[str]:
     )
     if result.objective is None or result.gap is None:
         return [proof]
-    if result.gap <= 1e-9:
+    if _reaches_bound(result):
         return [f"{proof} This plan reaches that bound, so it is optimal."]
+    share = "" if result.gap_misleads else f", a gap of {percent(result.gap)}"
     lines = [
-        f"{proof} This plan is {number(result.absolute_gap, 3)} from that bound, a gap of {percent(result.gap)}. "
+        f"{proof} This plan is {number(result.absolute_gap, 3)} from that bound{share}. "
         "The optimum lies between the two, so the plan may be nearer to it than the gap shows."
     ]
     if result.ratio is not None and result.ratio < 0.9999:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cacheopt.arrays import Floats, Ints, starts, sum_by
 from cacheopt.instance import Placement
-from cacheopt.models.room import FIT
+from cacheopt.models.room import fitting
 from cacheopt.models.traffic import uncached_cost
 from cacheopt.simulation.caches import Served, Setting, positive, switch
 from cacheopt.simulation.projection import project
@@ -43,9 +43,9 @@ class Ascent(Shuffled):
         pairs = self.net.pairs
         self.room: Floats | None = capacity
         self.groups = starts(np.bincount(pairs.node, minlength=len(capacity)))
-        self.possible = self.size <= capacity[pairs.node] * FIT
+        self.possible = self.size <= fitting(capacity)[pairs.node]
         alike = len(self.size) and self.size[0] > 0 and (self.size == self.size[0]).all()
-        self.budget = np.floor(capacity / self.size[0] * FIT) * self.size[0] if alike else capacity.copy()
+        self.budget = np.floor(fitting(capacity) / self.size[0]) * self.size[0] if alike else capacity.copy()
         self.steps = 0
 
     def serve(self, times: Floats, rows: Ints) -> Served:

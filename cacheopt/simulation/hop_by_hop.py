@@ -9,7 +9,7 @@ from cacheopt.instance import Placement, Solution
 from cacheopt.models.strategy import Strategy
 from cacheopt.simulation.ascent import SLOT
 from cacheopt.simulation.caches import Setting, positive
-from cacheopt.simulation.shuffled import fitting
+from cacheopt.simulation.shuffled import those_that_fit
 from cacheopt.simulation.tokens import Forwarding
 
 
@@ -64,7 +64,7 @@ class MinDelay(Steering):
 
     def _most_saving(self, saving: Floats) -> Floats:
         node, item = np.nonzero(saving.T)
-        chosen = fitting(self.net, Placement(node, item, np.ones(len(node))), saving[item, node], self.capacity)
+        chosen = those_that_fit(self.net, Placement(node, item, np.ones(len(node))), saving[item, node], self.capacity)
         held = np.zeros(saving.shape)
         held[chosen.item, chosen.node] = 1.0
         return held

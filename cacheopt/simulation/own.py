@@ -7,7 +7,7 @@ import numpy as np
 
 from cacheopt.arrays import Floats, Ints
 from cacheopt.instance import Placement
-from cacheopt.models.room import FIT
+from cacheopt.models.room import fitting
 from cacheopt.simulation.caches import Caches, Served, Setting
 from cacheopt.simulation.policy import Policy
 
@@ -28,6 +28,7 @@ class OwnCaches(Caches):
             if node not in self.at_node:
                 self.at_node[node] = self.kind._at(self.net, self.net.nodes[node], room, self.rng, self.options)
             self.at_node[node].capacity = room
+        self.room = fitting(capacity)[self.net.paths.node].tolist()
         self.at_hop = [self.at_node.get(node) for node in self.net.paths.node.tolist()]
 
     def serve(self, times: Floats, rows: Ints) -> Served:
@@ -45,7 +46,7 @@ class OwnCaches(Caches):
                 break
         for hop in range(found - 1, low - 1, -1):
             cost += self.hop_cost[hop]
-            if (cache := self.at_hop[hop]) is not None and self.size[row] <= cache.capacity * FIT:
+            if (cache := self.at_hop[hop]) is not None and self.size[row] <= self.room[hop]:
                 cache.on_miss(item, cost, time)
         return found - low
 

@@ -1,6 +1,7 @@
 """The base class of a user's own policy."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -8,7 +9,9 @@ import numpy as np
 
 from cacheopt.errors import InputError
 from cacheopt.instance import Instance
-from cacheopt.models.room import FIT
+from cacheopt.models.room import fitting
+
+_fitting = lru_cache(4096)(lambda capacity: float(fitting(capacity)))  # asked at every request
 
 
 class Policy:
@@ -37,7 +40,7 @@ class Policy:
 
     def fits(self, item: str) -> bool:
         """Whether there is room for `item` beside what is held."""
-        return self._used + self.size(item) <= self.capacity * FIT
+        return self._used + self.size(item) <= _fitting(self.capacity)
 
     def store(self, item: str) -> None:
         """Storing an item that is held moves it to the end of `items`."""

@@ -5,7 +5,7 @@ import numpy as np
 from cacheopt.arrays import Floats, Ints, starts
 from cacheopt.errors import require_choice
 from cacheopt.instance import Placement
-from cacheopt.models.room import FIT
+from cacheopt.models.room import fitting
 from cacheopt.simulation import eviction_heaps, eviction_lists
 from cacheopt.simulation.caches import Caches, Served, Setting, positive, switch
 
@@ -29,7 +29,7 @@ class Replication(Caches):
         cached = capacity[paths.node] > 0
         if self.edge_only:
             cached &= paths.along(cached.astype(int), np.add) == 1
-        room = np.where(cached, capacity[paths.node] * FIT - self.size[pair], -1.0)
+        room = np.where(cached, fitting(capacity)[paths.node] - self.size[pair], -1.0)
         self.hops = (self.start, paths.node.astype(np.int32), pair.astype(np.int32), room)
 
 

@@ -6,7 +6,7 @@ from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.compiled import compiled
 from cacheopt.heuristics.rounding import sample
 from cacheopt.instance import Instance, Placement
-from cacheopt.models.room import FIT
+from cacheopt.models.room import fitting
 from cacheopt.simulation.caches import Periodic, Served, Setting
 
 
@@ -22,7 +22,7 @@ class Shuffled(Periodic):
         self.chances, self.drawn = marginals, sample(marginals, self.rng)
         if room is not None:
             likely = marginals.at(self.net, self.drawn.node, self.drawn.item)
-            self.drawn = fitting(self.net, self.drawn, likely, room)
+            self.drawn = those_that_fit(self.net, self.drawn, likely, room)
         self.held = self.drawn.on_pairs(self.net) > 0
 
     def update(self) -> None:
@@ -44,12 +44,12 @@ class Shuffled(Periodic):
         return self.chances
 
 
-def fitting(net: Instance, copies: Placement, worth: Floats, room: Floats) -> Placement:
+def those_that_fit(net: Instance, copies: Placement, worth: Floats, room: Floats) -> Placement:
     """At each node, the copies that fit when they are taken in order of `worth`."""
-    if (copies.stored(net) <= room * FIT).all():
+    if (copies.stored(net) <= fitting(room)).all():
         return copies
     size, kept = net.item_size[copies.item], np.zeros(len(copies))
-    _fill(np.argsort(-worth, kind="stable"), copies.node.astype(np.int64), size, room * FIT, kept)
+    _fill(np.argsort(-worth, kind="stable"), copies.node.astype(np.int64), size, fitting(room), kept)
     return Placement.of(copies.node, copies.item, kept)
 
 

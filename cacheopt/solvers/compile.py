@@ -22,10 +22,18 @@ from cacheopt.errors import InputError, UnsupportedError
 from cacheopt.solvers.curve import VARIABLE, Curve, Tree, constant, scaled
 from cacheopt.solvers.epigraph import Epigraph
 from cacheopt.solvers.garbage import collector_paused
-from cacheopt.solvers.program import LinearProgram
+from cacheopt.solvers.program import LinearProgram, Terms
 from cacheopt.solvers.tracing import SeveralForms, Tracer, outermost
 
-Terms = dict[int, float]  # column → coefficient
+
+@dataclass(frozen=True)
+class Product:
+    """A column that McCormick's rows only keep near the product of two others."""
+
+    column: int
+    factors: tuple[int, int]
+    ranges: tuple[tuple[float, float], tuple[float, float]]
+    where: str
 
 
 @dataclass
@@ -37,7 +45,7 @@ class Compiled:
     rows: dict[int, list[int]]  # by id of the Pyomo constraint
     epigraphs: list[Epigraph]
     declared: tuple[np.ndarray, np.ndarray]  # column bounds before tightening
-    products: list[str]  # where a product of two continuous quantities is only enclosed
+    products: list[Product]
 
     def columns(self, variables: Iterable[Any]) -> Ints:
         """The column of each variable; −1 if the model does not use it."""
@@ -45,8 +53,8 @@ class Compiled:
 
     def load(self, point: Floats) -> None:
         """Give the model's variables their values at the point."""
-        values = point.tolist()
-        for variable, value in zip(self.variables, values, strict=True):
+        values = point.tolist()  # columns that were added later stand for no variable
+        for variable, value in zip(self.variables, values, strict=False):
             if variable is not None:
                 variable.set_value(value, skip_validation=True)
 
@@ -69,7 +77,7 @@ class _Compiler:
         self.row_lower: list[float] = []
         self.row_upper: list[float] = []
         self.epigraphs: list[Epigraph] = []
-        self.products: list[str] = []
+        self.products: list[Product] = []
         self.where = ""
 
     def compile(self, model: Any, with_objective: bool, soft: Iterable[Any]) -> Compiled:
@@ -136,6 +144,8 @@ class _Compiler:
 
     def _column_of(self, variable: Any) -> int:
         if (column := self.column.get(id(variable))) is None:
+            if not (variable.is_continuous() or variable.is_integer()):
+                raise UnsupportedError(f"the domain of {variable.name} is not a range of real or whole numbers")
             low, high = variable.bounds
             column = self.column[id(variable)] = self._new_column(
                 -np.inf if low is None else low,
@@ -168,7 +178,7 @@ class _Compiler:
         terms: Terms = defaultdict(float)
         offset = 0.0
         curves: dict[tuple[tuple[int, float], ...], list[tuple[float, Tree]]] = defaultdict(list)
-        for factor, node in _summands(expression, sign):
+        for factor, node in summands(expression, sign):
             self.clock.check()
             if pyo.is_fixed(node) or node.polynomial_degree() == 1:
                 repn = generate_standard_repn(node, quadratic=False)
@@ -246,27 +256,27 @@ class _Compiler:
                 terms[second] = terms.get(second, 0.0) - x
                 self._row(terms, *((-x * y, np.inf) if i == j else (-np.inf, -x * y)))
         if not any(self.integer[column] and high - low <= 1 for column, (low, high) in ((first, a), (second, b))):
-            self.products.append(self.where)
+            self.products.append(Product(product, (first, second), (a, b), self.where))
         return product
 
 
-def _summands(node: Any, factor: float) -> Iterator[tuple[float, Any]]:
-    """(constant factor, term) pairs that add up to factor × the node. Linear parts stay whole."""
+def summands(node: Any, factor: float, split_linear: bool = False) -> Iterator[tuple[float, Any]]:
+    """(constant factor, term) pairs that add up to factor × the node. Linear parts stay whole, unless asked."""
     if not factor:
         return
-    if pyo.is_fixed(node) or node.polynomial_degree() == 1:
+    if pyo.is_fixed(node) or (not split_linear and node.polynomial_degree() == 1):
         yield factor, node
-    elif node.is_named_expression_type():
-        yield from _summands(node.expr, factor)
+    elif node.is_named_expression_type() and not node.expr.is_variable_type():
+        yield from summands(node.expr, factor, split_linear)
     elif isinstance(node, nodes.SumExpression):
         for argument in node.args:
-            yield from _summands(argument, factor)
+            yield from summands(argument, factor, split_linear)
     elif isinstance(node, nodes.NegationExpression):
-        yield from _summands(node.args[0], -factor)
+        yield from summands(node.args[0], -factor, split_linear)
     elif isinstance(node, nodes.ProductExpression) and any(map(pyo.is_fixed, node.args)):
         fixed, moving = node.args if pyo.is_fixed(node.args[0]) else reversed(node.args)
-        yield from _summands(moving, factor * pyo.value(fixed))
+        yield from summands(moving, factor * pyo.value(fixed), split_linear)
     elif isinstance(node, nodes.DivisionExpression) and pyo.is_fixed(node.args[1]):
-        yield from _summands(node.args[0], factor / pyo.value(node.args[1]))
+        yield from summands(node.args[0], factor / pyo.value(node.args[1]), split_linear)
     else:
         yield factor, node

@@ -1,5 +1,6 @@
-"""Find a few constraints that cannot hold together."""
+"""Find a few constraints that cannot hold together, and how far some of them would have to give."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,35 +10,61 @@ from cacheopt.clock import Clock
 from cacheopt.solvers.compile import compile_model
 from cacheopt.solvers.cuts import CuttingPlanes
 from cacheopt.solvers.linear import Request, SolverChoice, solve_linear
+from cacheopt.solvers.program import LinearProgram
 
 
-def find_conflict(model: Any, suspects: list[Any], clock: Clock) -> list[int] | None:
-    """Positions of suspects that are infeasible with the model's other constraints; None if not shown.
+class Conflicts:
+    """The `suspects` are constraints of the model, named below by their positions. All others always hold."""
 
-    None of them can be left out, unless the time ran out first (Junker's QuickXplain).
-    """
-    compiled = compile_model(model, clock, objective=False, soft=suspects)
-    program = CuttingPlanes(compiled).program
-    rows = [compiled.rows[id(suspect)] for suspect in suspects]
-    everyone = list(range(len(suspects)))
+    def __init__(self, model: Any, suspects: list[Any], clock: Clock) -> None:
+        compiled = compile_model(model, clock, objective=False, soft=suspects)
+        self.planes = CuttingPlanes(compiled)
+        self.rows = [compiled.rows[id(suspect)] for suspect in suspects]
 
-    def infeasible(kept: list[int], integer: bool) -> bool:
-        lifted = [row for number in set(everyone).difference(kept) for row in rows[number]]
+    def _keeping(self, kept: Sequence[int]) -> LinearProgram:
+        program = self.planes.program
+        lifted = [row for number in set(range(len(self.rows))).difference(kept) for row in self.rows[number]]
         lower, upper = program.row_lower.copy(), program.row_upper.copy()
         lower[lifted], upper[lifted] = -np.inf, np.inf
-        trial = replace(program, row_lower=lower, row_upper=upper)
-        return solve_linear(trial, SolverChoice(), Request(clock.share(0.25), integer)).status == "infeasible"
+        return replace(program, row_lower=lower, row_upper=upper)
 
-    def needed(given: list[int], grown: bool, candidates: list[int], integer: bool) -> list[int]:
-        if grown and infeasible(given, integer):
-            return []
-        if len(candidates) <= 1 or clock.expired:
-            return candidates
-        first, second = candidates[: len(candidates) // 2], candidates[len(candidates) // 2 :]
-        from_second = needed(given + first, True, second, integer)
-        return needed(given + from_second, bool(from_second), first, integer) + from_second
+    def among(self, groups: list[list[int]], clock: Clock) -> list[list[int]] | None:
+        """Groups of suspects that are infeasible together; None if that is not shown.
 
-    # The LP narrows the field cheaply; integrality may then make further suspects unnecessary.
-    if infeasible(everyone, False):
-        return needed([], False, needed([], False, everyone, False), True)
-    return needed([], False, everyone, True) if infeasible(everyone, True) else None
+        None of them can be left out, unless the time ran out first (Junker's QuickXplain). Earlier ones are preferred.
+        """
+
+        def infeasible(kept: list[list[int]], integer: bool) -> bool:
+            trial = self._keeping([number for group in kept for number in group])
+            request = Request(clock.share(0.25), integer, proving=False)
+            return solve_linear(trial, SolverChoice(), request).status == "infeasible"
+
+        def needed(given: list[list[int]], grown: bool, candidates: list[list[int]], integer: bool) -> list[list[int]]:
+            if grown and infeasible(given, integer):
+                return []
+            if len(candidates) <= 1 or clock.expired:
+                return candidates
+            first, second = candidates[: len(candidates) // 2], candidates[len(candidates) // 2 :]
+            from_second = needed(given + first, True, second, integer)
+            return needed(given + from_second, bool(from_second), first, integer) + from_second
+
+        # The LP narrows the field cheaply; integrality may then make further suspects unnecessary.
+        if infeasible(groups, False):
+            return needed([], False, needed([], False, groups, False), True)
+        return needed([], False, groups, True) if infeasible(groups, True) else None
+
+    def least_give(self, giving: dict[int, float], kept: Sequence[int], clock: Clock) -> float | None:
+        """A lower bound on the s for which all `kept` can hold if each one in `giving` moves by s × its unit."""
+        program = self._keeping([number for number in kept if number not in giving])
+        whole, slack = self.planes.program, program.add_column(0.0, np.inf)
+        program.cost[slack] = 1.0
+        sides = []
+        for number, unit in giving.items():
+            for row in self.rows[number]:
+                terms = whole.terms(row)
+                sides += [({**terms, slack: unit}, whole.row_lower[row], np.inf)]
+                sides += [({**terms, slack: -unit}, -np.inf, whole.row_upper[row])]
+        program.add_terms(sides)
+        requests = Request(clock), Request(clock, integer=True, gap=1e-5)
+        bound = max(solve_linear(program, SolverChoice(), request).bound for request in requests)
+        return float(bound) if 0 < bound < np.inf else None

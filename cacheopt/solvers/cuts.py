@@ -6,11 +6,12 @@ from scipy.sparse import csr_array
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.solvers.compile import Compiled
 from cacheopt.solvers.epigraph import Family, families
+from cacheopt.solvers.partition import RESOLUTION, Partition
 
 FIRST_POINTS = (0.0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)  # as shares of the argument's range
 NEARBY = (1, 2, 4, 7, 11, 16, 24)  # in tangent spacings
+HORIZON = 1e4  # in spans
 STEEPEST = 10.0  # a cut lifts the objective by at most this many spans
-RESOLUTION = 1e-6  # in a column's units: a smaller violation is within the solver's tolerance
 
 
 class CuttingPlanes:
@@ -26,12 +27,13 @@ class CuttingPlanes:
             program.unit[family.t] = np.where(inside.max(axis=0) > 0, inside.max(axis=0), 1.0)
             everyone = np.ones(len(family.t), dtype=bool)
             self._add_lines(family, [(family.low + share * width, everyone) for share in (*FIRST_POINTS, 1.0)])
+        self._partition = Partition(program, [f for f in self.families if not f.convex], compiled.products)
 
     @property
     def doubts(self) -> list[str]:
-        """The places in the model that cuts cannot describe exactly."""
+        """The places in the model that tangents cannot describe exactly."""
         unproven = [family.where for family in self.families if not family.convex]
-        return list(dict.fromkeys(unproven + self.compiled.products))
+        return list(dict.fromkeys(unproven + [product.where for product in self.compiled.products]))
 
     @property
     def only_objective(self) -> bool:
@@ -63,6 +65,26 @@ class CuttingPlanes:
                 narrowed = (program.cost > 0) & (1e3 * reach < program.upper - program.lower)
             narrowed &= np.isnan(program.unit) & ~program.integer & (program.lower == 0)
             program.upper[narrowed] = reach[narrowed]
+            if sum(self._narrow_arguments(family, reach[family.t]) for family in self.families):
+                program.tighten()
+
+    def _narrow_arguments(self, family: Family, reach: Floats) -> int:
+        """Beside a cache of 50 GB a solver cannot see 1 kB. So rule out the arguments that cost too much."""
+        program = self.program
+        scored = (program.cost[family.t] > 0) & (family.factor > 0) & (family.low == 0) & ~program.integer[family.z]
+        top = np.minimum(family.high, family.factor * program.upper[family.z])
+        ceiling, trial = program.lower[family.t] + np.where(scored, reach, np.inf), top / 1e3
+        height, slope = family.support(trial)
+        narrowed = scored & (height > ceiling) & (slope > 0)
+        if narrowed.any():
+            program.upper[family.z[narrowed]] = (_retreat(family, trial, ceiling) / family.factor)[narrowed]
+        return int(narrowed.sum())
+
+    @property
+    def horizon(self) -> float:
+        """A point that costs more lies on cuts too steep for a solver, which may take it for infeasible."""
+        floor = self.program.box_bound()
+        return floor + HORIZON * self.span if self.span and self.families and np.isfinite(floor) else np.inf
 
     def lifted(self, point: Floats) -> Floats:
         """The point with every t on its curve's convex underestimate."""
@@ -85,6 +107,10 @@ class CuttingPlanes:
             count += int(violated.sum())
         return count
 
+    def partition(self, point: Floats) -> int:
+        """Cut off an integer point where it lies below a term that is not convex; count the places."""
+        return self._partition.refine(point)
+
     def surround(self, point: Floats, error: float) -> None:
         """Add tangents on both sides of the point, where integer solutions will fall.
 
@@ -103,7 +129,7 @@ class CuttingPlanes:
         program, count = self.program, 0
         binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
         held = np.where(binary, np.round(point), 0.0)
-        for row in np.flatnonzero(program.matrix @ held > program.row_upper + 1e-13 * np.abs(program.row_upper)):
+        for row in np.flatnonzero(program.matrix @ held > program.row_upper + 1e-12 * np.abs(program.row_upper)):
             entries = slice(program.matrix.indptr[row], program.matrix.indptr[row + 1])
             columns = program.matrix.indices[entries]
             if binary[columns].all() and (program.matrix.data[entries] >= 0).all():
@@ -114,8 +140,8 @@ class CuttingPlanes:
     def exclude(self, columns: Ints, point: Floats) -> None:
         """Forbid these binary columns to take together the values that they have at the point."""
         ones = point[columns] > 0.5
-        row = csr_array((np.where(ones, 1.0, -1.0), columns, [0, len(columns)]), shape=(1, len(point)))
-        self.program.add_rows(row, np.array([-np.inf]), np.array([ones.sum() - 1.0]))
+        terms = dict(zip(columns.tolist(), np.where(ones, 1.0, -1.0).tolist(), strict=True))
+        self.program.add_terms([(terms, -np.inf, ones.sum() - 1.0)])
 
     def _add_lines(self, family: Family, lines: list[tuple[Floats, Bools]]) -> None:
         member = np.concatenate([np.flatnonzero(wanted) for _, wanted in lines])

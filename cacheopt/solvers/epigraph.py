@@ -35,7 +35,7 @@ class Family:
     """Epigraphs of one curve, handled as arrays. One that is not proven convex is a family of its own."""
 
     def __init__(self, members: list[Epigraph], convex: bool) -> None:
-        self.curve, self.where, self.convex = members[0].curve, members[0].where, convex
+        self.members, self.curve, self.where, self.convex = members, members[0].curve, members[0].where, convex
         self.t: Ints = np.array([member.t for member in members])
         self.z: Ints = np.array([member.z for member in members])
         self.factor, self.low, self.high = np.array([(m.factor, m.low, m.high) for m in members]).T

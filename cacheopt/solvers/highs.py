@@ -18,6 +18,15 @@ STATUS: dict[Any, Status] = {
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
 }
+FEW_COLUMNS = 500
+CUT_SHORT = (  # a search that ends so still has a bound
+    highspy.HighsModelStatus.kTimeLimit,
+    highspy.HighsModelStatus.kIterationLimit,
+    highspy.HighsModelStatus.kSolutionLimit,
+    highspy.HighsModelStatus.kObjectiveTarget,
+    highspy.HighsModelStatus.kInterrupt,
+    highspy.HighsModelStatus.kHighsInterrupt,
+)
 GAVE_UP = (
     highspy.HighsModelStatus.kUnknown,
     highspy.HighsModelStatus.kSolveError,
@@ -43,7 +52,9 @@ def solve_with_highs(lp: LinearProgram, options: Mapping[str, Any], request: Req
     status = highs.getModelStatus()
     # Presolve has called badly scaled programs infeasible, so a second run has to agree.
     if status in GAVE_UP or status == highspy.HighsModelStatus.kInfeasible:
-        highs = _run(lp, {**options, "presolve": "off"}, request, None)
+        without = options.get("presolve", "off" if request.careful else "on") == "off"
+        retry = "on" if without and status in GAVE_UP else "off"
+        highs = _run(lp, {**options, "presolve": retry}, request, None)
         status = highs.getModelStatus()
     info, solution = highs.getInfo(), highs.getSolution()
     verdict = STATUS.get(status, "stopped")
@@ -53,13 +64,17 @@ def solve_with_highs(lp: LinearProgram, options: Mapping[str, Any], request: Req
     feasible = verdict == "optimal" or info.primal_solution_status == highspy.kSolutionStatusFeasible
     point = np.array(solution.col_value) if feasible and solution.value_valid else None
     if request.integer:
-        return Answer(verdict, point, info.mip_dual_bound if info.valid and status not in GAVE_UP else -np.inf)
+        return Answer(
+            verdict, point, info.mip_dual_bound if info.valid and status in (*STATUS, *CUT_SHORT) else -np.inf
+        )
     duals = np.array(solution.row_dual) if solution.dual_valid else None
     return Answer(verdict, point, duals=duals, basis=highs.getBasis() if verdict == "optimal" else None)
 
 
 def _run(lp: LinearProgram, options: Mapping[str, Any], request: Request, basis: Any) -> Any:
     defaults: dict[str, Any] = {"mip_rel_gap": request.gap, "mip_abs_gap": 1e-9}
+    if len(lp.cost) < FEW_COLUMNS:  # this heuristic takes a fixed effort, far more than a small search does
+        defaults["mip_heuristic_run_feasibility_jump"] = False
     if request.careful:
         defaults |= {"presolve": "off", "mip_feasibility_tolerance": 1e-8}
     highs = configured({"time_limit": min(request.clock.remaining, 1e9), **defaults, **options})
@@ -67,7 +82,7 @@ def _run(lp: LinearProgram, options: Mapping[str, Any], request: Request, basis:
         raise RuntimeError("HiGHS refused a scaled model")
     if request.integer and request.start is not None:
         highs.setSolution(len(request.start), np.arange(len(request.start), dtype=np.int32), request.start)
-    if not request.integer and basis is not None and basis.valid:
+    if not request.integer and basis is not None and basis.valid and len(basis.col_status) == len(lp.cost):
         grown = highspy.HighsBasis()
         rows = basis.row_status
         grown.col_status = basis.col_status
@@ -84,7 +99,10 @@ def _run(lp: LinearProgram, options: Mapping[str, Any], request: Request, basis:
 
 
 def _subscribe(highs: Any, request: Request) -> list[BaseException]:
-    """Python runs signal handlers only inside these callbacks: without them Ctrl-C is swallowed."""
+    """Python runs signal handlers only inside these callbacks: without them Ctrl-C is swallowed.
+
+    The bound that a callback is shown may be that of a heuristic's subproblem, so it is never read.
+    """
     failures: list[BaseException] = []
 
     def guarded(handler: Any) -> Any:
@@ -100,17 +118,12 @@ def _subscribe(highs: Any, request: Request) -> list[BaseException]:
         if failures or request.clock.expired:
             event.interrupt()
 
-    def poll_search(event: Any) -> None:
-        poll(event)
-        if request.on_bound is not None:
-            request.on_bound(event.data_out.mip_dual_bound)
-
     def improved(event: Any) -> None:
         if request.on_point is not None:
             request.on_point(np.array(event.data_out.mip_solution))
 
     if request.integer:
-        highs.cbMipInterrupt.subscribe(guarded(poll_search))
+        highs.cbMipInterrupt.subscribe(guarded(poll))
         highs.cbMipImprovingSolution.subscribe(guarded(improved))
     else:
         highs.cbSimplexInterrupt.subscribe(guarded(poll))

@@ -1,12 +1,13 @@
 """A mixed-integer linear program as arrays, in the user's units, always minimised."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from cacheopt.arrays import Bools, Floats, sum_by
+from cacheopt.arrays import Bools, Floats, starts, sum_by
 
+Terms = dict[int, float]  # column → coefficient
 ROUNDING = 1e-13  # of a sum's largest parts
 
 
@@ -28,6 +29,42 @@ class LinearProgram:
         self.matrix = csr_array(vstack((self.matrix, matrix), format="csr"))
         self.row_lower = np.concatenate((self.row_lower, lower))
         self.row_upper = np.concatenate((self.row_upper, upper))
+
+    def add_terms(self, rows: list[tuple[Terms, float, float]]) -> None:
+        """Rows as (terms, lower, upper)."""
+        columns, values = [c for terms, *_ in rows for c in terms], [a for terms, *_ in rows for a in terms.values()]
+        start = starts(np.array([len(terms) for terms, *_ in rows], dtype=np.int64))
+        matrix = csr_array((np.array(values, dtype=float), columns, start), shape=(len(rows), len(self.cost)))
+        self.add_rows(matrix, *np.array([sides for _, *sides in rows], dtype=float).reshape(-1, 2).T)
+
+    def terms(self, row: int) -> Terms:
+        entries = slice(self.matrix.indptr[row], self.matrix.indptr[row + 1])
+        return dict(zip(self.matrix.indices[entries].tolist(), self.matrix.data[entries].tolist(), strict=True))
+
+    def add_column(self, lower: float, upper: float, *, integer: bool = False, unit: float = np.nan) -> int:
+        """One without a cost, and as yet in no row."""
+        self.cost, self.integer = np.append(self.cost, 0.0), np.append(self.integer, integer)
+        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
+        self.unit, old = np.append(self.unit, unit), self.matrix
+        self.matrix = csr_array((old.data, old.indices, old.indptr), shape=(old.shape[0], len(self.cost)))
+        return len(self.cost) - 1
+
+    def feasibility_problem(self) -> "LinearProgram | None":
+        """Without the objective, and without the rows that a column with no upper bound can always satisfy.
+
+        It is feasible if and only if the program is. None if there are no such rows.
+        """
+        entries, lower, upper = self.matrix.tocoo(), self.row_lower.copy(), self.row_upper.copy()
+        while True:
+            hurts = np.where(entries.data > 0, np.isfinite(upper[entries.row]), np.isfinite(lower[entries.row]))
+            free = (self.upper == np.inf) & (np.bincount(entries.col, hurts, len(self.cost)) == 0)
+            rows = entries.row[free[entries.col] & (entries.data != 0)]
+            if not (np.isfinite(lower[rows]) | np.isfinite(upper[rows])).any():
+                break
+            lower[rows], upper[rows] = -np.inf, np.inf
+        if np.array_equal(lower, self.row_lower) and np.array_equal(upper, self.row_upper):
+            return None
+        return replace(self, cost=np.zeros(len(self.cost)), row_lower=lower, row_upper=upper)
 
     def best_corner(self) -> Floats:
         """Each column at the bound that the objective prefers; 0 where it has no cost."""

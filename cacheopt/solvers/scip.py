@@ -1,7 +1,7 @@
 """Global search of a nonlinear Pyomo model by SCIP, an optional extra."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
@@ -15,6 +15,7 @@ from cacheopt.solvers.symbolic import Rewriter
 
 HOW_TO_GET = "global search needs SCIP: run `pip install pyscipopt`, or install cacheopt with its [scip] extra"
 TOLERANCE = 1e-7  # SCIP's feasibility tolerance, on the scaled model
+FEW_VARIABLES = 300
 
 
 def scip_installed() -> bool:
@@ -26,15 +27,25 @@ class GlobalAnswer:
     infeasible: bool
     bound: float | None  # in the model's own sense and units
     solved: bool  # the model's variables hold SCIP's best point
+    proof: str = "the search of SCIP"
 
 
-def search_globally(
-    model: Any, clock: Clock, gap: float, options: Mapping[str, Any], on_bound: Callable[[float], None]
-) -> GlobalAnswer:
-    """The variables' present values are offered to SCIP as a first solution."""
+def search_globally(model: Any, clock: Clock, gap: float, options: Mapping[str, Any]) -> GlobalAnswer:
+    """The variables' present values are offered as a first solution. On a small model a second run has to agree."""
+    program = NonlinearProgram(model, clock)  # for its scaling
+    if len(program.variables) > FEW_VARIABLES:
+        return _run(program, clock, gap, options)
+    first = _run(program, clock.share(0.6), gap, options)
+    second = _run(program, clock, gap, {**options, "presolving/maxrounds": 0, "randomization/randomseedshift": 1})
+    bounds = [answer.bound for answer in (first, second) if not answer.infeasible]
+    weaker = min if program.cost_unit > 0 else max
+    bound = None if not bounds or None in bounds else weaker(bound for bound in bounds if bound is not None)
+    return GlobalAnswer(not bounds, bound, first.solved or second.solved, f"{first.proof}, confirmed by a second run")
+
+
+def _run(program: NonlinearProgram, clock: Clock, gap: float, options: Mapping[str, Any]) -> GlobalAnswer:
     import pyscipopt
 
-    program = NonlinearProgram(model, clock)  # for its scaling
     scip = pyscipopt.Model()
     scip.hideOutput()
     columns, level = _load(scip, program, clock)
@@ -51,13 +62,7 @@ def search_globally(
         except (KeyError, ValueError, TypeError, LookupError):
             raise InputError(f"SCIP refuses the option {name}={value!r}") from None
 
-    def bound() -> float | None:
-        dual = scip.getDualbound()
-        return None if scip.isInfinity(abs(dual)) else float(dual) * program.cost_unit
-
     def watch(*_: Any) -> None:
-        if (latest := bound()) is not None:
-            on_bound(latest)
         if clock.expired:
             scip.interruptSolve()
 
@@ -65,7 +70,9 @@ def search_globally(
     scip.optimize()
     if solved := scip.getNSols() > 0:
         program.load(np.array([scip.getVal(column) for column in columns]))
-    return GlobalAnswer(scip.getStatus() == "infeasible", bound(), solved)
+    dual = scip.getDualbound()
+    bound = None if scip.isInfinity(abs(dual)) else float(dual) * program.cost_unit
+    return GlobalAnswer(scip.getStatus() == "infeasible", bound, solved)
 
 
 def _load(scip: Any, program: NonlinearProgram, clock: Clock) -> tuple[list[Any], Any]:

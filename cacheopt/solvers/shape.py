@@ -7,7 +7,6 @@ import numpy as np
 from cacheopt.arrays import Floats
 from cacheopt.solvers.curve import Curve
 
-NEGLIGIBLE = 1e-11  # of the curve's own variation
 MOST_CELLS = 40_000
 ENVELOPE_CELLS = 1024
 
@@ -17,33 +16,35 @@ def is_convex(curve: Curve, low: float, high: float) -> bool:
 
 
 def is_increasing(curve: Curve, low: float, high: float) -> bool:
-    return _never_negative(curve, 1, low, high)
+    return not np.isnan(curve([low, high])).any() and _never_negative(curve, 1, low, high)
 
 
 @lru_cache(maxsize=256)
 def _never_negative(curve: Curve, order: int, low: float, high: float) -> bool:
-    """Whether interval arithmetic, on ever finer cells, shows this derivative to be ≥ 0 throughout."""
+    """Whether interval arithmetic, on ever finer cells, shows this derivative to be ≥ 0 throughout.
+
+    There is no tolerance: however little a curve falls beside its largest values, it falls.
+    """
     if not high > low:
         return True
     if not np.isfinite(high - low):
         return bool(curve.enclose(np.array([low]), np.array([high]), order).low[0] >= 0)
     edges = np.linspace(low, high, 65)
     left, right = edges[:-1], edges[1:]
-    inside = curve(edges[1:-1])
-    if not np.isfinite(inside).all():
+    if not np.isfinite(curve(edges[1:-1])).all():
         return False
-    # The median step ignores the huge values next to a pole.
-    allowed = NEGLIGIBLE * np.median(np.abs(np.diff(inside))) / (high - low) ** (order - 1)
-    for _ in range(60):
-        doubt = np.maximum(-curve.enclose(left, right, order).low, 0.0) * (right - left)
+    for _ in range(80):
+        with np.errstate(invalid="ignore", over="ignore"):
+            doubt = np.nan_to_num(np.maximum(-curve.enclose(left, right, order).low, 0.0) * (right - left), nan=np.inf)
         # Across a pole the curve jumps, whatever the sign of its derivatives on either side.
         values = curve.enclose(left, right, 0)
         doubt[~np.isfinite(values.high - values.low) & (left > low) & (right < high)] = np.inf
-        if doubt.sum() <= allowed:
+        if not doubt.any():
             return True
         left, right = left[doubt > 0], right[doubt > 0]
-        middle = (left + right) / 2
-        if len(left) > MOST_CELLS or (curve.taylor(middle, order)[order] * (right - left) < -allowed).any():
+        # A derivative that starts from 0 like a power is in doubt there until floating point runs out, so hurry.
+        middle = np.where(left == 0, right * 2.0**-16, (left + right) / 2)
+        if len(left) > MOST_CELLS or (curve.taylor(middle, order)[order] < 0).any():
             return False
         left, right = np.concatenate((left, middle)), np.concatenate((middle, right))
     return False
@@ -59,7 +60,7 @@ def convex_envelope(curve: Curve, low: float, high: float) -> tuple[Floats, Floa
     # On a cell of width w the curve sags below its chord by at most f″·w²/8.
     sag = np.maximum(curve.enclose(z[:-1], z[1:], 2).high, 0.0) * np.diff(z) ** 2 / 4
     with np.errstate(invalid="ignore"):
-        by_chord = np.isfinite(floor + sag + values[:-1] + values[1:])
+        by_chord = np.isfinite(floor + sag + values[:-1] + values[1:]) & (sag <= (values[:-1] + values[1:]) / 2 - floor)
         left, right = (
             np.where(by_chord, values[:-1] - sag, floor),
             np.where(by_chord, values[1:] - sag, floor),

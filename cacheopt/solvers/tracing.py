@@ -11,6 +11,7 @@ from pyomo.repn import generate_standard_repn
 
 from cacheopt.errors import InputError, UnsupportedError
 from cacheopt.solvers.curve import Curve, Tree, constant, scaled
+from cacheopt.solvers.hints import hint_for
 
 FUNCTIONS = "+ − × / **, abs, and Pyomo's exp, log, log10, sqrt and tanh"
 Form = dict[int, tuple[Any, float]]  # id of a variable → (the variable, its coefficient)
@@ -91,7 +92,5 @@ def trace(function: Callable[[Any], Any], what: str) -> Curve:
         raise
     except Exception as error:
         cause = str(error).strip().split("\n")[0]
-        raise InputError(
-            f"{what} must be a function of one number made of {FUNCTIONS}; "
-            f"given a Pyomo variable it raised {type(error).__name__}: {cause}"
-        ) from error
+        cause = hint_for(error, function) or f"given a Pyomo variable it raised {type(error).__name__}: {cause}"
+        raise InputError(f"{what} must be a function of one number made of {FUNCTIONS}; {cause}") from error

@@ -1,26 +1,26 @@
 """Several methods on one problem, against one bound."""
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from cacheopt.clock import OutOfTime
 from cacheopt.errors import InputError, UnsupportedError, require_choice
 from cacheopt.models.problem import Problem
 from cacheopt.models.search import Progress
+from cacheopt.optimality import against_best_bound
 from cacheopt.result import Result
 from cacheopt.simulation.catalog import POLICIES, is_policy
 from cacheopt.simulation.policy import Policy
 from cacheopt.solving.methods import METHODS, add_bound, method_for, serving
 from cacheopt.solving.outcome import INTERRUPTED, outcome
-from cacheopt.solving.policies import SIMULATED, Contender
+from cacheopt.solving.policies import Contender
 from cacheopt.solving.run import Method, Run
 from cacheopt.solving.solve import apply, finish, start_run
 
 COLUMNS = ("method", "objective", "bound", "gap", "ratio", "guarantee", "seconds", "status", "reason")
+BOUND_ALONE = Method("bound", add_bound, bounds_itself=True)
 Named = str | type[Policy] | tuple[str | type[Policy], Mapping[str, Any]]
 
 
@@ -44,32 +44,29 @@ def compare(
     objective is the mean over the states that it passes through; `duration` and `warm_up` are options.
     """
 
-    def fresh() -> Run:
-        return start_run(problem, time_limit, gap, seed, solver, solver_options, progress)
+    def fresh(subject: Problem) -> Run:
+        return start_run(subject, time_limit, gap, seed, solver, solver_options, progress)
 
-    shared = fresh()
+    centred = fresh(problem).problem  # the user's functions are called once for all rows
     entries: Iterable[Named] = [methods] if isinstance(methods, str | type) else methods or _defaults(problem)
     chosen = [resolve_method(problem, entry) for entry in entries]
     results, bounded, interrupted = [], False, False
     for label, method, options in chosen:
-        run = fresh()
+        run = fresh(centred)
         with run.clock.catching_interrupts():
             found = run_alone(run, method, options, bool(methods))
         results.append(replace(found, method=label))
         bounded |= run.shared.bounded
-        if run.search.best is not None:
-            shared.search.accept(run.search.best)
-        shared.search.tighten(run.search.bound)
         if interrupted := run.clock.interrupted:
             break
+    claims = list(results)
     if not (bounded or interrupted):
-        last = fresh()
-        with last.clock.catching_interrupts(), suppress(OutOfTime):
-            add_bound(last)
-        shared.search.tighten(last.search.bound)
+        last = fresh(centred)
+        with last.clock.catching_interrupts():
+            claims.append(run_alone(last, BOUND_ALONE, {}, asked_for=True))
         interrupted = last.clock.interrupted
-    bound = None if any(result.status == "infeasible" for result in results) else shared.search.bound
-    rows = [_against(result, bound, shared.search.target_gap) for result in results]
+    standings = against_best_bound(claims, problem.objective.maximize, gap)
+    rows = [replace(result, **vars(standing)) for result, standing in zip(results, standings, strict=False)]
     table = pd.DataFrame([[getattr(row, column) for column in COLUMNS] for row in rows], columns=list(COLUMNS))
     table = table.astype(dict.fromkeys(COLUMNS[1:7], float))
     table.attrs = {
@@ -117,10 +114,3 @@ def resolve_method(problem: Problem, entry: Named) -> tuple[str, Method | Conten
     method = method_for(problem, str(name))
     method.check_options(options)
     return label, method, options
-
-
-def _against(result: Result, bound: float | None, gap: float) -> Result:
-    result = replace(result, bound=bound)
-    if result.status != SIMULATED and result.gap is not None and result.gap <= gap:
-        return replace(result, status="optimal", reason=None)
-    return result

@@ -7,6 +7,7 @@ from cacheopt.errors import UnsupportedError
 from cacheopt.instance import Solution
 from cacheopt.models.memory import TooLarge
 from cacheopt.models.problem import Problem
+from cacheopt.models.search import CLOSED_FORM
 from cacheopt.models.separable import Separable, separate, unpriced_limits
 from cacheopt.solving import submodular
 from cacheopt.solving.run import Run
@@ -36,7 +37,7 @@ def decompose(run: Run, full_model: Callable[[Run], None], close_gap: bool) -> N
     if search.best is None:
         run.offer(Solution(problem.room.pinned))
     if search.best is None and (faults := problem.objective.faults(problem.fullest)):
-        search.infeasible, search.reason = True, f"even with every copy held, this cannot hold: {faults[0]}"
+        search.infeasibility, search.reason = CLOSED_FORM, f"even with every copy held, this cannot hold: {faults[0]}"
     if search.over:
         return
     search.reason = STALLED

@@ -37,12 +37,9 @@ def search_locally(run: Run) -> None:
     search, problem = run.search, run.problem
     if whole_copies_suffice(problem):
         whole = _integer_twin(run, 1.0, search.target_gap)
-        search.tighten(whole.search.bound)
-        search.prices, search.infeasible, run.shared.outer = (
-            whole.search.prices,
-            whole.search.infeasible,
-            whole.shared.outer,
-        )
+        search.follow(whole.search)
+        search.prices, search.infeasibility = whole.search.prices, whole.search.infeasibility
+        run.shared.outer = whole.shared.outer
         return
     run.offer(Solution(problem.room.pinned))
     search.reason = LOCAL
@@ -167,12 +164,12 @@ def search_globally(run: Run) -> None:
     if search.solution is not None:
         core.assign(search.solution)
     options = search.solver.options if search.solver.name == "scip" else {}
-    answer = scip(core.m, run.clock.share(0.95), search.target_gap / 2, options, search.tighten)
-    search.infeasible = answer.infeasible and search.best is None
-    search.tighten(answer.bound)
+    answer = scip(core.m, run.clock.share(0.95), search.working_gap / 2, options)
     if answer.solved:
         run.offer(core.solution())
+    search.infeasibility = answer.proof if answer.infeasible else None
+    search.tighten(answer.bound, answer.proof)
     if not search.over:
-        search.reason = (
-            "time limit" if run.clock.remaining < 0.1 * run.clock.limit else "SCIP's tolerances leave this gap"
-        )
+        fine = search.gap is not None and search.gap <= 1e-5
+        stopped = "SCIP's tolerances leave this gap" if fine else "SCIP stopped before it had closed the gap"
+        search.reason = "time limit" if run.clock.remaining < 0.45 * run.clock.limit else stopped

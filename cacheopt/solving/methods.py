@@ -4,6 +4,8 @@ from cacheopt.errors import UnsupportedError, require_choice
 from cacheopt.models.elastic import links_and_rent
 from cacheopt.models.memory import TooLarge, require_memory_for_model
 from cacheopt.models.problem import Problem
+from cacheopt.optimality import FINEST_GAP
+from cacheopt.result import improvement_ratio
 from cacheopt.solving import elastic, fractional, free_routing, rate, submodular
 from cacheopt.solving.decomposition import bound_by_decomposition, decompose, is_large
 from cacheopt.solving.integer import search_integers
@@ -37,6 +39,12 @@ def exact(run: Run) -> None:
         search_integers(run)
     else:
         fractional.search_globally(run)
+    search = run.search
+    if search.proven and search.objective is not None and search.bound is not None:
+        reached = improvement_ratio(search.objective, search.bound, search.baseline, search.sign < 0)
+        exactly = abs(search.bound - search.objective) <= FINEST_GAP * abs(search.objective)
+        if reached is None or reached >= 1 - search.target_gap:
+            search.guarantee = 1.0 if exactly and (reached or 1) >= 1 - FINEST_GAP else 1 - search.target_gap
 
 
 def add_bound(run: Run) -> None:
@@ -71,7 +79,7 @@ METHODS = {
     method.name: method
     for method in (
         Method("auto", auto, bounds_itself=True),
-        Method("exact", exact, _needs_scip, lambda _: 1.0, bounds_itself=True),
+        Method("exact", exact, _needs_scip, bounds_itself=True),
         Method("decomposition", decomposition, bounds_itself=True),
         *submodular.METHODS,
         Method("ipopt", fractional.ipopt, _needs_fractional),

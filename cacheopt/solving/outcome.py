@@ -32,7 +32,7 @@ def outcome(run: Run, method: Method, options: Mapping[str, Any]) -> Result:
     notes, details = list(search.notes), dict(search.details)
     tables: dict[str, Any] = {"placement": Placement.empty().frame(net)}
     if search.best is not None:
-        details = problem.objective.details(search.best.traffic) | details
+        details = problem.details(search.best) | details
         tables = _tables(search, search.best.traffic)
     if problem.routing == "free" and not problem.integer:
         notes.append(LOOPS)
@@ -40,7 +40,17 @@ def outcome(run: Run, method: Method, options: Mapping[str, Any]) -> Result:
         notes.append(
             "the link cost is not proven to rise with load, so misses were modelled exactly; the bound is valid"
         )
-    cut_short = reason in (INTERRUPTED, "time limit") or options.get("start") is not None or search.best is None
+    cut_short = reason in (INTERRUPTED, "time limit") or search.best is None
+    objective, bound, baseline = (
+        None if value is None else value + problem.offset
+        for value in (
+            search.objective,
+            None if search.infeasible else search.bound,
+            None if problem.admits else search.baseline,
+        )
+    )
+    if abs(problem.offset) > 10 * abs(search.objective or 0.0) > 0:
+        details["constant"] = problem.offset
     return Result(
         instance=net.name,
         problem=problem.name,
@@ -51,10 +61,12 @@ def outcome(run: Run, method: Method, options: Mapping[str, Any]) -> Result:
         method_options={name: _plain(value) for name, value in options.items()} | _solver_options(search),
         status=status,
         reason=reason,
-        objective=search.objective,
-        bound=None if search.infeasible else search.bound,
-        baseline=baseline(problem),
-        guarantee=None if cut_short or (method.name == "exact" and status != "optimal") else method.guarantee(problem),
+        objective=objective,
+        bound=bound,
+        proof=search.proof,
+        tolerance=search.tolerance if np.isfinite(search.tolerance or 0.0) else None,
+        baseline=baseline,
+        guarantee=None if cut_short else search.guarantee,
         seconds=search.clock.elapsed,
         seed=search.seed,
         versions=dict(_versions()),
@@ -76,14 +88,6 @@ def _status(search: Search, method: Method) -> tuple[str, str | None]:
     if stopped is None and search.rejected is not None:
         stopped = f"what {method.name} found is infeasible: {search.rejected.faults[0]}"
     return "unknown", stopped or f"{method.name} found no solution"
-
-
-def baseline(problem: Problem) -> float | None:
-    """The objective with empty caches; where rates are decided too, there is no single such value."""
-    if problem.admits:
-        return None
-    value = problem.objective.value(Traffic(problem.instance, Solution(Placement.empty())))
-    return value + 0.0 if np.isfinite(value) else None
 
 
 def _tables(search: Search, traffic: Traffic) -> dict[str, Any]:
@@ -115,12 +119,21 @@ def _tables(search: Search, traffic: Traffic) -> dict[str, Any]:
         "placement": solution.placement.frame(net),
         "rates": None if not search.problem.admits else requests,
         "routing": None if solution.routing is None else solution.routing.frame(net),
+        "variables": _variables(search.problem, solution),
         "caches": pd.DataFrame(caches),
         "links": pd.DataFrame(links),
         "requests": None
         if solution.routing
         else requests.assign(cost=traffic.cost, gain=traffic.gain, hit=traffic.hit),
     }
+
+
+def _variables(problem: Problem, solution: Solution) -> pd.DataFrame | None:
+    if problem.statement is None or not (shown := problem.statement.shown):
+        return None
+    values = solution.variables or {}
+    rows = [(*key, float(values.get(key, variable.value))) for key, variable in shown.items()]
+    return pd.DataFrame(rows, columns=["variable", "index", "value"])
 
 
 def _worth_of_capacity(cost: LinkCost, traffic: Traffic) -> Floats:
@@ -133,7 +146,11 @@ def _worth_of_capacity(cost: LinkCost, traffic: Traffic) -> Floats:
 def _history(search: Search) -> pd.DataFrame:
     rows = [(step.seconds, step.objective, step.bound) for step in search.history]
     kept = np.unique(np.linspace(0, len(rows) - 1, min(len(rows), HISTORY_ROWS)).round().astype(int))
-    return pd.DataFrame([rows[row] for row in kept], columns=["seconds", "objective", "bound"], dtype=float)
+    history = pd.DataFrame([rows[row] for row in kept], columns=["seconds", "objective", "bound"], dtype=float)
+    if search.bound is not None:  # an earlier bound may have passed the final solution by a solver's tolerance
+        final = search.bound + search.problem.offset
+        history["bound"] = history["bound"].clip(**{"lower" if search.sign < 0 else "upper": final})
+    return history
 
 
 def _solver_options(search: Search) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from cacheopt.instance import Solution
 from cacheopt.models.separable import Separable
 from cacheopt.relaxations.decomposition.market import Market, Quote
 from cacheopt.result import relative_gap
-from cacheopt.solvers.linear import Request, solve_linear
+from cacheopt.solvers.linear import MULTIPLIERS, Request, solve_linear
 from cacheopt.solving.run import Run
 
 # One row a round, one step a pass. Large steps find the prices, and small ones sharpen the bound.
@@ -43,7 +43,7 @@ class PricedSearch:
 
     @property
     def over(self) -> bool:
-        return self.search.proven or self.clock.expired or self.gap <= self.search.target_gap
+        return self.search.proven or self.clock.expired or self.gap <= self.search.working_gap
 
     def go(self) -> None:
         self._repair(self.x, self.everywhere, 2)
@@ -104,7 +104,7 @@ class PricedSearch:
     def _tighten(self, bound: float, quote: Quote) -> None:
         if np.isfinite(bound) and bound > self.bound:
             self.bound = bound
-            self.search.tighten(self.search.sign * bound)
+            self.search.tighten(self.search.sign * bound, MULTIPLIERS)
             if np.isfinite(self.problem.room.capacity).any():
                 self.search.prices["cache"] = quote.room_price
 
@@ -132,7 +132,11 @@ class PricedSearch:
             return
         seconds = min(self.clock.remaining / 3, max(SOLVER_SECONDS, self.search.clock.elapsed))
         request = Request(
-            Clock(seconds, parent=self.clock), True, max(self.search.target_gap, self.gap) / 10, part.start
+            Clock(seconds, parent=self.clock),
+            True,
+            max(self.search.target_gap, self.gap) / 10,
+            part.start,
+            proving=False,
         )
         if (point := solve_linear(part.program, self.search.solver, request).point) is not None:
             self._repair(part.placement(point), frequency > SEEN, SWEEPS)

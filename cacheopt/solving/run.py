@@ -66,7 +66,6 @@ class Method:
     name: str
     run: Callable[..., None]  # (run, *, its options)
     refusal: Callable[[Problem], str | None] = lambda _: None  # why it does not serve the problem
-    guarantee: Callable[[Problem], float | None] = lambda _: None
     bounds_itself: bool = False  # otherwise part of the time is kept for a bound
 
     def check_options(self, options: Mapping[str, Any]) -> None:

@@ -63,7 +63,7 @@ def start_run(
     elif problem.integer:
         raise InputError("IPOPT cannot solve for an integer placement")
     gap, seed = require_number("gap", gap, most=1), int(require_number("seed", seed, whole=True))
-    return Run(Search(problem, clock, gap, seed, choice, progress))
+    return Run(Search(problem.centred(), clock, gap, seed, choice, progress))
 
 
 def apply(method: Method, run: Run, options: Mapping[str, Any]) -> None:

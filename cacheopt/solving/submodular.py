@@ -7,7 +7,7 @@ from typing import Any
 from cacheopt.arrays import Bools, Floats
 from cacheopt.errors import InputError, UnsupportedError, require_choice, require_number
 from cacheopt.heuristics import rounding as schemes
-from cacheopt.heuristics.continuous_greedy import continuous_greedy
+from cacheopt.heuristics.continuous_greedy import continuous_greedy, reaches
 from cacheopt.heuristics.gradients import ExactGradient, Gradient, SampledGradient
 from cacheopt.heuristics.greedy import lazy_greedy, random_placement
 from cacheopt.heuristics.series import SeriesGradient
@@ -20,6 +20,7 @@ from cacheopt.models.parts import Pooled
 from cacheopt.models.problem import Problem
 from cacheopt.models.room import Room, equal_sizes
 from cacheopt.models.traffic import Traffic
+from cacheopt.result import improvement_ratio
 from cacheopt.solving.run import Method, Run, cannot_honour
 
 ONE_LESS_1_OVER_E = 1 - 1 / math.e
@@ -29,6 +30,8 @@ SAMPLES = 20
 def greedy(run: Run, *, start: Any = None) -> None:
     room = _room(run, start)
     run.offer(Solution(room.placement(lazy_greedy(room, _pooled(run.problem), run.clock))))
+    if _on_matroid(run, start):
+        run.search.guarantee = 0.5
 
 
 def random(run: Run, *, start: Any = None) -> None:
@@ -40,6 +43,8 @@ def lp_pipage(run: Run) -> None:
     relaxed = run.relaxation(run.clock).relaxed_solution()
     if relaxed is not None:
         _offer_by_pipage(run, room, relaxed.placement.on_pairs(room.net), _gradient(run, None, 1, SAMPLES))
+        if _on_matroid(run) and run.problem.objective.hop_costs(room.net) is not None:
+            _promise_of_relaxation(run, ONE_LESS_1_OVER_E)
 
 
 def l_method(run: Run) -> None:
@@ -48,7 +53,7 @@ def l_method(run: Run) -> None:
     concave = run.aside(problem.with_placement("fractional"), 0.7) if problem.integer else run
     outer = concave.relaxation(concave.clock)
     outer.relax(concave.clock, precision=min(run.search.target_gap, 1e-6))
-    run.search.tighten(concave.search.bound)
+    run.search.tighten(concave.search.bound, concave.search.proof)
     if (relaxed := outer.relaxed_solution()) is None:
         return
     if problem.integer:
@@ -56,7 +61,11 @@ def l_method(run: Run) -> None:
         _offer_by_pipage(run, problem.room, y, _gradient(run, None, 1, SAMPLES))
         return
     run.offer(relaxed)
-    if isinstance(fair := problem.objective, FairGain) and fair.alpha >= 1 and not problem.beyond_room:
+    if problem.beyond_room:
+        return
+    if not isinstance(fair := problem.objective, FairGain) or fair.alpha < 1:
+        _promise_of_relaxation(run, ONE_LESS_1_OVER_E ** (1 - getattr(fair, "alpha", 0.0)))
+    elif not concave.clock.expired:
         loss, factor = (
             -fair.groups(problem.instance)[1] * math.log(ONE_LESS_1_OVER_E),
             ONE_LESS_1_OVER_E ** (1 - fair.alpha),
@@ -98,6 +107,28 @@ def continuous(
         run.offer(Solution(room.placement(schemes.swap(room.net.pairs.node, vertices, rng))))
     else:
         run.offer(Solution(room.placement(y) if rounding == "none" else schemes.sample(room.placement(y), rng)))
+    if not (_on_matroid(run, start) and isinstance(gradient, ExactGradient)):
+        return
+    if not reaches(ONE_LESS_1_OVER_E, room, gradient, y, vertices):
+        run.search.note(f"{len(vertices)} steps are too few to prove 1 − 1/e here, so no guarantee is stated")
+    elif rounding == "pipage":
+        run.search.guarantee = ONE_LESS_1_OVER_E
+    else:
+        run.search.note(f"1 − 1/e is guaranteed in expectation over the {rounding} rounding, not for this draw")
+
+
+def _on_matroid(run: Run, start: Any = None) -> bool:
+    """The papers' theorems are for whole copies in equal slots, and measure the gain over a finite baseline."""
+    problem = run.problem
+    return problem.integer and problem.room.is_partition_matroid and start is None and run.search.baseline is not None
+
+
+def _promise_of_relaxation(run: Run, ratio: float) -> None:
+    """These theorems need the relaxation's exact optimum and compare with it, so the run itself shows if they apply."""
+    value, bound, baseline = run.search.objective, run.search.bound, run.search.baseline
+    if value is not None and bound is not None and baseline is not None:
+        reached = improvement_ratio(value, bound, baseline, run.problem.objective.maximize)
+        run.search.guarantee = ratio if reached is not None and reached >= ratio else None
 
 
 def _offer_by_pipage(run: Run, room: Room, y: Floats, gradient: Gradient) -> None:
@@ -185,33 +216,10 @@ def _needs_limited_room(problem: Problem) -> str | None:
     return needs_room(problem) or ("it fills the caches, and they have no limit" if unlimited else None)
 
 
-def _on_matroid(ratio: float, problem: Problem) -> float | None:
-    return ratio if problem.integer and problem.room.is_partition_matroid else None
-
-
-def _pipage_guarantee(problem: Problem) -> float | None:
-    whole = problem.room.is_partition_matroid and (problem.room.usable(True) == problem.room.usable(False)).all()
-    return (
-        _on_matroid(ONE_LESS_1_OVER_E, problem)
-        if whole and problem.objective.hop_costs(problem.instance) is not None
-        else None
-    )
-
-
-def _l_method_guarantee(problem: Problem) -> float | None:
-    alpha = problem.objective.alpha if isinstance(problem.objective, FairGain) else 0.0
-    return ONE_LESS_1_OVER_E ** (1 - alpha) if alpha < 1 and not (problem.integer or problem.beyond_room) else None
-
-
 METHODS = (
-    Method("greedy", greedy, needs_submodular, lambda problem: _on_matroid(0.5, problem)),
+    Method("greedy", greedy, needs_submodular),
     Method("random", random, _needs_limited_room),
-    Method("lp-pipage", lp_pipage, _needs_node_limits, _pipage_guarantee, bounds_itself=True),
-    Method("l-method", l_method, _needs_concave, _l_method_guarantee),
-    Method(
-        "continuous-greedy",
-        continuous,
-        _needs_node_limits,
-        lambda problem: _on_matroid(ONE_LESS_1_OVER_E, problem),
-    ),
+    Method("lp-pipage", lp_pipage, _needs_node_limits, bounds_itself=True),
+    Method("l-method", l_method, _needs_concave),
+    Method("continuous-greedy", continuous, _needs_node_limits),
 )

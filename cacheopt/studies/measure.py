@@ -14,15 +14,11 @@ import psutil
 from cacheopt.errors import InputError
 from cacheopt.models.problem import Problem
 from cacheopt.result import Result
-from cacheopt.solving.compare import resolve_method, run_alone
+from cacheopt.solving.compare import BOUND_ALONE, resolve_method, run_alone
 from cacheopt.solving.fairness import price_of_fairness
-from cacheopt.solving.methods import add_bound
 from cacheopt.solving.policies import SIMULATED
-from cacheopt.solving.run import Method
 from cacheopt.solving.solve import start_run
 from cacheopt.studies.outline import FAILED, Record
-
-BOUND_ALONE = Method("bound", add_bound, bounds_itself=True)
 
 
 @dataclass(frozen=True)
@@ -66,6 +62,7 @@ def _figures(task: Task, result: Result) -> dict[str, float]:
         return {}
     # The column `rent` is the parameter.
     figures = {"rent_paid" if name == "rent" else name: value for name, value in result.details.items()}
+    figures["tolerance"] = math.inf if result.tolerance is None else result.tolerance
     if (requests := result.requests) is not None and (rate := requests["rate"]).sum() > 0:
         figures["hit_ratio"] = (requests["hit"] * rate).sum() / rate.sum()
         figures["gain_deviation"] = (requests["gain"] * rate).std(ddof=0)

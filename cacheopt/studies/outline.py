@@ -74,3 +74,7 @@ class Record:
     baseline: float | None = None
     guarantee: float | None = None
     figures: dict[str, float] | None = None
+
+    @property
+    def tolerance(self) -> float | None:
+        return (self.figures or {}).get("tolerance")

@@ -56,7 +56,9 @@ def test_heuristics_keep_their_guarantees_on_the_gain_over_empty_caches(alpha, p
         assert result.objective == pytest.approx(tiny.fair(held(result), alpha, 0.1, per))
         assert result.objective - 1e-9 <= best <= result.bound + 1e-9
         assert result.ratio == pytest.approx((result.objective - empty) / (result.bound - empty))
-        assert (result.objective - empty) / (best - empty) >= result.guarantee
+        promised = {"greedy": 0.5, "continuous-greedy": 1 - 1 / math.e}[method]
+        assert (result.objective - empty) / (best - empty) >= promised
+        assert result.guarantee == (promised if method == "greedy" or per == "request" else None)
 
 
 @pytest.mark.parametrize(("alpha", "share"), [(0.5, 0.8), (1, 0.5), (2, 1 / 3)])

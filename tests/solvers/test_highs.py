@@ -122,7 +122,7 @@ def test_ctrl_c_inside_highs_keeps_the_incumbent(hard):
     def press(_):
         return clock.interrupted or signal.raise_signal(signal.SIGINT)
 
-    request = Request(clock, True, start=empty, on_bound=press)
+    request = Request(clock, True, start=empty, on_point=press, proving=False)
     with clock.catching_interrupts():
         answer = solve_linear(program, SolverChoice(options={"presolve": "off"}), request)
     assert answer.status == "stopped" and clock.interrupted

@@ -7,7 +7,7 @@ from cacheopt.clock import Clock
 from cacheopt.heuristics.large import kernels
 from cacheopt.heuristics.large.shields import Shields
 from cacheopt.models.parts import Pooled
-from cacheopt.models.room import FIT, Room
+from cacheopt.models.room import Room, fitting
 
 STEPS = 50_000  # between two looks at the clock
 REVALUED = 63  # the top of the heap: a cost that is not linear is evaluated by NumPy, which needs batches
@@ -19,8 +19,8 @@ def compiled_greedy(room: Room, pooled: Pooled, clock: Clock, x: Bools) -> Bools
     shields.hold(x)
     stored = held.stored(net)
     copies = room.most_copies - np.bincount(held.item, minlength=len(net.items))
-    budget = np.array([room.budget * FIT - stored.sum()])
-    stock = kernels.Stock(room.capacity * FIT - stored, copies, budget, pairs.node, pairs.item, net.item_size)
+    budget = np.array([fitting(room.budget) - stored.sum()])
+    stock = kernels.Stock(fitting(room.capacity) - stored, copies, budget, pairs.node, pairs.item, net.item_size)
     if clock.expired:
         return x
 

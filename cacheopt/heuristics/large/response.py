@@ -8,7 +8,7 @@ from cacheopt.heuristics.continuous_greedy import best_vertex
 from cacheopt.heuristics.large import kernels
 from cacheopt.heuristics.large.shields import Shields
 from cacheopt.instance import Placement
-from cacheopt.models.room import FIT, Room, equal_sizes
+from cacheopt.models.room import Room, equal_sizes, rounding_slack
 from cacheopt.models.separable import Separable
 
 # Copies that share links are worth less together than apart. If a node's change does not pay, it
@@ -25,7 +25,7 @@ class BestResponse:
         self.rents = None if costs.rent is None else costs.rents
         self.pinned, self.open = room.pinned.on_pairs(net) > 0, room.open_pairs(integer=True)
         self.pinned_room = room.pinned.stored(net)
-        self.left = room.capacity * (1 + (FIT - 1) / 2) - self.pinned_room
+        self.left = room.capacity + rounding_slack(room.capacity) / 2 - self.pinned_room
         self.uniform = equal_sizes(net)
         self.shields.hold(self.pinned)
 

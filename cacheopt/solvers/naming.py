@@ -1,0 +1,11 @@
+"""Put a component on a Pyomo block without replacing another."""
+
+from itertools import count
+from typing import Any
+
+
+def add_component(block: Any, name: str, component: Any) -> Any:
+    """Under `name`, or the first of name_2, name_3, … that is free."""
+    spellings = (name if number == 1 else f"{name}_{number}" for number in count(1))
+    block.add_component(next(free for free in spellings if not hasattr(block, free)), component)
+    return component
