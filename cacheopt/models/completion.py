@@ -114,7 +114,9 @@ class _SideProblem:
             answer = solve_linear(program, SolverChoice(), request, planes.span)
             if answer.status == "unbounded":
                 raise InputError(UNBOUNDED)
-            self.bound = min(self.value, np.inf if answer.status == "infeasible" else max(self.bound, answer.bound))
+            self.bound = min(
+                self.value, np.inf if answer.status == "infeasible" else max(self.bound, answer.bound - answer.noise)
+            )
             if answer.point is None:
                 return
             planes.compiled.load(answer.point)
@@ -123,7 +125,7 @@ class _SideProblem:
                 self._polish(planes, clock)
             elif not holds or self.value - self.bound > PRECISION * self.size:
                 leaks = self._with_exact_integers(planes, answer.point, clock)
-            left = self.value - self.bound - program.rounding_noise()
+            left = self.value - self.bound - program.rounding_noise() - 2 * answer.noise
             if self.values is not None and (gap == np.inf or left <= gap * self.size):
                 return
             planes.set_span(self.value, self.bound)

@@ -18,6 +18,7 @@ from cacheopt.solvers.linear import SolverChoice
 CLOSED_FORM = "a closed form"
 # Of an objective's magnitude: rounding alone, or continuous decisions as finely as a solver gives them.
 ROUNDED, SOLVED = 1e-12, 1e-7
+SOLVER_PRECISION = 1e-8
 SIDE_SECONDS = 1.0, 30.0  # the least and the most for settling the user's variables
 
 
@@ -207,7 +208,8 @@ class Search:
         """They leave the history too."""
         count = len(self._bounds)
         while self._bounds and (excess := self.sign * (last := self._bounds[-1]).value - self._attained) > 0:
-            if excess <= self._tolerance(self.sign * self._attained, SOLVER_SLACK) + 1e3 * self._rounding():
+            precision = 1e3 * self._rounding() + SOLVER_PRECISION * abs(self._attained)
+            if excess <= self._tolerance(self.sign * self._attained, SOLVER_SLACK) + precision:
                 break
             self._bounds.pop()
             self.note("a solver's bound was contradicted by a feasible solution and has been discarded")

@@ -66,7 +66,7 @@ class OuterApproximation:
         while idle < PATIENCE:
             request = Request(clock, basis=self.relaxed.basis if self.relaxed else None)
             answer, before = self._solve(request), self.level
-            self._raise_level(answer.bound, answer.proof)
+            self._raise_level(answer.bound, answer.proof, answer.noise)
             if answer.status != "optimal" or answer.point is None:
                 return
             earlier, self.relaxed = self.relaxed, answer
@@ -155,7 +155,7 @@ class OuterApproximation:
         if answer.proof is not None:
             self.confirmed_at = self.search.clock.elapsed
         found = None if answer.point is None else self._offer(answer.point)
-        self._raise_level(min(answer.bound, horizon), answer.proof)
+        self._raise_level(min(answer.bound, horizon), answer.proof, answer.noise)
         for point in points[-4:-1]:
             self.planes.separate(point)
         return answer, found
@@ -249,13 +249,15 @@ class OuterApproximation:
                 self.search.infeasibility = answer.proof
         return answer
 
-    def _raise_level(self, bound: float, proof: str | None) -> None:
-        search, covered = self.search, bound - self.noise >= self.floor  # assessed values need no margin
+    def _raise_level(self, bound: float, proof: str | None, noise: float = 0.0) -> None:
+        search, noise = self.search, noise + self.noise
+        if bound - noise >= self.floor:  # assessed values need no margin
+            bound, noise = self.floor, 0.0
         bound = min(bound, self.floor)
-        if search.objective is None or bound <= search.sign * search.objective:
+        if (search.objective is None or bound <= search.sign * search.objective) and not 0 < abs(bound) < noise:
             self.level = max(self.level, bound)
         if self.bounding:
-            search.tighten(self.compiled.sign * bound, proof, 0.0 if covered else self.noise)
+            search.tighten(self.compiled.sign * bound, proof, noise)
 
     def _rescale(self, value: float | None = None) -> bool:
         """Follow the size of the objective; say whether it has changed by much."""

@@ -68,7 +68,9 @@ def solve_with_highs(lp: LinearProgram, options: Mapping[str, Any], request: Req
             verdict, point, info.mip_dual_bound if info.valid and status in (*STATUS, *CUT_SHORT) else -np.inf
         )
     duals = np.array(solution.row_dual) if solution.dual_valid else None
-    return Answer(verdict, point, duals=duals, basis=highs.getBasis() if verdict == "optimal" else None)
+    if verdict != "optimal":
+        return Answer(verdict, point, duals=duals)
+    return Answer(verdict, point, info.objective_function_value, duals, highs.getBasis())
 
 
 def _run(lp: LinearProgram, options: Mapping[str, Any], request: Request, basis: Any) -> Any:

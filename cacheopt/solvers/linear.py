@@ -48,6 +48,7 @@ class Answer:
     duals: Floats | None = None  # the rise of the optimum for one more unit of each row's binding side
     basis: Any = None
     simplified: bool = False  # costs were capped or dropped, so the bound may be short of the optimum
+    noise: float = 0.0  # the bound may be too high by this much, through rounding
     proof: str | None = None  # what the bound, or the infeasibility, rests on
 
 
@@ -96,10 +97,11 @@ def _run(scaled: Scaled, solver: SolverChoice, request: Request) -> Answer:
         from cacheopt.solvers.other import solve_with_pyomo
 
         answer = solve_with_pyomo(scaled.program, solver, request)
-    if answer.duals is None:
-        name = "HiGHS" if solver.name == "highs" else solver.name
-        return replace(answer, bound=scaled.value(answer.bound), proof=f"the search of {name}")
-    return replace(answer, bound=scaled.dual_bound(answer.duals), duals=scaled.duals(answer.duals), proof=MULTIPLIERS)
+    duals, word = answer.duals, f"the search of {'HiGHS' if solver.name == 'highs' else solver.name}"
+    bound, noise, proof = scaled.value(answer.bound), scaled.search_error(), word
+    if duals is not None and (checked := scaled.dual_bound(duals))[0] > -np.inf:
+        (bound, noise), proof = checked, MULTIPLIERS
+    return replace(answer, bound=bound, noise=noise, proof=proof, duals=None if duals is None else scaled.duals(duals))
 
 
 def _is_suspect(scaled: Scaled, solver: SolverChoice) -> bool:
@@ -136,7 +138,9 @@ def _confirmed(scaled: Scaled, solver: SolverChoice, request: Request) -> Answer
     costs = [np.inf if answer.point is None else float(scaled.program.cost @ answer.point) for answer in answers]
     better = int(costs[-1] < costs[0] - 1e-9 * abs(costs[-1]))
     status: Status = "optimal" if all(answer.status == "optimal" for answer in answers) else "stopped"
-    return Answer(status, answers[better].point, min(answer.bound for answer in answers), proof=proof)
+    return Answer(
+        status, answers[better].point, min(answer.bound for answer in answers), noise=first.noise, proof=proof
+    )
 
 
 def check_solver(solver: SolverChoice) -> None:

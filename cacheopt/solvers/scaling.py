@@ -18,7 +18,8 @@ LARGEST_ENTRY, SMALLEST_ENTRY = 1e4, 1e-8
 LARGEST_COST, SMALLEST_COST = 1e5, 1e-5
 COST_CAP = 1e4  # in spans
 INFINITE = 1e15
-DUAL_TOLERANCE = 1e-7
+EPSILON = 1e-15  # of the sizes of a sum's parts
+MENDINGS = 20
 
 
 @dataclass(frozen=True)
@@ -40,15 +41,34 @@ class Scaled:
     def duals(self, scaled: Floats) -> Floats:
         return scaled * self.cost_unit / self.row_unit
 
-    def dual_bound(self, duals: Floats) -> float:
-        """The bound that weak duality gives for any multipliers: it does not rest on the solver's word."""
-        lp = self.program
+    def dual_bound(self, duals: Floats) -> tuple[float, float]:
+        """(the bound that weak duality gives for any multipliers, its rounding error). No solver's word is in it.
+
+        A column without a bound must not have a reduced cost that points that way, however small. The
+        multipliers that give it one are shrunk; if that does not mend it, the bound is −∞.
+        """
+        lp, entries = self.program, self.program.matrix.tocoo()
         side = np.where(duals > 0, lp.row_lower, lp.row_upper)
         duals, side = np.where(np.isfinite(side), duals, 0.0), np.where(np.isfinite(side), side, 0.0)
-        reduced = lp.cost - lp.matrix.T @ duals
-        corner = np.where(reduced > 0, lp.lower, lp.upper)
-        corner[np.isinf(corner) & (np.abs(reduced) <= DUAL_TOLERANCE)] = 0.0
-        return float(duals @ side + reduced @ corner) * self.cost_unit + self.offset
+        for _ in range(MENDINGS):
+            parts = entries.data * duals[entries.row]
+            reduced = lp.cost - sum_by(entries.col, parts, len(lp.cost))
+            size = np.abs(lp.cost) + sum_by(entries.col, np.abs(parts), len(lp.cost))
+            corner = np.where(reduced > 0, lp.lower, lp.upper)
+            corner[np.isinf(corner) & (np.abs(reduced) <= 100 * EPSILON * size)] = 0.0
+            if not np.isinf(corner).any():
+                error = EPSILON * float(np.abs(duals) @ np.abs(side) + size @ np.abs(corner))
+                return float(duals @ side + reduced @ corner) * self.cost_unit + self.offset, error * self.cost_unit
+            blamed = np.isinf(corner)[entries.col] & (parts * reduced[entries.col] < 0)
+            column, factor = entries.col[blamed], np.ones(len(duals))
+            excess = np.abs(reduced[column]) / sum_by(column, np.abs(parts[blamed]), len(lp.cost))[column]
+            np.minimum.at(factor, entries.row[blamed], np.maximum(1 - excess, 0.0))
+            duals = duals * factor
+        return -np.inf, 0.0
+
+    def search_error(self) -> float:
+        """The rounding error of a bound that a solver has summed from these costs."""
+        return EPSILON * float(np.abs(self.program.cost).sum()) * self.cost_unit
 
 
 def scale(lp: LinearProgram, span: float | None) -> Scaled:

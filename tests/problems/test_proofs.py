@@ -156,6 +156,15 @@ def test_a_wrong_bound_from_one_search_is_not_believed(knapsack, monkeypatch):
     assert co.certify(knapsack, [("a", "x")]).status == "feasible"
 
 
+@pytest.mark.parametrize("alpha", [5, 10, 20])
+def test_no_bound_on_the_way_is_lost_in_rounding(alpha):
+    for seed in range(8):
+        tiny, steps = Tiny(seed, requests=4), []
+        result = co.solve(co.Fair(tiny.instance(), alpha=alpha, epsilon=1e-6, per="item"), progress=steps.append)
+        best = max(tiny.fair(y, alpha, 1e-6, "item") for y in tiny.placements())
+        assert result.status == "optimal" and min(step.bound for step in steps) >= best * (1 + 1e-7)
+
+
 def test_compare_demotes_an_optimal_that_another_row_beats(knapsack, monkeypatch):
     lying(monkeypatch, always=True)
     rows = co.compare(knapsack, ["exact", ("greedy", {"start": [("a", "y")]})])

@@ -13,6 +13,7 @@ from cacheopt.clock import Clock
 from cacheopt.solvers.compile import compile_model
 from cacheopt.solvers.cuts import CuttingPlanes
 from cacheopt.solvers.linear import Request, SolverChoice, solve_linear
+from cacheopt.solvers.scaling import scale
 
 
 def program_of(model):
@@ -41,6 +42,19 @@ def test_coefficients_of_any_size(weight, worth):
     assert answer.status == "optimal"
     assert answer.point.round().tolist() == [0, 1, 1]
     assert answer.bound / worth == pytest.approx(-10)
+
+
+def test_checked_multipliers_forgive_no_reduced_cost_on_a_column_without_a_bound():
+    m = pyo.ConcreteModel()
+    m.t = pyo.Var(bounds=(0, None))
+    m.high = pyo.Constraint(expr=m.t >= 1e6)
+    m.objective = pyo.Objective(expr=m.t)
+    scaled = scale(program_of(m), None)
+    scaled.program.lower[0] = 0.0
+    exact = scaled.program.cost / scaled.program.matrix.data
+    for duals in (exact, exact * (1 + 1e-10), exact * 2):
+        bound, noise = scaled.dual_bound(duals)
+        assert 1e6 * (1 - 1e-9) <= bound - noise <= 1e6
 
 
 def test_one_huge_item_does_not_switch_the_limits_off():
