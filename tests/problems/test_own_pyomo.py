@@ -270,6 +270,7 @@ def lone_disjunct(m):
         (lambda m: pyo.Expr_if(m.copies["i"] >= 2, 1, 0) <= 0, "Expr_if"),
         (lambda m: pyo.floor(m.copies["i"] / 2) <= 0, "floor"),
         (lambda m: m.copies["i"].expr <= 1, "reaches inside m.copies"),
+        (lambda m: booleans(m)[0].implies(m.copies["i"] <= 1), "put the relation in a Disjunct"),
         (lambda m: m.copies["i"] < 2, "must return relations"),
     ],
 )

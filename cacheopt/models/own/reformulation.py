@@ -87,6 +87,11 @@ def reformulate(m: Any, components: list[Any], owner: str) -> None:
         if choices:
             pyo.TransformationFactory("gdp.bigm").apply_to(m, targets=choices)
     except Exception as error:
+        if "used as a Boolean term" in str(error):
+            raise UnsupportedError(
+                f"{owner} has a relation inside a logical constraint, which Pyomo cannot reformulate; "
+                "put the relation in a Disjunct, and use that one's indicator_var"
+            ) from error
         cause = " ".join(str(error).split()).split("Please specify a value of M")[0].strip()
         advice = "; give its variables bounds" if "estimate M" in cause else ""
         raise UnsupportedError(f"Pyomo cannot reformulate the logic of {owner}: {cause}{advice}") from error

@@ -166,7 +166,7 @@ class Statement:
                 variables, quantities, linear = self._read(body, text, low is not None, high is not None)
                 # Only an inequality that the user wrote can be said to give.
                 gives = not (tariff or row.equality or any(word[0] == "_" for word in row.name.split(".") if word))
-                yield Row(text, plain if gives else fixed, row, variables, quantities, linear)
+                yield Row(text, plain if gives and (variables or quantities) else fixed, row, variables, quantities, linear)
 
     def _read(self, expression: Any, where: str, high: bool, low: bool) -> tuple[list[Any], set[str], bool]:
         """(the user's variables, the documented names, whether it is linear). `high` if a higher value can help."""
