@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any
 
 FINEST_GAP = 1e-9  # floating point cannot prove a smaller one
 SOLVER_SLACK = 1e-5  # a solution may beat a bound by this share before the bound is distrusted
 SOLVED = ("optimal", "feasible")
+Claim = Any  # what one run says of itself: a Result, or a study's Record of one
 REFUTED = "a bound that a solution contradicts was discarded"
 
 
@@ -31,25 +32,6 @@ def gap_tolerance(
 
     relative = min(noise if abs(value - zero) <= noise else around(zero) for zero in (0.0, -offset))
     return relative if baseline is None else min(relative, max(around(baseline), noise))
-
-
-class Claim(Protocol):
-    """What one run says of itself."""
-
-    @property
-    def status(self) -> str: ...
-    @property
-    def reason(self) -> str | None: ...
-    @property
-    def objective(self) -> float | None: ...
-    @property
-    def bound(self) -> float | None: ...
-    @property
-    def baseline(self) -> float | None: ...
-    @property
-    def tolerance(self) -> float | None: ...
-    @property
-    def guarantee(self) -> float | None: ...
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-TABLES = ("placement", "rates", "routing", "variables", "caches", "links", "requests", "history")
-
 
 def relative_gap(objective: float, bound: float) -> float:
     return 0.0 if objective == bound else abs(bound - objective) / max(abs(bound), abs(objective))
@@ -50,6 +48,7 @@ class Result:
     seconds: float
     seed: int
     versions: dict[str, str]
+    steps: tuple[str, ...] = ()  # of the plan that found the solution or the bound, in the order run
     notes: tuple[str, ...] = ()
     details: dict[str, float] = field(default_factory=dict)  # figures particular to a problem or method
     placement: pd.DataFrame  # node, item, probability

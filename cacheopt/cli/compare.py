@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cacheopt.cli import console
-from cacheopt.cli.options import InstanceOptions, Json, ProblemOptions, SearchOptions, grouped, settings
+from cacheopt.cli.options import InstanceOptions, Json, ProblemOptions, SearchOptions, grouped
 from cacheopt.cli.progress import live_progress
+from cacheopt.settings import named_options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,8 +39,7 @@ def compare(
 
     source.guard(out, variant.problem, folder=False)
     problem = variant.on(source.load())
-    entries = [entry.strip().split(":") for entry in (methods or "").split(",") if entry.strip()]
-    chosen = [(name, settings(options, "a method's option")) for name, *options in entries]
+    chosen = [named_options(entry, "a method's option") for entry in (methods or "").split(",") if entry.strip()]
     with live_progress() as progress:
         keywords: dict[str, Any] = search.keywords() | {"time_limit": search.time_limit}
         table = co.compare(problem, chosen or None, seed=source.seed, progress=progress, **keywords)

@@ -19,16 +19,15 @@ def export(
     relaxed: Annotated[bool, typer.Option("--relaxed", help="The convex relaxation, not the problem itself.")] = False,
 ) -> None:
     """Write the model, in your units, for another solver."""
+    from cacheopt.backends.export import FORMATS, write_model
     from cacheopt.clock import Clock
     from cacheopt.io import atomic_file
-    from cacheopt.models.assemble import build
-    from cacheopt.solvers.export import FORMATS, write_model
 
     file_format = (file_format or out.suffix.lstrip(".")).lower()
     require_choice("model format", file_format, FORMATS)
     source.guard(out, variant.problem, folder=False)
     problem = variant.on(source.load())
-    model = build(problem, "relaxed" if relaxed else problem.form, Clock()).m
+    model = problem.build("relaxed" if relaxed else problem.form, Clock()).m
     with atomic_file(out) as temporary:
         warnings = write_model(model, temporary, file_format)
     for warning in warnings:

@@ -20,18 +20,15 @@ def generate(
     force: Annotated[bool, typer.Option("--force", help="Replace an instance in that folder.")] = False,
     list_names: Annotated[bool, typer.Option("--list", help="Name the scenarios.")] = False,
     topology: Annotated[
-        Path | None,
-        option("--topology", "FILE", "GraphML, GML, Rocketfuel, edge list or node-link JSON.", MAP),
+        Path | None, option("--topology", "FILE", "GraphML, GML, Rocketfuel, edge list or node-link JSON.", MAP)
     ] = None,
     link_cost: source.LinkCost = "auto",
     link_capacity: source.LinkCapacity = "auto",
     log: Annotated[
-        list[str] | None,
-        option("--log", "FILE", "A request log, a folder of them, or NODE=FILE. Repeatable.", REAL),
+        list[str] | None, option("--log", "FILE", "A request log, a folder of them, or NODE=FILE. Repeatable.", REAL)
     ] = None,
     demand: Annotated[
-        Path | None,
-        option("--demand", "FILE", "A table of item, node, rate and perhaps size and server.", REAL),
+        Path | None, option("--demand", "FILE", "A table of item, node, rate and perhaps size and server.", REAL)
     ] = None,
     server: Annotated[list[str] | None, option("--server", "NODE", "Where items originate. Repeatable.", REAL)] = None,
     item_size: Annotated[
@@ -47,17 +44,14 @@ def generate(
         option("--time-format", "PATTERN", "Of a log's times: '%d/%m/%Y %H:%M', or a unit such as ms.", REAL),
     ] = None,
     cache: Annotated[
-        list[str] | None,
-        option("--cache", "SIZE", "Every node's room (100, 10GB), or NODE=SIZE. Repeatable.", CACHES),
+        list[str] | None, option("--cache", "SIZE", "Every node's room (100, 10GB), or NODE=SIZE. Repeatable.", CACHES)
     ] = None,
     cache_price: Annotated[
-        list[str] | None,
-        option("--cache-price", "PRICE", "Rent of room (2, 2/GB), or NODE=PRICE. Repeatable.", CACHES),
+        list[str] | None, option("--cache-price", "PRICE", "Rent of room (2, 2/GB), or NODE=PRICE. Repeatable.", CACHES)
     ] = None,
     seed: Annotated[int, option("--seed", "N", "Seed of the draw; 0 by default.", DRAWN)] = 0,
     problem: Annotated[
-        str | None,
-        option("--problem", "NAME", "Whose kind of demand to draw on a map; gain by default.", DRAWN),
+        str | None, option("--problem", "NAME", "Whose kind of demand to draw on a map; gain by default.", DRAWN)
     ] = None,
     nodes: Annotated[int | None, option("--nodes", "N", "Size of a synthetic network.", DRAWN)] = None,
     items: Annotated[int | None, option("--items", "N", "Size of the catalogue.", DRAWN)] = None,
@@ -72,8 +66,7 @@ def generate(
         float | None, option("--headroom", "H", "The slow queues' service rate over the highest load.", DRAWN)
     ] = None,
     distinct: Annotated[
-        bool | None,
-        typer.Option("--distinct/--no-distinct", help="Draw no (node, item) twice.", rich_help_panel=DRAWN),
+        bool | None, typer.Option("--distinct/--no-distinct", help="Draw no (node, item) twice.", rich_help_panel=DRAWN)
     ] = None,
     encoding: source.Encoding = None,
     decimal: source.Decimal = None,
@@ -97,10 +90,7 @@ def generate(
     drawn |= _given(headroom=headroom, distinct=distinct, nodes=nodes)
     of_logs = _given(duration=duration, log_format=log_format, time_format=time_format)
     if scenario:
-        _refuse(
-            _given(topology=topology, log=log, demand=demand, problem=problem),
-            "a scenario, whose name settles it",
-        )
+        _refuse(_given(topology=topology, log=log, demand=demand, problem=problem), "a scenario, whose name settles it")
     if topology:
         _refuse(_given(nodes=nodes), "--topology")
     else:
@@ -124,13 +114,7 @@ def generate(
         table = (
             io.read_table(demand, "demand", **reading)
             if demand
-            else io.read_log(
-                logs,
-                format=log_format or "auto",
-                duration=duration,
-                time_format=time_format,
-                **reading,
-            )
+            else io.read_log(logs, format=log_format or "auto", duration=duration, time_format=time_format, **reading)
         )
         by_node: dict[str, Any] = {key: generating.by_node(values) for key, values in amounts.items()}
         net = io.assemble(graph, table, servers=server, item_size=item_size, top=top, **by_node)

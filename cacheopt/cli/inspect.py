@@ -15,8 +15,7 @@ def inspect(
     what: Annotated[
         str,
         typer.Argument(
-            metavar="INSTANCE_OR_TOPOLOGY",
-            help="An instance folder or workbook, a scenario name or a map file.",
+            metavar="INSTANCE_OR_TOPOLOGY", help="An instance folder or workbook, a scenario name or a map file."
         ),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON alone.")] = False,

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cacheopt.cli import source
-from cacheopt.errors import InputError
+from cacheopt.settings import Settings, key_values
 
 if TYPE_CHECKING:
     from cacheopt.instance import Instance
@@ -105,9 +105,15 @@ class ProblemOptions:
 
 @dataclass
 class SearchOptions:
-    time_limit: Annotated[float, _option("Search", "S", "Seconds, reading included. Default: 60.")] = 60.0
-    gap: Annotated[float, _option("Search", "G", "The relative gap that counts as optimal. Default: 1e-4.")] = 1e-4
-    solver: Annotated[str, _option("Search", "NAME", "highs (default), or any installed Pyomo solver.")] = "highs"
+    time_limit: Annotated[float, _option("Search", "S", "Seconds, reading included. Default: 60.")] = (
+        Settings.time_limit
+    )
+    gap: Annotated[float, _option("Search", "G", "The relative gap that counts as optimal. Default: 1e-4.")] = (
+        Settings.gap
+    )
+    solver: Annotated[str, _option("Search", "NAME", "highs (default), or any installed Pyomo solver.")] = (
+        Settings.solver
+    )
     solver_option: Annotated[list[str] | None, _option("Search", "KEY=VALUE", "Passed to the solver.")] = None
     started: float = field(default_factory=time.monotonic, init=False)
 
@@ -117,25 +123,5 @@ class SearchOptions:
             "time_limit": max(self.time_limit - spent, 0.0) if self.time_limit > 0 else self.time_limit,
             "gap": self.gap,
             "solver": self.solver,
-            "solver_options": settings(self.solver_option, "--solver-option"),
+            "solver_options": key_values(self.solver_option, "--solver-option"),
         }
-
-
-def settings(pairs: list[str] | None, flag: str) -> dict[str, Any]:
-    """KEY=VALUE texts as a dict, with numbers as numbers."""
-    parsed: dict[str, Any] = {}
-    for pair in pairs or []:
-        key, equals, text = pair.partition("=")
-        if not equals:
-            raise InputError(f"{flag} takes KEY=VALUE, not {pair!r}")
-        parsed[key.strip()] = _number_or_text(text.strip())
-    return parsed
-
-
-def _number_or_text(text: str) -> int | float | str:
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return text

@@ -5,20 +5,17 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 from cacheopt.cli import console
-
-if TYPE_CHECKING:
-    from cacheopt.models.search import Progress
+from cacheopt.settings import Progress
 
 QUIET_SECONDS = 2.0  # a short solve shows nothing
 LOG_SECONDS = 5.0  # between lines, when standard error is no terminal
 
 
 @contextmanager
-def live_progress() -> Iterator[Callable[["Progress"], None]]:
-    def describe(step: "Progress") -> str:
+def live_progress() -> Iterator[Callable[[Progress], None]]:
+    def describe(step: Progress) -> str:
         best, bound = ("none" if value is None else f"{value:,.8g}" for value in (step.objective, step.bound))
         return f"best {best}  bound {bound}  gap {'unknown' if step.gap is None else f'{step.gap:.3%}'}"
 

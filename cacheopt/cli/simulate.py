@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cacheopt.cli import console, generating
-from cacheopt.cli.options import InstanceOptions, Json, ProblemOptions, grouped, settings
+from cacheopt.cli.options import InstanceOptions, Json, ProblemOptions, grouped
 from cacheopt.cli.progress import live_status
 from cacheopt.cli.source import option
 from cacheopt.errors import InputError
+from cacheopt.settings import key_values, named_options
 
 if TYPE_CHECKING:
     from cacheopt.instance import Instance
@@ -87,9 +88,9 @@ def simulate(
     if out is not None:
         check_output(out / SUMMARY_FILE, folder=False)
     net = source.load()
-    name, *inline = (policy or "lru").split(":")
+    name, inline = named_options(policy or "lru", "a policy's option")
     played = name if solution is None else _solution(solution, net, source.reading)
-    options = settings(inline, "a policy's option") | settings(option, "--option")
+    options = inline | key_values(option, "--option")
     Plan.of(played, options)
     with live_status("what is measured") as show:
         measured = measure(

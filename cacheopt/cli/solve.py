@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cacheopt.cli import console
-from cacheopt.cli.options import InstanceOptions, Json, Out, ProblemOptions, SearchOptions, grouped, settings
+from cacheopt.cli.options import InstanceOptions, Json, Out, ProblemOptions, SearchOptions, grouped
 from cacheopt.cli.progress import live_progress
+from cacheopt.settings import key_values
 
 if TYPE_CHECKING:
     from cacheopt.result import Result
@@ -45,7 +46,7 @@ def solve(
 
     source.guard(out, variant.problem, start)
     problem = variant.on(source.load())
-    options = settings(option, "--option")
+    options = key_values(option, "--option")
     if start is not None:
         options["start"] = read_solution(start, problem.instance, **source.reading).placement
     method_for(problem, method).check_options(options)

@@ -13,9 +13,9 @@ from cacheopt.arrays import Floats, sum_by
 from cacheopt.clock import Clock
 from cacheopt.heuristics.gradients import path_gradient
 from cacheopt.instance import Solution
+from cacheopt.models.papers.rate import RateUtility
 from cacheopt.models.problem import Problem
-from cacheopt.models.rate import RateUtility
-from cacheopt.models.repair import link_limits
+from cacheopt.search.mending import link_limits
 
 # The paper leaves these open; they satisfy the conditions of Conn, Gould and Toint.
 ALPHA_OMEGA, BETA_OMEGA, ALPHA_DELTA, BETA_DELTA, ALPHA_SIGMA = 1.0, 1.0, 0.6, 0.9, 1.0
@@ -38,18 +38,15 @@ class _Barrier:
 
     def __init__(self, problem: Problem, utility: RateUtility) -> None:
         self.net = net = problem.instance
-        self.utility, room = utility.curve, problem.room
-        self.rate_unit, self.size_unit = (
-            net.request_rate.max(initial=0) or 1.0,
-            net.item_size.max(initial=0) or 1.0,
-        )
+        self.utility, packing = utility.curve, problem.packing
+        self.rate_unit, self.size_unit = (net.request_rate.max(initial=0) or 1.0, net.item_size.max(initial=0) or 1.0)
         self.utility_unit = float(self.utility.slope(self.rate_unit)) * self.rate_unit or 1.0
-        self.pinned = room.pinned.on_pairs(net)
+        self.pinned = packing.pinned.on_pairs(net)
         self.size = net.item_size / self.size_unit
-        self.limit = np.concatenate((link_limits(problem) / self.rate_unit, room.left)) / self.size_unit
+        self.limit = np.concatenate((link_limits(problem) / self.rate_unit, packing.left)) / self.size_unit
         self.limited = np.isfinite(self.limit)
         self.demand = net.request_rate / self.rate_unit
-        self.bounds = Bounds(0.0, np.concatenate((room.open_pairs(integer=False), self.demand)))
+        self.bounds = Bounds(0.0, np.concatenate((packing.open_pairs(integer=False), self.demand)))
 
     def split(self, point: Floats) -> tuple[Floats, Floats]:
         return point[: len(self.pinned)] + self.pinned, self.demand - point[len(self.pinned) :]
@@ -109,12 +106,7 @@ def lagrangian_barrier(problem: Problem, utility: RateUtility, clock: Clock, tol
         if converged or clock.expired:
             break
         shift = penalty * sigma**ALPHA_SIGMA
-        options = {
-            "gtol": max(omega, tolerance) / np.sqrt(len(point)),
-            "ftol": 0.0,
-            "maxiter": 3000,
-            "maxls": 60,
-        }
+        options = {"gtol": max(omega, tolerance) / np.sqrt(len(point)), "ftol": 0.0, "maxiter": 3000, "maxls": 60}
         inner = minimize(
             barrier.negative,
             point,
@@ -141,5 +133,5 @@ def lagrangian_barrier(problem: Problem, utility: RateUtility, clock: Clock, tol
             omega, delta = penalty**ALPHA_OMEGA, penalty**ALPHA_DELTA
     y, rates = barrier.split(point)
     link_price, cache_price = barrier.prices(estimate * barrier.utility_unit / barrier.size_unit)
-    solution = Solution(problem.room.placement(y), np.maximum(rates, 0.0) * barrier.rate_unit)
+    solution = Solution(problem.packing.placement(y), np.maximum(rates, 0.0) * barrier.rate_unit)
     return BarrierPoint(solution, link_price / barrier.rate_unit, cache_price, converged)

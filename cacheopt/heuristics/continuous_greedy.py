@@ -1,4 +1,4 @@
-"""Continuous greedy, the Frank-Wolfe variant of Calinescu, Chekuri, Pál and Vondrák."""
+"""Continuous greedy, the Frank-Wolfe variant of Calinescu, Chekuri, Pál and Vondrák: y += argmax_m ∇F(y)·m / steps."""
 
 from collections.abc import Callable
 
@@ -6,48 +6,52 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.clock import Clock
+from cacheopt.evaluation import PackingLimits
 from cacheopt.heuristics.gradients import ExactGradient
-from cacheopt.models.room import Room
 
 
 def continuous_greedy(
-    room: Room, gradient: Callable[[Floats], Floats], steps: int, clock: Clock, integer: bool
+    packing: PackingLimits, gradient: Callable[[Floats], Floats], steps: int, clock: Clock, integer: bool
 ) -> tuple[Floats, list[Ints]]:
     """(the fractional point, the copies that each step moved toward). It starts from the pinned copies x₀.
 
     A step goes along m − x₀, where m is the vertex that the gradient favours. Stopped early, it
     returns the mean of the vertices so far.
     """
-    start, candidates, usable = room.pinned.on_pairs(room.net), room.open_pairs(integer), room.usable(integer)
+    start, candidates, usable = (
+        packing.pinned.on_pairs(packing.net),
+        packing.open_pairs(integer),
+        packing.usable(integer),
+    )
     total = np.zeros(len(start))
     vertices: list[Ints] = []
     while len(vertices) < steps and not (vertices and clock.expired):
-        vertex = best_vertex(room, usable, np.where(candidates, gradient(start + total / steps), 0.0))
+        vertex = best_vertex(packing, usable, np.where(candidates, gradient(start + total / steps), 0.0))
         total += vertex
         vertices.append(np.flatnonzero(vertex))
     return start + total / len(vertices), vertices
 
 
-def reaches(ratio: float, room: Room, gradient: ExactGradient, y: Floats, vertices: list[Ints]) -> bool:
+def reaches(ratio: float, packing: PackingLimits, gradient: ExactGradient, y: Floats, vertices: list[Ints]) -> bool:
     """Whether the steps were fine enough for F(y) ≥ ratio × the optimum, which the theorem gives only in the limit.
 
     F is submodular, so at any point z of the way, optimum ≤ F(z) + max over vertices m of ∇F(z)·m.
     """
-    z, candidates, usable = room.pinned.on_pairs(room.net), room.open_pairs(True), room.usable(True)
+    z, candidates, usable = packing.pinned.on_pairs(packing.net), packing.open_pairs(True), packing.usable(True)
     gain = gradient.gain(y)
     for step, vertex in enumerate(vertices):
         if step % max(len(vertices) // 10, 1) == 0:
             slope = np.where(candidates, gradient(z), 0.0)
-            if gain >= ratio * (gradient.gain(z) + slope @ best_vertex(room, usable, slope)):
+            if gain >= ratio * (gradient.gain(z) + slope @ best_vertex(packing, usable, slope)):
                 return True
         z[vertex] += 1 / len(vertices)
     return False
 
 
-def best_vertex(room: Room, usable: Floats, worth: Floats) -> Floats:
+def best_vertex(packing: PackingLimits, usable: Floats, worth: Floats) -> Floats:
     """Fill each node's usable room with the copies of most worth for their size."""
-    pairs = room.net.pairs
-    size = room.net.item_size[pairs.item]
+    pairs = packing.net.pairs
+    size = packing.net.item_size[pairs.item]
     wanted: Bools = worth > 0
     order = np.flatnonzero(wanted)[np.lexsort((-(worth / size)[wanted], pairs.node[wanted]))]
     unit = size.max(initial=1e-300)  # equal sizes then add up without rounding

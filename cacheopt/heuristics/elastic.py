@@ -6,8 +6,8 @@ from cacheopt.arrays import Floats, sum_by
 from cacheopt.clock import Clock
 from cacheopt.heuristics.gradients import path_gradient
 from cacheopt.instance import Instance
-from cacheopt.models.elastic import Rent
-from cacheopt.models.link_cost import LinkCost
+from cacheopt.models.papers.elastic import Rent
+from cacheopt.models.parts.link_cost import LinkCost
 
 
 class FixedPaths:
@@ -84,8 +84,6 @@ def project_on_paths(total: FixedPaths, step: float, periods: int, clock: Clock)
         if residual < 1e-9 * cost or clock.expired:
             break
         y = np.clip(
-            y + step * np.divide(advantage, arrivals, out=np.full(len(y), -np.inf), where=arrivals > 0),
-            0.0,
-            1.0,
+            y + step * np.divide(advantage, arrivals, out=np.full(len(y), -np.inf), where=arrivals > 0), 0.0, 1.0
         )
     return best, best_residual

@@ -6,9 +6,9 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Floats
 from cacheopt.clock import Clock
-from cacheopt.models.elastic import Rent
-from cacheopt.models.link_cost import LinkCost
-from cacheopt.models.strategy import Strategy
+from cacheopt.evaluation import Strategy
+from cacheopt.models.papers.elastic import Rent
+from cacheopt.models.parts.link_cost import LinkCost
 
 TIE = 1e-12
 
@@ -25,11 +25,7 @@ class Margins:
 
 
 def margins(
-    strategy: Strategy,
-    links: LinkCost,
-    rent: Rent,
-    arrivals: Floats | None = None,
-    load: Floats | None = None,
+    strategy: Strategy, links: LinkCost, rent: Rent, arrivals: Floats | None = None, load: Floats | None = None
 ) -> Margins:
     """`arrivals` and `load` may be measured ones; by default they follow from the demand."""
     net, size = strategy.net, strategy.net.item_size

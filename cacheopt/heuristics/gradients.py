@@ -5,9 +5,9 @@ from typing import Protocol
 import numpy as np
 
 from cacheopt.arrays import Floats, Ints, sum_by
-from cacheopt.heuristics.marginals import Marginals
+from cacheopt.evaluation import SupermodularCost
+from cacheopt.heuristics.marginal_gains import MarginalGains
 from cacheopt.instance import Instance
-from cacheopt.models.parts import Pooled
 
 
 class Gradient(Protocol):
@@ -47,8 +47,8 @@ class SampledGradient:
 
     linear_in_node = False
 
-    def __init__(self, net: Instance, pooled: Pooled, samples: int, rng: np.random.Generator) -> None:
-        self.marginals, self.samples, self.rng = Marginals(net, pooled), samples, rng
+    def __init__(self, net: Instance, set_cost: SupermodularCost, samples: int, rng: np.random.Generator) -> None:
+        self.marginals, self.samples, self.rng = MarginalGains(net, set_cost), samples, rng
 
     def __call__(self, y: Floats, pairs: Ints | None = None) -> Floats:
         total = np.zeros(len(y if pairs is None else pairs))

@@ -4,15 +4,15 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from cacheopt.arrays import Floats
+from cacheopt.backends.expressions.curve import Curve
 from cacheopt.clock import Clock
 from cacheopt.heuristics.continuous_greedy import continuous_greedy
 from cacheopt.heuristics.gradients import ExactGradient, path_gradient
-from cacheopt.heuristics.greedy import Shelves
+from cacheopt.heuristics.greedy import ResidualCapacity
 from cacheopt.instance import Instance, Solution
+from cacheopt.models.papers.rate import RateUtility
 from cacheopt.models.problem import Problem
-from cacheopt.models.rate import RateUtility
-from cacheopt.models.repair import link_limits
-from cacheopt.solvers.curve import Curve
+from cacheopt.search.mending import link_limits
 
 
 def best_rates(problem: Problem, utility: RateUtility, y: Floats) -> Floats:
@@ -61,31 +61,31 @@ def _interior_point(utility: Curve, demand: Floats, rows: Floats) -> Floats:
 
 def greedy1(problem: Problem, utility: RateUtility, clock: Clock, steps: int) -> Solution:
     """Rates for empty caches; the placement that most lowers their total load, by Frank-Wolfe; rates again."""
-    net, room = problem.instance, problem.room
-    rates = best_rates(problem, utility, room.pinned.on_pairs(net))
-    y, _ = continuous_greedy(room, ExactGradient(net, _hop_loads(net, rates)), steps, clock, integer=False)
-    return Solution(room.placement(y), best_rates(problem, utility, y))
+    net, packing = problem.instance, problem.packing
+    rates = best_rates(problem, utility, packing.pinned.on_pairs(net))
+    y, _ = continuous_greedy(packing, ExactGradient(net, _hop_loads(net, rates)), steps, clock, integer=False)
+    return Solution(packing.placement(y), best_rates(problem, utility, y))
 
 
 def greedy2(problem: Problem, utility: RateUtility, clock: Clock) -> Solution:
     """Alternate between the best rates and the one copy that most lowers their total load."""
-    net, room, pairs = problem.instance, problem.room, problem.instance.pairs
-    y, candidates, shelves = (
-        room.pinned.on_pairs(net),
-        room.open_pairs(integer=True),
-        Shelves(room, room.pinned),
+    net, packing, pairs = problem.instance, problem.packing, problem.instance.pairs
+    y, candidates, residual = (
+        packing.pinned.on_pairs(net),
+        packing.open_pairs(integer=True),
+        ResidualCapacity(packing, packing.pinned),
     )
     rates = best_rates(problem, utility, y)
     while candidates.any() and not clock.expired:
         worth = path_gradient(net, _hop_loads(net, rates), y) / net.item_size[pairs.item]
         for pair in np.flatnonzero(candidates)[np.argsort(-worth[candidates], kind="stable")]:
             candidates[pair] = False
-            if shelves.fits(pairs.node[pair], pairs.item[pair]):
-                shelves.take(pairs.node[pair], pairs.item[pair])
+            if residual.fits(pairs.node[pair], pairs.item[pair]):
+                residual.take(pairs.node[pair], pairs.item[pair])
                 y[pair] = 1.0
                 rates = best_rates(problem, utility, y)
                 break
-    return Solution(room.placement(y), rates)
+    return Solution(packing.placement(y), rates)
 
 
 def _hop_loads(net: Instance, rates: Floats) -> Floats:

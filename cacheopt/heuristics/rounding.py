@@ -4,24 +4,25 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.clock import Clock
+from cacheopt.evaluation import PackingLimits
+from cacheopt.evaluation.packing import rounding_slack
 from cacheopt.heuristics.gradients import Gradient
 from cacheopt.instance import Placement
-from cacheopt.models.room import Room, rounding_slack
 
 WHOLE = 1e-9  # a probability this near to 0 or 1 is whole
 
 
-def pipage(room: Room, y: Floats, gradient: Gradient, clock: Clock) -> Bools:
+def pipage(packing: PackingLimits, y: Floats, gradient: Gradient, clock: Clock) -> Bools:
     """Move mass between two fractional copies of a node until one is whole, and repeat.
 
     The multilinear gain is convex along such a move, so the direction in which it starts to rise
     never lowers it. With unequal sizes a node's last fractional copy may not fit, and is dropped.
     Once the clock stops, the gradient is no longer refreshed.
     """
-    net = room.net
+    net = packing.net
     size = net.item_size[net.pairs.item]
     y = np.where(y < WHOLE, 0.0, np.where(y > 1 - WHOLE, 1.0, y))
-    slope, pinned, left = gradient(y), room.pinned.on_pairs(net) > 0, room.left
+    slope, pinned, left = gradient(y), packing.pinned.on_pairs(net) > 0, packing.left
     for node, here in enumerate(net.pairs.at_node):
         loose = here[(y[here] > 0) & (y[here] < 1)].tolist()
         if gradient.linear_in_node and len(loose) > 1 and not clock.expired:
@@ -38,7 +39,7 @@ def pipage(room: Room, y: Floats, gradient: Gradient, clock: Clock) -> Bools:
         y[loose] = 1.0
         chosen = here[(y[here] == 1) & ~pinned[here]]
         for pair in [*loose, *chosen[np.argsort(slope[chosen])]]:
-            if y[chosen] @ size[chosen] <= left[node] + rounding_slack(room.capacity[node]):
+            if y[chosen] @ size[chosen] <= left[node] + rounding_slack(packing.capacity[node]):
                 break
             y[pair] = 0.0
     return y == 1

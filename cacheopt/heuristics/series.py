@@ -14,7 +14,7 @@ from cacheopt.arrays import Floats, Ints, starts, sum_by
 from cacheopt.clock import Clock
 from cacheopt.errors import UnsupportedError
 from cacheopt.instance import Instance
-from cacheopt.models.link_cost import LinkCost
+from cacheopt.models.parts.link_cost import LinkCost
 
 MOST_PRODUCTS = 1_000_000
 Polynomial = dict[frozenset[int], float]  # the pairs in a product → its coefficient
@@ -28,7 +28,7 @@ class SeriesGradient:
     def __init__(self, net: Instance, cost: LinkCost, order: int, about_mean: bool, clock: Clock) -> None:
         self.cost, self.order, self.about_mean = cost, order, about_mean
         self.weight, self.pair_count = cost.weight(net), len(net.pairs)
-        shares = _shares(net, cost.pooled(net).weight)
+        shares = _shares(net, cost.supermodular(net).weight)
         self.link = np.array([link for link, _ in shares], dtype=np.int64)
         slots, coefficients = [], []
         products: list[frozenset[int]] = []

@@ -1,13 +1,13 @@
 """Validate four tables and make an Instance of them."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cacheopt.arrays import Bools, Floats, Ints, pair_key
-from cacheopt.instance.instance import Instance
+from cacheopt.instance.network import Network
 from cacheopt.instance.paths import Paths
 from cacheopt.instance.routes import SEPARATOR, route_requests
 from cacheopt.instance.table import Faults, Table
@@ -26,7 +26,7 @@ OPTIONAL = {
 }
 
 
-def build_instance(nodes: Any, links: Any, items: Any, requests: Any, name: str) -> Instance:
+def validated_fields(nodes: Any, links: Any, items: Any, requests: Any, name: str) -> dict[str, Any]:
     tables = {kind: Table.of(data, kind) for kind, data in zip(REQUIRED, (nodes, links, items, requests), strict=True)}
     faults = Faults()
     notes: list[str] = []
@@ -40,7 +40,7 @@ def build_instance(nodes: Any, links: Any, items: Any, requests: Any, name: str)
     item_index, item_fields = _items(tables["items"], node_index, faults, notes)
     demand = tables["requests"]
     no_hops = np.zeros(0, dtype=np.int32)
-    unrouted = Instance(
+    unrouted = Network(
         name=name,
         nodes=tuple(node_index),
         items=tuple(item_index),
@@ -61,7 +61,7 @@ def build_instance(nodes: Any, links: Any, items: Any, requests: Any, name: str)
     if not np.isfinite(total):
         faults.add(f"{demand.source}: rate × size × cost overflows; give them in larger units")
     faults.raise_any()
-    return instance
+    return {field.name: getattr(instance, field.name) for field in fields(instance)}
 
 
 def _nodes(table: Table, faults: Faults) -> tuple[dict[str, int], dict[str, Any]]:
@@ -70,9 +70,7 @@ def _nodes(table: Table, faults: Faults) -> tuple[dict[str, int], dict[str, Any]
     faults.at_rows(table, repeated, lambda row: f"node {names[row]!r} is listed twice")
     separated = np.array([SEPARATOR in name for name in names], dtype=bool)
     faults.at_rows(
-        table,
-        separated,
-        lambda row: f"node {names[row]!r} contains {SEPARATOR!r}, which separates a path's nodes",
+        table, separated, lambda row: f"node {names[row]!r} contains {SEPARATOR!r}, which separates a path's nodes"
     )
     kept = ~repeated & (names != "")
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from cacheopt.arrays import pair_key
-from cacheopt.instance.instance import Instance
+from cacheopt.instance.network import Network
 from cacheopt.instance.routes import SEPARATOR
 
 
-def instance_tables(net: Instance, paths: bool) -> dict[str, pd.DataFrame]:
+def instance_tables(net: Network, paths: bool) -> dict[str, pd.DataFrame]:
     nodes = pd.DataFrame({"node": list(net.nodes)})
     if net.cache is not None:
         nodes["cache"] = net.cache
@@ -22,18 +22,14 @@ def instance_tables(net: Instance, paths: bool) -> dict[str, pd.DataFrame]:
         items["size"] = net.item_size[net.server_item]
 
     requests = pd.DataFrame(
-        {
-            "item": net.item_names(net.request_item),
-            "node": net.node_names(net.request_node),
-            "rate": net.request_rate,
-        }
+        {"item": net.item_names(net.request_item), "node": net.node_names(net.request_node), "rate": net.request_rate}
     )
     if paths:
         requests["path"] = _path_texts(net)
     return {"nodes": nodes, "links": _links(net), "items": items, "requests": requests}
 
 
-def _path_texts(net: Instance) -> np.ndarray:
+def _path_texts(net: Network) -> np.ndarray:
     """Many requests share a path, so each distinct beginning is spelt once."""
     steps = np.array([SEPARATOR + name for name in net.nodes], dtype=object)
     text, spelt = net.node_names(net.request_node), np.array(net.nodes, dtype=object)
@@ -48,7 +44,7 @@ def _path_texts(net: Instance) -> np.ndarray:
     return text
 
 
-def _links(net: Instance) -> pd.DataFrame:
+def _links(net: Network) -> pd.DataFrame:
     """One row for a link that is the same both ways, two otherwise."""
     back = net.link_numbers(net.link_target, net.link_source)
     same = (net.link_cost == net.link_cost[back]) & (net.link_capacity == net.link_capacity[back])

@@ -1,17 +1,18 @@
-"""The network, its catalogue and its demand."""
+"""The instance as users know it: made from tables, and turned back into them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from cacheopt.arrays import Bools, Floats, Ints, find, freeze, pair_key
-from cacheopt.errors import InputError, require_number, suggestion
-from cacheopt.instance.paths import Pairs, Paths
-from cacheopt.instance.table import as_name
+from cacheopt.arrays import Floats
+from cacheopt.errors import require_number
+from cacheopt.instance.build import validated_fields
+from cacheopt.instance.frames import instance_tables
+from cacheopt.instance.graph import graph_tables
+from cacheopt.instance.network import Network
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -19,60 +20,21 @@ if TYPE_CHECKING:
 PerNode = float | Mapping[Any, float]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Instance:
-    """An immutable, validated instance. Make one with `read`, `scenario`, `from_graph` or `from_tables`.
-
-    Arrays refer to nodes and items by their position in `nodes` and `items`. Links are directed the
-    way content travels, and both directions are present.
-    """
-
-    name: str
-    nodes: tuple[str, ...]
-    items: tuple[str, ...]
-    cache: Floats | None  # None if the column is absent
-    cache_price: Floats | None  # NaN where blank
-    position: Floats | None  # (longitude, latitude) of each node, NaN where unknown
-    link_source: Ints
-    link_target: Ints
-    link_cost: Floats
-    link_capacity: Floats  # inf if unlimited
-    item_size: Floats
-    server_item: Ints
-    server_node: Ints
-    request_item: Ints
-    request_node: Ints
-    request_rate: Floats
-    paths: Paths
-    notes: tuple[str, ...] = ()  # what was assumed or ignored on reading
-
-    def __post_init__(self) -> None:
-        freeze(self)
-
-    def __repr__(self) -> str:
-        return (
-            f"<Instance {self.name!r}: {len(self.nodes):,} nodes, {len(self.link_source) // 2:,} links, "
-            f"{len(self.items):,} items, {len(self.request_rate):,} requests>"
-        )
+class Instance(Network):
+    """An immutable, validated instance. Make one with `read`, `scenario`, `from_graph` or `from_tables`."""
 
     @staticmethod
     def from_tables(nodes: Any, links: Any, items: Any, requests: Any, *, name: str = "instance") -> "Instance":
         """From four DataFrames with the columns of the instance files. Reports every fault at once."""
-        from cacheopt.instance.build import build_instance
-
-        return build_instance(nodes, links, items, requests, name)
+        return Instance(**validated_fields(nodes, links, items, requests, name))
 
     @staticmethod
     def from_graph(graph: "nx.Graph", items: Any, requests: Any, *, name: str | None = None) -> "Instance":
         """From a networkx graph whose node and edge attributes are named like the files' columns."""
-        from cacheopt.instance.graph import graph_tables
-
         return Instance.from_tables(*graph_tables(graph), items, requests, name=name or graph.name or "instance")
 
     def tables(self, *, paths: bool = True) -> dict[str, pd.DataFrame]:
         """The four tables, such that `from_tables(**tables)` gives this instance again."""
-        from cacheopt.instance.frames import instance_tables
-
         return instance_tables(self, paths)
 
     def changed(
@@ -103,62 +65,3 @@ class Instance:
         for node, value in new.items():
             values[self.node_number(node)] = require_number(f"{what} of {node!r}", value)
         return values
-
-    @cached_property
-    def node_index(self) -> dict[str, int]:
-        return {name: number for number, name in enumerate(self.nodes)}
-
-    @cached_property
-    def item_index(self) -> dict[str, int]:
-        return {name: number for number, name in enumerate(self.items)}
-
-    def node_number(self, name: object) -> int:
-        return _number("node", as_name(name), self.node_index)
-
-    def item_number(self, name: object) -> int:
-        return _number("item", as_name(name), self.item_index)
-
-    def node_names(self, numbers: Ints) -> np.ndarray:
-        return np.array(self.nodes, dtype=object)[numbers]
-
-    def item_names(self, numbers: Ints) -> np.ndarray:
-        return np.array(self.items, dtype=object)[numbers]
-
-    @cached_property
-    def links(self) -> tuple[tuple[str, str], ...]:
-        """(source, target) names of each directed link."""
-        return tuple(zip(self.node_names(self.link_source), self.node_names(self.link_target), strict=True))
-
-    def link_numbers(self, source: Ints, target: Ints) -> Ints:
-        """The link from each source to its target, or −1."""
-        return link_numbers(self.link_source, self.link_target, len(self.nodes), source, target)
-
-    def serves(self, node: Ints, item: Ints) -> Bools:
-        """Whether each node is a designated server of its item."""
-        count = len(self.items)
-        return np.isin(pair_key(node, item, count), pair_key(self.server_node, self.server_item, count))
-
-    @cached_property
-    def pairs(self) -> Pairs:
-        return Pairs.on(self.paths, self.request_item, len(self.nodes), len(self.items))
-
-    @property
-    def request_traffic(self) -> Floats:
-        """Rate × item size: what each request loads onto a link that it crosses."""
-        return self.request_rate * self.item_size[self.request_item]
-
-    def describe_request(self, number: int) -> str:
-        item, node = self.items[self.request_item[number]], self.nodes[self.request_node[number]]
-        return f"request {number + 1} ({item!r} at {node!r})"
-
-
-def link_numbers(sources: Ints, targets: Ints, nodes: int, source: Ints, target: Ints) -> Ints:
-    keys = pair_key(sources, targets, nodes)
-    order = np.argsort(keys)
-    return np.append(order, -1)[find(keys[order], pair_key(source, target, nodes))]
-
-
-def _number(kind: str, name: str, index: dict[str, int]) -> int:
-    if name not in index:
-        raise InputError(f"unknown {kind} {name!r}{suggestion(name, index)}")
-    return index[name]

@@ -7,7 +7,7 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Ints, pair_key, ranges, starts
 from cacheopt.errors import suggestion
-from cacheopt.instance.instance import Instance
+from cacheopt.instance.network import Network
 from cacheopt.instance.paths import Paths
 from cacheopt.instance.shortest import ShortestPaths
 from cacheopt.instance.table import Faults, Table
@@ -16,7 +16,7 @@ SEPARATOR = ">"
 PATHS_AT_ONCE = 50_000
 
 
-def route_requests(net: Instance, table: Table, faults: Faults) -> Paths:
+def route_requests(net: Network, table: Table, faults: Faults) -> Paths:
     codes, texts = table.distinct("path")
     given = np.array(list(map(bool, texts)))[codes]
     usable = (net.request_node >= 0) & np.isin(net.request_item, net.server_item)
@@ -35,7 +35,7 @@ def route_requests(net: Instance, table: Table, faults: Faults) -> Paths:
     return Paths(start, net.link_target[link], link)
 
 
-def _computed(net: Instance, table: Table, rows: Bools, faults: Faults) -> tuple[Ints, Ints]:
+def _computed(net: Network, table: Table, rows: Bools, faults: Faults) -> tuple[Ints, Ints]:
     node, item = net.request_node[rows], net.request_item[rows]
     if not len(node):
         return node, node
@@ -59,9 +59,7 @@ def _computed(net: Instance, table: Table, rows: Bools, faults: Faults) -> tuple
     return np.bincount(paths.request[kept], minlength=len(node)), links[kept]
 
 
-def _given(
-    net: Instance, table: Table, rows: Bools, codes: Ints, texts: list[str], faults: Faults
-) -> tuple[Ints, Ints]:
+def _given(net: Network, table: Table, rows: Bools, codes: Ints, texts: list[str], faults: Faults) -> tuple[Ints, Ints]:
     if not rows.any():
         return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int32)
     parts = [_parse(texts[low : low + PATHS_AT_ONCE], net) for low in range(0, len(texts), PATHS_AT_ONCE)]
@@ -89,7 +87,7 @@ def _given(
     return length[rows], np.concatenate(links)
 
 
-def _passes_server(net: Instance, node: Ints, item: Ints, length: Ints) -> Bools:
+def _passes_server(net: Network, node: Ints, item: Ints, length: Ints) -> Bools:
     """Whether each request meets a server at one of its hops, whose nodes are `node`."""
     # A test of one bit rules out most hops; the exact test is slow.
     signature = np.zeros(len(net.items), dtype=np.int64)
@@ -100,7 +98,7 @@ def _passes_server(net: Instance, node: Ints, item: Ints, length: Ints) -> Bools
     return np.bincount(request[met], minlength=len(item)) > 0
 
 
-def _parse(texts: list[str], net: Instance) -> tuple[Ints, Ints, Ints, Ints]:
+def _parse(texts: list[str], net: Network) -> tuple[Ints, Ints, Ints, Ints]:
     """(first node, last node, hops, the links of all) of paths as written; −1 and no hops if flawed."""
     count = np.fromiter(map(str.count, texts, repeat(SEPARATOR)), np.int64, len(texts)) + 1
     names = SEPARATOR.join(texts).split(SEPARATOR)
@@ -117,7 +115,7 @@ def _parse(texts: list[str], net: Instance) -> tuple[Ints, Ints, Ints, Ints]:
     return first, node[start[1:] - 1], np.where(flawed, 0, count - 1), link[~flawed[path[hop]]]
 
 
-def _flaw(text: str, net: Instance) -> str:
+def _flaw(text: str, net: Network) -> str:
     names = [name.strip() for name in text.split(SEPARATOR)]
     for name in names:
         if name not in net.node_index:

@@ -96,11 +96,7 @@ class Placement:
 
     def frame(self, net: Instance) -> pd.DataFrame:
         return pd.DataFrame(
-            {
-                "node": net.node_names(self.node),
-                "item": net.item_names(self.item),
-                "probability": self.probability,
-            }
+            {"node": net.node_names(self.node), "item": net.item_names(self.item), "probability": self.probability}
         )
 
 
@@ -124,9 +120,7 @@ class Routing:
         faults.raise_any()
         link = net.link_numbers(following, node)
         faults.at_rows(
-            table,
-            link < 0,
-            lambda row: f"no link between {net.nodes[node[row]]!r} and {net.nodes[following[row]]!r}",
+            table, link < 0, lambda row: f"no link between {net.nodes[node[row]]!r} and {net.nodes[following[row]]!r}"
         )
         repeated = pd.Series(pair_key(item, link, len(net.link_source))).duplicated().to_numpy()
         faults.at_rows(table, repeated & (link >= 0), lambda _: "this item, node and next are listed twice")

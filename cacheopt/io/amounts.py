@@ -39,11 +39,7 @@ def node_amounts(
 
 
 def settle_sizes(
-    demand: Table,
-    item: Ints,
-    item_size: Amount | None,
-    caches: tuple[Floats | None, str, str],
-    notes: list[str],
+    demand: Table, item: Ints, item_size: Amount | None, caches: tuple[Floats | None, str, str], notes: list[str]
 ) -> tuple[Floats, bool]:
     """(each item's size, whether in bytes). `caches` is their room, its unit and their price's unit."""
     room, room_unit, price_unit = caches

@@ -24,7 +24,7 @@ from cacheopt.io.tables import load_table
 from cacheopt.io.writing import write_csv
 from cacheopt.result import Result
 
-FORMAT = 2  # 1 lacks proof, tolerance and variables.csv
+FORMAT = 2  # 1 lacks proof, tolerance, steps and variables.csv
 SCALARS = [field for field in fields(Result) if field.name not in RESULT_FILES]
 
 
@@ -72,7 +72,7 @@ def read_result(folder: str | Path) -> Result:
         elif field.name in values and not fits(values[field.name], field.type):
             faults.add(f"{folder / SUMMARY}: {field.name} cannot be {str(values[field.name])[:40]}")
     faults.raise_any()
-    values["notes"] = tuple(values.get("notes", ()))
+    values |= {name: tuple(values.get(name, ())) for name in ("steps", "notes")}
     values["details"] = {k: math.nan if v is None else v for k, v in values.get("details", {}).items()}
     values["placement"] = pd.DataFrame({"node": [], "item": [], "probability": []})
     for name, file in RESULT_FILES.items():

@@ -54,12 +54,7 @@ _LOG = {
 SCHEMAS = {
     **{
         kind: Schema(REQUIRED[kind], OPTIONAL[kind], synonyms)
-        for kind, synonyms in (
-            ("nodes", _NODES),
-            ("links", _LINKS),
-            ("items", _ITEMS),
-            ("requests", _REQUESTS),
-        )
+        for kind, synonyms in (("nodes", _NODES), ("links", _LINKS), ("items", _ITEMS), ("requests", _REQUESTS))
     },
     "placement": Schema(
         ("node", "item"),

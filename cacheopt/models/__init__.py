@@ -1,1 +1,1 @@
-"""Problems as lists of parts on one Pyomo core, each part with its NumPy evaluation beside it."""
+"""The formulations: a problem is a list of parts on one Pyomo core."""

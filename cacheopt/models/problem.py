@@ -1,42 +1,30 @@
 """A problem: an instance, an objective and a list of constraints."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from copy import copy
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
+import pyomo.core as pyo
 
+from cacheopt.backends.blocks import collector_paused
 from cacheopt.clock import Clock
 from cacheopt.errors import InputError, UnsupportedError, require_choice
-from cacheopt.instance import Instance, Placement, Solution
-from cacheopt.models.assemble import build
-from cacheopt.models.core import Form
-from cacheopt.models.custom import CustomObjective, Rule
-from cacheopt.models.own import checking
-from cacheopt.models.own.names import OF_COPIES, Names
-from cacheopt.models.own.statement import Statement
-from cacheopt.models.parts import Constraint, Limit, Objective, Sum
-from cacheopt.models.readings import Readings
-from cacheopt.models.room import Room, rounding_slack
-from cacheopt.models.traffic import Traffic
+from cacheopt.evaluation import PackingLimits, SolutionSpace
+from cacheopt.instance import Instance
+from cacheopt.models.core.copies import Core, Form
+from cacheopt.models.core.fixed_routing import FixedRouting
+from cacheopt.models.core.free_routing import CommodityFlows, HopByHop
+from cacheopt.models.core.size import require_memory_for_model
+from cacheopt.models.parts.base import Constraint, Objective, Part, Sum
+from cacheopt.models.parts.functions import CustomObjective, Rule, UserFunction
+from cacheopt.models.parts.own.names import Names
+from cacheopt.models.parts.own.statement import Statement
 
 Constraints = Iterable[Constraint | Rule | Callable[[Any], Any]]
 
 
-@dataclass(frozen=True)
-class Assessment:
-    value: float
-    faults: list[str]  # the limits that the solution breaks
-    traffic: Traffic
-    terms: list[float]  # the value of each of the objective's terms, without its weight
-    magnitude: float  # of the parts that may cancel in the value
-    copies_at_fault: bool  # no rates, routing or variables would make these copies feasible
-    variables_at_fault: bool  # other values of the user's variables might mend every fault
-
-
-class Problem:
+class Problem(SolutionSpace):
     """`placement` is integer or fractional (each copy held with a probability); `routing` is fixed or free.
 
     A constraint is a shipped part, or a function of the Pyomo model that returns relations.
@@ -65,6 +53,8 @@ class Problem:
         require_choice("routing", routing, ("fixed", "free"))
         self.instance, self.objective, self.placement, self.routing = instance, objective, placement, routing
         self.constraints = tuple(map(_constraint, constraints))
+        self.admits = objective.admits
+        self.per_request = any(isinstance(part, UserFunction) or part.per_request for part in self.parts)
         self.settings: dict[str, Any] = {}  # a preset's own arguments
         if routing == "free":
             for part in (objective, *self.constraints):
@@ -84,24 +74,39 @@ class Problem:
 
     def model(self, *, relaxed: bool = False) -> Any:
         """An ordinary Pyomo ConcreteModel of the problem, or of the convex relaxation that bounds it."""
-        return build(self.afresh(), "relaxed" if relaxed else self.form, Clock(), editable=True).m
+        return self.afresh().build("relaxed" if relaxed else self.form, Clock(), editable=True).m
+
+    def build(self, form: Form, clock: Clock, *, editable: bool = False) -> Core:
+        """`editable` keeps the model exact under any constraint that is added afterwards."""
+        require_memory_for_model(self, form)
+        with collector_paused():
+            return self.assemble(_core(self, form, clock), editable)
+
+    def assemble(self, core: Core, editable: bool = False) -> Core:
+        """Put the parts on a core."""
+        m, own = core.m, self.statement
+        m.objective = pyo.Objective(expr=0, sense=pyo.maximize if self.objective.maximize else pyo.minimize)
+        expressions = iter(() if own is None else own.add_to(core, self.is_centred))
+        for part in self.constraints:
+            if isinstance(part, Constraint):
+                core.impose(type(part).__name__, part.limits(core.net, m))
+        m.objective.expr = sum(
+            weight * (next(expressions) if isinstance(term, CustomObjective) else term.express(core))
+            for weight, term in self.objective.terms()
+        )
+        if editable:
+            core.name_every_copy()
+        if editable or (own is not None and own.wants_misses) or not self.objective.monotone(self):
+            core.pin_down_misses()
+        return core
 
     @property
-    def integer(self) -> bool:
-        return self.placement == "integer"
+    def parts(self) -> list[Part]:
+        return [*self.constraints, *(term for _, term in self.objective.terms())]
 
     @property
     def form(self) -> Form:
         return "integer" if self.integer else "product"
-
-    @property
-    def admits(self) -> bool:
-        return self.objective.admits
-
-    @property
-    def discrete(self) -> bool:
-        """The copies, each held or not, are all there is to decide."""
-        return self.integer and not self.admits and self.routing == "fixed"
 
     @property
     def rules(self) -> list[Rule]:
@@ -112,37 +117,27 @@ class Problem:
         return [(weight, term) for weight, term in self.objective.terms() if isinstance(term, CustomObjective)]
 
     @property
-    def per_request(self) -> bool:
-        return bool(self.rules or self.own_terms) or any(
-            part.per_request for part in (self.objective, *self.constraints)
-        )
-
-    @property
     def options(self) -> dict[str, Any]:
         parts = {"objective": repr(self.objective), "constraints": [repr(part) for part in self.constraints]}
         return {"placement": self.placement, "routing": self.routing, **self.settings, **parts}
 
     @cached_property
-    def room(self) -> Room:
-        """All that the constraints say about which copies fit."""
-        room = Room.unlimited(self.instance)
+    def packing(self) -> PackingLimits:
+        packing = PackingLimits.unlimited(self.instance)
         for part in self.constraints:
             if isinstance(part, Constraint):
-                part.restrict(self.instance, room)
-        return room
+                part.restrict(self.instance, packing)
+        return packing
 
     @property
-    def beyond_room(self) -> list[Constraint | Rule]:
-        """The constraints that `room` does not express in full."""
+    def beyond_packing(self) -> list[Constraint | Rule]:
+        """The constraints that `packing` does not express in full."""
         net = self.instance
         return [
-            part for part in self.constraints if isinstance(part, Rule) or not part.restrict(net, Room.unlimited(net))
+            part
+            for part in self.constraints
+            if isinstance(part, Rule) or not part.restrict(net, PackingLimits.unlimited(net))
         ]
-
-    @cached_property
-    def fullest(self) -> Traffic:
-        """The traffic if every copy that could be held were held at once."""
-        return Traffic(self.instance, Solution(self.room.placement(self.room.open_pairs(self.integer))))
 
     def with_placement(self, placement: str) -> "Problem":
         twin = copy(self)
@@ -189,97 +184,11 @@ class Problem:
     def offset(self) -> float:
         return sum(weight * part for (weight, _), part in zip(self.objective.terms(), self.constants, strict=False))
 
-    def assess(self, solution: Solution) -> Assessment:
-        """Evaluate a solution outside every solver, with the user's variables as they stand."""
-        traffic = Traffic(self.instance, solution)
-        readings, whole = Readings(traffic), bool((solution.placement.probability == 1).all())
-        on_copies, faults = self._limit_faults(readings, whole)
-        faults = self._shape_faults(traffic) + faults + self.objective.faults(traffic)
-        of_variables: list[str] = []
-        if (own := self.statement) is not None:
-            own.names.read(readings)
-            of_variables = list(checking.assign(own.variables, solution.variables or {}))
-            for row in [row for row in own.rows if not (row.variables and of_variables)]:
-                if fault := checking.row_fault(row, whole, self.discrete):
-                    copies_alone = row.quantities.issubset(OF_COPIES)
-                    (of_variables if row.variables else on_copies if copies_alone else faults).append(fault)
-        terms, sizes = zip(*self._terms(traffic), strict=True)
-        weights = np.array([weight for weight, _ in self.objective.terms()])
-        value = sum(weight * term for weight, term in zip(weights.tolist(), terms, strict=True))
-        if not (on_copies or faults or of_variables or np.isfinite(value)):
-            (of_variables if own is not None and own.scored else faults).append("the objective has no finite value")
-        return Assessment(
-            float(value),
-            on_copies + faults + of_variables,
-            traffic,
-            list(terms),
-            float(np.abs(weights) @ sizes),
-            copies_at_fault=bool(on_copies or (faults and self.discrete)),
-            variables_at_fault=bool(of_variables) and not (on_copies or faults),
-        )
 
-    def value(self, solution: Solution) -> float:
-        """The objective alone, whatever limits the solution breaks."""
-        traffic = Traffic(self.instance, solution)
-        if (own := self.statement) is not None:
-            own.names.read(Readings(traffic))
-            list(checking.assign(own.variables, solution.variables or {}))
-        terms = zip(self.objective.terms(), self._terms(traffic), strict=True)
-        return float(sum(weight * value for (weight, _), (value, _) in terms))
-
-    def _limit_faults(self, readings: Readings, whole: bool) -> tuple[list[str], list[str]]:
-        """The shipped limits that are broken: (those on the copies alone, the others)."""
-        net, held = self.instance, readings.traffic.solution.placement
-        certain = Placement.of(held.node, held.item, held.probability == 1) if not whole else held
-        found: tuple[list[str], list[str]] = [], []
-        for part in self.constraints:
-            if isinstance(part, Constraint):
-                tolerance = (
-                    None if whole and part.on_copies else checking.ROUNDING if self.discrete else checking.SOLVED
-                )
-                faults = list(_broken(part.limits(net, readings), tolerance))
-                if part.limits_room and not (whole or faults):
-                    faults = list(_broken(part.limits(net, Readings(Traffic(net, Solution(certain)))), None))
-                found[not part.on_copies].extend(faults)
-        return found
-
-    def _terms(self, traffic: Traffic) -> Iterator[tuple[float, float]]:
-        """The value and the magnitude of each term. The statement has to hold the solution's numbers."""
-        own = self.statement
-        theirs = iter(() if own is None else zip(own.expressions, own.constants, strict=True))
-        for _, term in self.objective.terms():
-            if isinstance(term, CustomObjective):
-                expression, constant = next(theirs)
-                value = checking.number(expression) + (0.0 if self.is_centred else constant)
-                yield value, checking.magnitude(expression)
-            else:
-                yield (value := term.value(traffic)), term.magnitude(traffic, value)
-
-    def details(self, assessment: Assessment) -> dict[str, float]:
-        """Each term of a sum, and the terms' own figures."""
-        terms = [term for _, term in self.objective.terms()]
-        values = np.add(assessment.terms, self.constants or 0.0).tolist()
-        shares = {term.measure.replace(" ", "_"): value for term, value in zip(terms, values, strict=True)}
-        figures = {name: value for term in terms for name, value in term.details(assessment.traffic).items()}
-        return (shares if isinstance(self.objective, Sum) else {}) | figures
-
-    def _shape_faults(self, traffic: Traffic) -> list[str]:
-        """The ways in which a solution is not of the kind that the problem decides."""
-        net, solution = self.instance, traffic.solution
-        held: Placement = solution.placement
-        faults = [
-            f"{net.items[held.item[n]]!r} at {net.nodes[held.node[n]]!r} has probability {held.probability[n]:g}, "
-            "but the placement is to be integer"
-            for n in (np.flatnonzero(held.probability != 1) if self.integer else ())
-        ]
-        least = 0.0 if self.admits else net.request_rate * (1 - 1e-6)
-        faults += [
-            f"{net.describe_request(int(r))} is admitted at {traffic.rate[r]:g}; its demand is {net.request_rate[r]:g}"
-            for r in np.flatnonzero((traffic.rate > net.request_rate * (1 + 1e-6)) | (traffic.rate < least))
-        ]
-        if solution.routing is None:
-            return faults
-        return faults + (traffic.forwarding.faults() if self.routing == "free" else ["the routing is to be fixed"])
+def _core(problem: Problem, form: Form, clock: Clock) -> Core:
+    if problem.routing == "fixed":
+        return FixedRouting(problem, form, clock)
+    return HopByHop(problem, clock) if form == "product" else CommodityFlows(problem, form, clock)
 
 
 def _constraint(part: Any) -> Constraint | Rule:
@@ -288,13 +197,3 @@ def _constraint(part: Any) -> Constraint | Rule:
     if isinstance(part, type) or not callable(part):
         raise InputError(f"{part!r} is no constraint; give a part such as CacheCapacity(), or a function of the model")
     return Rule(part)
-
-
-def _broken(limits: Iterable[Limit], tolerance: float | None) -> Iterator[str]:
-    """Without a tolerance, only the rounding of a sum is forgiven."""
-    for limit in limits:
-        for side, direction, word in ((limit.upper, 1, "over"), (limit.lower, -1, "short")):
-            if side is not None and (excess := direction * (limit.body - side)) > 0:
-                size = max(abs(side), limit.size)
-                if excess > (rounding_slack(size) if tolerance is None else tolerance * size):
-                    yield f"{limit.text}, but the solution is {excess:.6g} {word}"

@@ -1,1 +1,1 @@
-"""Bounds: the L-relaxation and its kin by outer approximation, and by putting prices on limits."""
+"""Bounds: outer approximation of the full model, and Lagrangian relaxation."""

@@ -73,7 +73,7 @@ def _provenance(result: Result) -> Facts:
     return Facts(
         [
             ("status", result.status),
-            ("method", result.method),
+            ("method", ": ".join(filter(None, [result.method, ", ".join(result.steps)]))),
             *([("the bound rests on", result.proof)] if result.proof else []),
             *((name.replace("_", " "), spelt(value)) for name, value in settings),
             *((name.replace("_", " "), number(value)) for name, value in result.details.items()),

@@ -20,14 +20,7 @@ FAIR = replace(GAIN, zipf=1.1, cost=(1, 5))
 KELLY = replace(GAIN, requesters=4, cost=(1, 1), headroom=1.05)
 RATE = Setup(items=30, requests=450, requesters=15, cache=3, zipf=1.2, cost=(1, 1), distinct=True, kappa=0.85)
 ELASTIC = Setup(
-    items=100,
-    requests=400,
-    requesters=None,
-    cache=None,
-    zipf=1.0,
-    rate=(1, 5),
-    cost=(0.05, 0.1),
-    cache_price=(10, 20),
+    items=100, requests=400, requesters=None, cache=None, zipf=1.0, rate=(1, 5), cost=(0.05, 0.1), cache_price=(10, 20)
 )
 
 

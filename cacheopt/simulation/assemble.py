@@ -6,16 +6,16 @@ import numpy as np
 
 from cacheopt.errors import InputError, require_number
 from cacheopt.instance import Instance, Solution
-from cacheopt.models.constraints import require_capacities
-from cacheopt.models.elastic import Elastic, Rent
-from cacheopt.models.kelly import Kelly, QueueCost, QueueLengthCost
+from cacheopt.models.papers.elastic import Elastic, Rent
+from cacheopt.models.papers.kelly import Kelly, QueueCost, QueueLengthCost
+from cacheopt.models.parts.constraints import require_capacities
 from cacheopt.models.problem import Problem
 from cacheopt.result import Result
 from cacheopt.simulation.caches import Caches, Setting, positive, request_interval
 from cacheopt.simulation.catalog import Plan
-from cacheopt.simulation.deployment import Deployment
+from cacheopt.simulation.policies.deployment import Deployment
+from cacheopt.simulation.policies.replay import solved_problem
 from cacheopt.simulation.queues import Queues
-from cacheopt.simulation.replay import solved_problem
 
 GAIN_INTERVALS, ELASTIC_DURATION, DEPLOYMENT_PERIOD = 5000, 20_000.0, 200.0  # the papers' own
 DEFAULT_REQUESTS = 3e7  # at most, in a run whose duration nobody gave

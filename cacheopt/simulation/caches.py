@@ -10,8 +10,8 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.errors import InputError, require_number
 from cacheopt.instance import Instance, Placement
-from cacheopt.models.elastic import Congestion, Rent
-from cacheopt.models.link_cost import LinkCost
+from cacheopt.models.papers.elastic import Congestion, Rent
+from cacheopt.models.parts.link_cost import LinkCost
 from cacheopt.models.problem import Problem
 from cacheopt.simulation.flows import Flows
 

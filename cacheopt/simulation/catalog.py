@@ -11,7 +11,7 @@ import pandas as pd
 from cacheopt.errors import InputError, require_choice, suggestion
 from cacheopt.instance import Solution
 from cacheopt.result import Result
-from cacheopt.simulation.policy import Policy
+from cacheopt.simulation.policies.policy import Policy
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Plan:
 
     @property
     def maker(self) -> Callable[..., Any]:
-        return getattr(import_module(f"{__package__}.{self.entry.module}"), self.entry.maker)
+        return getattr(import_module(f"{__package__}.policies.{self.entry.module}"), self.entry.maker)
 
     @property
     def grows(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cacheopt.clock import Clock
 from cacheopt.simulation.caches import Caches
-from cacheopt.simulation.demand import Demand, Requests
+from cacheopt.simulation.demand.stream import Demand, Requests
 from cacheopt.simulation.flows import Flows
 from cacheopt.simulation.meter import Meter, Sums
 

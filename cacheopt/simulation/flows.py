@@ -3,8 +3,8 @@
 import numpy as np
 
 from cacheopt.arrays import Floats
+from cacheopt.evaluation import Traffic, uncached_cost
 from cacheopt.instance import Instance, Placement, Solution
-from cacheopt.models.traffic import Traffic, uncached_cost
 
 
 class Flows(Traffic):

@@ -5,10 +5,10 @@ import numpy as np
 from cacheopt.arrays import Floats, Ints
 from cacheopt.compiled import compiled
 from cacheopt.errors import InputError
+from cacheopt.evaluation import uncached_cost
 from cacheopt.instance import Instance
-from cacheopt.models.fair import FairGain
+from cacheopt.models.papers.fair import FairGain
 from cacheopt.models.problem import Problem
-from cacheopt.models.traffic import uncached_cost
 from cacheopt.simulation.caches import Served
 from cacheopt.simulation.flows import Flows
 from cacheopt.simulation.queues import Queues

@@ -45,12 +45,13 @@ def simulate(
     """
     # These load Numba, which merely naming this function should not.
     from cacheopt.simulation import assemble
-    from cacheopt.simulation.demand import Demand, poisson
+    from cacheopt.simulation.demand.poisson import poisson
+    from cacheopt.simulation.demand.recorded import Recorded
+    from cacheopt.simulation.demand.stream import Demand
     from cacheopt.simulation.engine import Engine
     from cacheopt.simulation.meter import Meter
+    from cacheopt.simulation.policies.replay import playable
     from cacheopt.simulation.record import Record
-    from cacheopt.simulation.recorded import Recorded
-    from cacheopt.simulation.replay import playable
 
     clock = Clock(np.inf if time_limit in (None, np.inf) else require_number("time_limit", time_limit))
     seed, warm_up = int(require_number("seed", seed, whole=True)), require_number("warm_up", warm_up)

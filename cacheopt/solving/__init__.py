@@ -1,1 +1,1 @@
-"""solve, compare and certify, and the methods that they run."""
+"""solve, compare and certify; the methods by name; and the plan that `auto` follows."""

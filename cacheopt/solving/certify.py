@@ -8,12 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from cacheopt.errors import InputError, suggestion
+from cacheopt.evaluation.strategy import along_paths
 from cacheopt.instance import Solution
-from cacheopt.models.own.checking import NO_VALUE, spelt
-from cacheopt.models.problem import Assessment, Problem
-from cacheopt.models.search import Progress, Search
+from cacheopt.models.parts.own.checking import NO_VALUE, spelt
+from cacheopt.models.problem import Problem
 from cacheopt.result import Result
-from cacheopt.solving import rate
+from cacheopt.search.assessment import Assessment, assess
+from cacheopt.search.incumbent import Search
+from cacheopt.settings import Progress, Settings
+from cacheopt.solving.algorithms import rate
 from cacheopt.solving.methods import METHODS
 from cacheopt.solving.outcome import outcome
 from cacheopt.solving.run import Method, Run
@@ -30,10 +33,10 @@ def certify(
     rates: Any = None,
     routing: Any = None,
     variables: Any = None,
-    time_limit: float = 60.0,
-    gap: float = 1e-4,
-    seed: int = 0,
-    solver: str = "highs",
+    time_limit: float = Settings.time_limit,
+    gap: float = Settings.gap,
+    seed: int = Settings.seed,
+    solver: str = Settings.solver,
     solver_options: Mapping[str, Any] | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result:
@@ -42,7 +45,7 @@ def certify(
     `placement` is a DataFrame, (node, item) pairs, a Result, or the path of a table or a result folder.
     `variables` is a table of variable, index and value. Those of your variables that have no value get their best.
     """
-    run = start_run(problem, time_limit, gap, seed, solver, solver_options, progress)
+    run = start_run(problem, Settings(time_limit, gap, seed, solver, solver_options, progress))
     search = run.search
     yours = _completed(run, as_solution(problem, placement, rates, routing, variables))
     assessment = _assessed(search, _with_known_variables(search, yours, strict=variables is not None))
@@ -58,7 +61,7 @@ def certify(
         apply(METHODS["auto"], ours, {})
         finish(ours)
     search.follow(ours.search)
-    search.prices, search.notes = ours.search.prices, search.notes + ours.search.notes
+    search.prices, search.steps, search.notes = ours.search.prices, ours.search.steps, search.notes + ours.search.notes
     if (best := ours.search.objective) is not None and best != assessment.value:
         search.details["best_found"] = best + run.problem.offset
         search.reason = "a better solution exists"
@@ -81,7 +84,7 @@ def _with_known_variables(search: Search, solution: Solution, strict: bool) -> S
 
 def _assessed(search: Search, solution: Solution) -> Assessment | str:
     """Given values stand, and the others are sought. A text says why that has settled nothing."""
-    found, own, given = search.problem.assess(solution), search.problem.statement, solution.variables or {}
+    found, own, given = assess(search.problem, solution), search.problem.statement, solution.variables or {}
     if own is None or not found.variables_at_fault:
         return replace(found, faults=[fault for fault in found.faults if not fault.endswith(NO_VALUE)])
     if wrong := [fault for fault in found.faults if not fault.endswith(NO_VALUE)]:
@@ -117,10 +120,8 @@ def as_solution(
     if isinstance(placement, Result):
         if placement.objective is None:
             raise InputError(f"this result has no solution: {placement.reason}")
-        rates, routing = (
-            placement.rates if rates is None else rates,
-            placement.routing if routing is None else routing,
-        )
+        rates = placement.rates if rates is None else rates
+        routing = placement.routing if routing is None else routing
         placement, variables = placement.placement, placement.variables if variables is None else variables
     return Solution.from_tables(net, placement, rates, routing, variables)
 
@@ -129,8 +130,6 @@ def _completed(run: Run, solution: Solution) -> Solution:
     """Fill in the decisions that a bare placement leaves open."""
     problem, net = run.problem, run.problem.instance
     if problem.routing == "free" and solution.routing is None:
-        from cacheopt.models.strategy import along_paths
-
         run.search.note("no routing was given, so requests follow the instance's paths")
         return replace(along_paths(net, solution.placement).solution(), variables=solution.variables)
     if problem.admits and solution.rates is None:

@@ -8,19 +8,20 @@ import pandas as pd
 
 from cacheopt.errors import InputError, UnsupportedError, require_choice
 from cacheopt.models.problem import Problem
-from cacheopt.models.search import Progress
 from cacheopt.optimality import against_best_bound
 from cacheopt.result import Result
+from cacheopt.settings import Progress, Settings
 from cacheopt.simulation.catalog import POLICIES, is_policy
-from cacheopt.simulation.policy import Policy
-from cacheopt.solving.methods import METHODS, add_bound, method_for, serving
+from cacheopt.simulation.policies.policy import Policy
+from cacheopt.solving.auto import BOUND
+from cacheopt.solving.methods import METHODS, method_for, serving
 from cacheopt.solving.outcome import INTERRUPTED, outcome
 from cacheopt.solving.policies import Contender
 from cacheopt.solving.run import Method, Run
 from cacheopt.solving.solve import apply, finish, start_run
 
 COLUMNS = ("method", "objective", "bound", "gap", "ratio", "guarantee", "seconds", "status", "reason")
-BOUND_ALONE = Method("bound", add_bound, bounds_itself=True)
+BOUND_ALONE = Method("bound", BOUND, bounds_itself=True)
 Named = str | type[Policy] | tuple[str | type[Policy], Mapping[str, Any]]
 
 
@@ -28,10 +29,10 @@ def compare(
     problem: Problem,
     methods: Iterable[Named] | None = None,
     *,
-    time_limit: float = 60.0,
-    gap: float = 1e-4,
-    seed: int = 0,
-    solver: str = "highs",
+    time_limit: float = Settings.time_limit,
+    gap: float = Settings.gap,
+    seed: int = Settings.seed,
+    solver: str = Settings.solver,
     solver_options: Mapping[str, Any] | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> pd.DataFrame:
@@ -45,7 +46,7 @@ def compare(
     """
 
     def fresh(subject: Problem) -> Run:
-        return start_run(subject, time_limit, gap, seed, solver, solver_options, progress)
+        return start_run(subject, Settings(time_limit, gap, seed, solver, solver_options, progress))
 
     centred = fresh(problem).problem  # the user's functions are called once for all rows
     entries: Iterable[Named] = [methods] if isinstance(methods, str | type) else methods or _defaults(problem)
@@ -94,10 +95,7 @@ def run_alone(run: Run, method: Method | Contender, options: Mapping[str, Any], 
 def _defaults(problem: Problem) -> list[Named]:
     """The heuristics, then the best that we have: exact for whole copies, auto for probabilities."""
     skipped = {"auto", "exact", "decomposition", *(("l-method",) if problem.integer else ())}
-    return [
-        *(name for name in serving(problem) if name not in skipped),
-        "exact" if problem.integer else "auto",
-    ]
+    return [*(name for name in serving(problem) if name not in skipped), "exact" if problem.integer else "auto"]
 
 
 def resolve_method(problem: Problem, entry: Named) -> tuple[str, Method | Contender, Mapping[str, Any]]:

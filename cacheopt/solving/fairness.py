@@ -1,16 +1,17 @@
 """The price of fairness."""
 
 from cacheopt.errors import InputError
-from cacheopt.models.gain import Gain
+from cacheopt.evaluation import Traffic
+from cacheopt.models.papers.gain import Gain
 from cacheopt.models.problem import Problem
-from cacheopt.models.traffic import Traffic
 from cacheopt.result import Result
+from cacheopt.settings import Settings
 from cacheopt.solving.certify import as_solution
 from cacheopt.solving.solve import solve
 
 
 def price_of_fairness(
-    problem: Problem, result: Result, *, time_limit: float = 60.0, gap: float = 1e-4
+    problem: Problem, result: Result, *, time_limit: float = Settings.time_limit, gap: float = Settings.gap
 ) -> tuple[float, float]:
     """(at least, at most): the share of the best caching gain under the same limits that the result gives up.
 

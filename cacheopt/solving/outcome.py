@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from cacheopt.arrays import Floats
+from cacheopt.evaluation import Traffic
 from cacheopt.instance import Placement, Solution
-from cacheopt.models.elastic import Rent
-from cacheopt.models.link_cost import LinkCost
+from cacheopt.models.papers.elastic import Rent
+from cacheopt.models.parts.link_cost import LinkCost
 from cacheopt.models.problem import Problem
-from cacheopt.models.search import Search
-from cacheopt.models.traffic import Traffic
 from cacheopt.result import Result
-from cacheopt.solving.free_routing import LOOPS
+from cacheopt.search.assessment import objective_details
+from cacheopt.search.incumbent import Search
+from cacheopt.solving.algorithms.free_routing import LOOPS
 from cacheopt.solving.run import Method, Run
 from cacheopt.version import __version__
 
@@ -32,7 +33,7 @@ def outcome(run: Run, method: Method, options: Mapping[str, Any]) -> Result:
     notes, details = list(search.notes), dict(search.details)
     tables: dict[str, Any] = {"placement": Placement.empty().frame(net)}
     if search.best is not None:
-        details = problem.details(search.best) | details
+        details = objective_details(problem, search.best) | details
         tables = _tables(search, search.best.traffic)
     if problem.routing == "free" and not problem.integer:
         notes.append(LOOPS)
@@ -41,14 +42,7 @@ def outcome(run: Run, method: Method, options: Mapping[str, Any]) -> Result:
             "the link cost is not proven to rise with load, so misses were modelled exactly; the bound is valid"
         )
     cut_short = reason in (INTERRUPTED, "time limit") or search.best is None
-    objective, bound, baseline = (
-        None if value is None else value + problem.offset
-        for value in (
-            search.objective,
-            None if search.infeasible else search.bound,
-            None if problem.admits else search.baseline,
-        )
-    )
+    objective, bound = search.reported(search.objective), None if search.infeasible else search.reported(search.bound)
     if abs(problem.offset) > 10 * abs(search.objective or 0.0) > 0:
         details["constant"] = problem.offset
     return Result(
@@ -65,11 +59,12 @@ def outcome(run: Run, method: Method, options: Mapping[str, Any]) -> Result:
         bound=bound,
         proof=search.proof,
         tolerance=search.tolerance if np.isfinite(search.tolerance or 0.0) else None,
-        baseline=baseline,
+        baseline=None if problem.admits else search.reported(search.baseline),
         guarantee=None if cut_short else search.guarantee,
         seconds=search.clock.elapsed,
         seed=search.seed,
         versions=dict(_versions()),
+        steps=tuple(search.steps),
         notes=tuple(notes),
         details={name: value for name, value in details.items() if np.isfinite(value)},
         history=_history(search),
@@ -93,8 +88,8 @@ def _status(search: Search, method: Method) -> tuple[str, str | None]:
 def _tables(search: Search, traffic: Traffic) -> dict[str, Any]:
     net, solution = traffic.net, traffic.solution
     caches: dict[str, Any] = {"node": list(net.nodes), "stored": traffic.stored}
-    if np.isfinite(search.problem.room.capacity).any():
-        caches["cache"] = search.problem.room.capacity
+    if np.isfinite(search.problem.packing.capacity).any():
+        caches["cache"] = search.problem.packing.capacity
     links: dict[str, Any] = {
         "source": net.node_names(net.link_source),
         "target": net.node_names(net.link_target),
@@ -157,10 +152,7 @@ def _solver_options(search: Search) -> dict[str, Any]:
     solver = search.solver
     if solver.name == "highs" and not solver.options:
         return {}
-    return {
-        "solver": solver.name,
-        "solver_options": {name: _plain(value) for name, value in solver.options.items()},
-    }
+    return {"solver": solver.name, "solver_options": {name: _plain(value) for name, value in solver.options.items()}}
 
 
 def _plain(value: Any) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from cacheopt.errors import UnsupportedError
-from cacheopt.models.constraints import CacheCapacity
+from cacheopt.models.parts.constraints import CacheCapacity
 from cacheopt.models.problem import Problem
 from cacheopt.result import Result
 from cacheopt.simulation.catalog import Plan

@@ -9,34 +9,19 @@ from typing import Any
 
 from cacheopt.errors import InputError, require_choice, require_number, suggestion
 from cacheopt.instance import Instance
-from cacheopt.models import constraints, elastic, fair, gain, kelly, rate
-from cacheopt.models.parts import Objective, Sum
+from cacheopt.models.papers import PAPERS, elastic, fair, gain, kelly, rate
+from cacheopt.models.parts import constraints
+from cacheopt.models.parts.base import Objective, Sum
 from cacheopt.models.problem import Problem
 
-PRESETS: dict[str, Callable[..., Problem]] = {
-    preset.name: preset for preset in (gain.CachingGain, fair.Fair, kelly.Kelly, rate.RateControl, elastic.Elastic)
-}
 OBJECTIVES: tuple[type, ...] = (
-    gain.Gain,
-    fair.FairGain,
-    kelly.QueueCost,
-    kelly.QueueDelay,
-    kelly.QueueLengthCost,
-    kelly.PeakUtilisation,
-    rate.RateUtility,
-    elastic.Congestion,
-    elastic.Rent,
+    *(gain.Gain, fair.FairGain, rate.RateUtility, elastic.Congestion, elastic.Rent),
+    *(kelly.QueueCost, kelly.QueueDelay, kelly.QueueLengthCost, kelly.PeakUtilisation),
 )
 CONSTRAINTS: tuple[type, ...] = (
-    constraints.CacheCapacity,
-    constraints.LinkCapacity,
-    constraints.CacheBudget,
-    constraints.Pinned,
-    constraints.Forbidden,
-    constraints.Copies,
-    constraints.MinHitRatio,
-    constraints.MaxRequestCost,
-    constraints.MaxChanges,
+    *(constraints.CacheCapacity, constraints.CacheBudget, constraints.Copies, constraints.MaxChanges),
+    *(constraints.Pinned, constraints.Forbidden),
+    *(constraints.LinkCapacity, constraints.MinHitRatio, constraints.MaxRequestCost),
 )
 TABLE_ARGUMENTS = ("copies", "current")  # pairs, or the path of a table
 LARGEST_FILE = 10_000_000
@@ -46,10 +31,10 @@ def named_problem(name: str, instance: Instance, **options: Any) -> Problem:
     """A paper's problem by its name, or the problem in a .toml file."""
     if name.lower().endswith(".toml"):
         return read_problem(name, instance, **options)
-    require_choice("problem", name, PRESETS)
+    require_choice("problem", name, PAPERS)
     if name != "elastic" and options.get("routing") == "fixed":
         del options["routing"]
-    return _call(PRESETS[name], f"the {name} problem", options, instance)
+    return _call(PAPERS[name], f"the {name} problem", options, instance)
 
 
 def read_problem(path: str | PathLike[str], instance: Instance, **options: Any) -> Problem:
@@ -72,7 +57,7 @@ def problem_from(spec: Mapping[str, Any], instance: Instance, folder: Path) -> P
     if faults:
         raise InputError(faults)
     if not terms:
-        require_choice("problem", name := spec.pop("problem"), PRESETS)
+        require_choice("problem", name := spec.pop("problem"), PAPERS)
         return named_problem(name, instance, **spec, constraints=parts)
     # The first term sets the sense; a cost listed after a benefit is subtracted from it.
     signed = [(weight if term.maximize == terms[0][1].maximize else -weight, term) for weight, term in terms]

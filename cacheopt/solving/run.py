@@ -7,17 +7,21 @@ from typing import Any
 
 from cacheopt.clock import Clock
 from cacheopt.errors import InputError, suggestion
+from cacheopt.evaluation.strategy import along_paths
 from cacheopt.instance import Solution
-from cacheopt.models.parts import Part
-from cacheopt.models.problem import Assessment, Problem
-from cacheopt.models.repair import repaired
-from cacheopt.models.search import Search
-from cacheopt.relaxations.outer import OuterApproximation
+from cacheopt.models.parts.base import Part
+from cacheopt.models.problem import Problem
+from cacheopt.relaxations.lagrangian.separable import Separable
+from cacheopt.relaxations.outer_approximation import OuterApproximation
+from cacheopt.search.assessment import Assessment
+from cacheopt.search.incumbent import Search
+from cacheopt.search.mending import repaired
 
 
 @dataclass
 class _Shared:
     outer: OuterApproximation | None = None
+    separable: Separable | str | None = None
     bounded: bool = False  # some relaxation has had its turn
 
 
@@ -28,11 +32,11 @@ class Run:
         self.search, self.problem, self.clock = search, search.problem, clock or search.clock
         self.shared = shared or _Shared()
 
-    def relaxation(self, clock: Clock) -> OuterApproximation:
+    def relaxation(self) -> OuterApproximation:
         if self.shared.outer is None:
             self.shared.bounded = True
-            self.shared.outer = OuterApproximation(self.search, clock)
-            self.shared.outer.relax(clock)
+            self.shared.outer = OuterApproximation(self.search, self.clock)
+            self.shared.outer.relax(self.clock)
         return self.shared.outer
 
     def sharing(self, share: float) -> "Run":
@@ -42,8 +46,6 @@ class Run:
     def offer(self, solution: Solution) -> Assessment:
         """Offer a solution after mending rounding errors; with free routing, one without any follows the paths."""
         if self.problem.routing == "free" and solution.routing is None:
-            from cacheopt.models.strategy import along_paths
-
             solution = along_paths(self.problem.instance, solution.placement).solution()
         return self.search.offer(repaired(self.problem, solution))
 
@@ -51,20 +53,14 @@ class Run:
         """A run of its own, for a step whose solutions or bounds are not this run's."""
         search = self.search
         return Run(
-            Search(
-                problem or self.problem,
-                self.clock.share(share),
-                search.target_gap,
-                search.seed,
-                search.solver,
-            )
+            Search(problem or self.problem, self.clock.share(share), search.target_gap, search.seed, search.solver)
         )
 
 
 @dataclass(frozen=True)
 class Method:
     name: str
-    run: Callable[..., None]  # (run, *, its options)
+    run: Callable[..., object]  # (run, *, its options)
     refusal: Callable[[Problem], str | None] = lambda _: None  # why it does not serve the problem
     bounds_itself: bool = False  # otherwise part of the time is kept for a bound
 

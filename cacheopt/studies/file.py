@@ -1,7 +1,6 @@
 """Read a study's TOML file."""
 
 import math
-import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cacheopt.errors import InputError, require_choice, require_number, suggestion
+from cacheopt.settings import Settings, named_options
 from cacheopt.solving.problem_file import read_toml
 from cacheopt.studies.parameters import PARAMETERS
 from cacheopt.studies.table import FIGURES
@@ -18,8 +18,8 @@ DEFAULTS: dict[str, Any] = {
     "problem": "gain",
     "methods": {"auto": ("auto", {})},
     "seeds": (0,),
-    "time_limit": 60.0,
-    "gap": 1e-4,
+    "time_limit": Settings.time_limit,
+    "gap": Settings.gap,
     "price_of_fairness": False,
     "show": (),
 }
@@ -191,23 +191,13 @@ def _parameters(table: Any) -> dict[str, tuple[Any, ...]]:
 def _method(entry: Any) -> tuple[str, tuple[str, dict[str, Any]]]:
     """From "gcfw:steps=500", as on the command line, or from a table of name, label and options."""
     if isinstance(entry, str):
-        name, *pairs = (part.strip() for part in entry.split(":"))
-        entry = dict(map(_option, pairs)) | {"name": name}
+        name, given = named_options(entry, "a method's option")
+        entry = {key: {"true": True, "false": False}.get(value, value) for key, value in given.items()} | {"name": name}
     if not isinstance(entry, Mapping) or "name" not in entry:
         raise InputError(f'a method is "gcfw", "gcfw:steps=500" or {{ name = "gcfw", steps = 500 }}, not {entry!r}')
     name, options = _text(entry["name"]), {k: _plain(v) for k, v in entry.items() if k not in ("name", "label")}
     label = _text(entry.get("label", "")) or ":".join([name, *(f"{key}={value}" for key, value in options.items())])
     return label, (name, options)
-
-
-def _option(pair: str) -> tuple[str, Any]:
-    key, equals, text = (part.strip() for part in pair.partition("="))
-    if not equals:
-        raise InputError(f"a method's option is KEY=VALUE, not {pair!r}")
-    try:
-        return key, tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        return key, text
 
 
 def _methods(value: Any) -> dict[str, tuple[str, dict[str, Any]]]:

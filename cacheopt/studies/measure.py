@@ -14,6 +14,7 @@ import psutil
 from cacheopt.errors import InputError
 from cacheopt.models.problem import Problem
 from cacheopt.result import Result
+from cacheopt.settings import Settings
 from cacheopt.solving.compare import BOUND_ALONE, resolve_method, run_alone
 from cacheopt.solving.fairness import price_of_fairness
 from cacheopt.solving.policies import SIMULATED
@@ -34,7 +35,7 @@ class Task:
 def measure(task: Task) -> Record:
     """As in `compare`, a heuristic spends no time on a bound: the table gives it the best of its case."""
     _, method, options = ("", BOUND_ALONE, {}) if task.method is None else resolve_method(task.problem, task.method)
-    run = start_run(task.problem, task.time_limit, task.gap, task.seed, "highs", None, None)
+    run = start_run(task.problem, Settings(task.time_limit, task.gap, task.seed))
     result = run_alone(run, method, options, asked_for=True)
     return Record(
         status=result.status,

@@ -58,4 +58,4 @@ def test_the_estimators_of_the_queue_size_converge(seed):
     for taylor in (True, False):
         errors = [error(SeriesGradient(net, co.QueueCost(), order, taylor, Clock())) for order in (1, 4, 12)]
         assert errors == sorted(errors, reverse=True) and errors[-1] < 2e-3
-    assert error(SampledGradient(net, co.QueueCost().pooled(net), 1500, np.random.default_rng(0))) < 0.05
+    assert error(SampledGradient(net, co.QueueCost().supermodular(net), 1500, np.random.default_rng(0))) < 0.05

@@ -29,7 +29,7 @@ def test_pipage_never_lowers_the_gain(seed):
     problem = co.CachingGain(net := tiny.instance())
     y = np.random.default_rng(seed).random(len(net.pairs))
     y *= np.minimum(net.cache / np.bincount(net.pairs.node, y, len(net.nodes)).clip(1e-9), 1)[net.pairs.node]
-    x = rounding.pipage(problem.room, y, ExactGradient(net, problem.objective.hop_costs(net)), Clock())
+    x = rounding.pipage(problem.packing, y, ExactGradient(net, problem.objective.hop_costs(net)), Clock())
     assert (np.bincount(net.pairs.node, x, len(net.nodes)) <= net.cache).all()
     assert tiny.gain(named(net, x.astype(float))) >= tiny.gain(named(net, y)) - 1e-12
 

@@ -10,7 +10,7 @@ from oracle import Tiny, erlang_c, held
 import cacheopt as co
 from cacheopt.clock import Clock
 from cacheopt.instance import Placement, Solution
-from cacheopt.models.assemble import build
+from cacheopt.search.assessment import assess
 
 
 def mmk_size(rho, _):
@@ -141,7 +141,7 @@ def test_the_pyomo_and_numpy_forms_of_an_objective_agree(objective, placement):
     tiny = Tiny(7, sized=True)
     net = tiny.instance()
     problem = co.Problem(net, goal, placement=placement)
-    core = build(problem, problem.form, Clock())
+    core = problem.build(problem.form, Clock())
     for number, y in enumerate(list(tiny.placements())[::29]):
         y = y if problem.integer else {pair: (number + n) % 7 / 7 for n, pair in enumerate(y)}
         rows = [{"node": v, "item": i, "probability": p} for (v, i), p in y.items()]
@@ -149,7 +149,7 @@ def test_the_pyomo_and_numpy_forms_of_an_objective_agree(objective, placement):
         if objective == "profit":  # rent is paid for copies off the paths too, which the model leaves out
             solution = Solution(Placement.from_pairs(net, solution.placement.on_pairs(net)))
             y = {(r.node, r.item): r.probability for r in solution.placement.frame(net).itertuples()}
-        assert problem.assess(solution).value == pytest.approx(score(tiny, y))
+        assert assess(problem, solution).value == pytest.approx(score(tiny, y))
         if objective not in ("peak", "elastic"):
             core.assign(solution)
             assert pyo.value(core.m.objective) == pytest.approx(score(tiny, y), abs=1e-6)

@@ -4,7 +4,7 @@ import pytest
 from oracle import Tiny, held, line
 
 import cacheopt as co
-from cacheopt.relaxations import outer
+from cacheopt.relaxations import outer_approximation
 
 
 def queue_size(rho, _=None):
@@ -64,7 +64,9 @@ def test_heuristics_need_a_stable_start():
 
 
 def test_cuts_below_the_solvers_tolerance_end_the_relaxation(monkeypatch):
-    rounds, solve = [], outer.OuterApproximation._solve
-    monkeypatch.setattr(outer.OuterApproximation, "_solve", lambda *call: rounds.append(1) or solve(*call))
+    rounds, solve = [], outer_approximation.OuterApproximation._solve
+    monkeypatch.setattr(
+        outer_approximation.OuterApproximation, "_solve", lambda *call: rounds.append(1) or solve(*call)
+    )
     result = co.solve(co.Kelly(Tiny(2, sized=True, requests=8).instance()), "exact", gap=0)
     assert result.status == "optimal" and len(rounds) < 20

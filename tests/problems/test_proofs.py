@@ -11,8 +11,8 @@ import pytest
 from oracle import Tiny, held, line
 
 import cacheopt as co
+from cacheopt.backends import highs
 from cacheopt.optimality import against_best_bound
-from cacheopt.solvers import highs
 from cacheopt.studies.outline import Record
 
 BOTH = [("i", "a", 2), ("j", "a", 1)]

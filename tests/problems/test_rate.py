@@ -9,6 +9,7 @@ from scipy.optimize import LinearConstraint, minimize
 
 import cacheopt as co
 from cacheopt.instance import Placement, Solution
+from cacheopt.search.assessment import assess
 
 HEURISTICS = ["lbsb", "greedy1", "greedy2", "ipopt", "auto"]
 
@@ -119,7 +120,7 @@ def test_a_utility_that_is_not_concave_keeps_a_valid_bound():
 
 
 def test_exact_says_how_to_get_scip(monkeypatch):
-    monkeypatch.setattr("cacheopt.solvers.scip.scip_installed", lambda: False)
+    monkeypatch.setattr("cacheopt.backends.scip.scip_installed", lambda: False)
     with pytest.raises(co.UnsupportedError, match="pip install pyscipopt"):
         co.solve(one_link(2, 1), "exact")
 
@@ -137,7 +138,7 @@ def test_lemma_2_the_load_saved_is_monotone_and_dr_submodular():
 
     def loads(point):
         y, rejected = np.split(point, [len(net.pairs)])
-        return problem.assess(Solution(Placement.from_pairs(net, y), net.request_rate * (1 - rejected))).traffic.load
+        return assess(problem, Solution(Placement.from_pairs(net, y), net.request_rate * (1 - rejected))).traffic.load
 
     size = len(net.pairs) + len(net.request_rate)
     for step in 0.2 * np.eye(size):

@@ -8,7 +8,8 @@ from oracle import Tiny, held, line
 
 import cacheopt as co
 from cacheopt.clock import Clock
-from cacheopt.solving import decomposition, priced
+from cacheopt.solving import auto
+from cacheopt.solving.algorithms import lagrangian
 
 PROBLEMS = {
     "gain": (co.CachingGain, Tiny.gain),
@@ -32,8 +33,8 @@ def assert_brackets(result, best):
 @pytest.fixture
 def bounds(monkeypatch):
     """Every bound that prices give, before the search caps it at its best solution."""
-    seen, tighten = [], priced.PricedSearch._tighten
-    monkeypatch.setattr(priced.PricedSearch, "_tighten", lambda s, b, quote: (seen.append(b), tighten(s, b, quote)))
+    seen, tighten = [], lagrangian.LagrangianSearch._tighten
+    monkeypatch.setattr(lagrangian.LagrangianSearch, "_tighten", lambda s, b, at: (seen.append(b), tighten(s, b, at)))
     return seen
 
 
@@ -126,7 +127,7 @@ def test_what_cannot_be_priced_is_named_and_solved_in_full(build, named):
 
 @pytest.mark.parametrize(("hops", "used"), [(0, True), (10**6, False)])
 def test_auto_picks_it_by_size(monkeypatch, bounds, hops, used):
-    monkeypatch.setattr(decomposition, "LARGE_HOPS", hops)
+    monkeypatch.setattr(auto, "LARGE_HOPS", hops)
     assert co.solve(co.CachingGain(co.scenario("gain/geant"))).status == "optimal"
     assert bool(bounds) == used
 

@@ -7,9 +7,10 @@ import pytest
 from oracle import Tiny, held
 
 import cacheopt as co
-from cacheopt.heuristics import greedy
-from cacheopt.heuristics.large import kernels
-from cacheopt.models import assemble, memory
+from cacheopt import memory
+from cacheopt.heuristics import greedy, kernels
+from cacheopt.models import problem
+from cacheopt.models.core import size
 
 BUILDS = [
     co.CachingGain,
@@ -39,9 +40,9 @@ def test_the_knapsack_against_brute_force(seed):
 
 @pytest.fixture
 def little_memory(monkeypatch):
-    monkeypatch.setattr(memory, "PER_HOP", 1e9)
+    monkeypatch.setattr(size, "PER_HOP", 1e9)
     monkeypatch.setattr(memory, "free_bytes", lambda: 1e9)
-    monkeypatch.setattr(assemble, "_core", None)  # building a model would raise a TypeError
+    monkeypatch.setattr(problem, "_core", None)  # building a model would raise a TypeError
 
 
 @pytest.mark.parametrize("method", ["exact", "lp-pipage"])

@@ -8,8 +8,8 @@ import pytest
 from scipy.optimize import brentq
 
 import cacheopt as co
-from cacheopt.simulation.ascent import SlidingAverage
-from cacheopt.simulation.projection import project
+from cacheopt.simulation.policies.ascent import SlidingAverage
+from cacheopt.simulation.policies.projection import project
 
 
 @pytest.mark.parametrize("seed", range(20))

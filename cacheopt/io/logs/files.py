@@ -9,8 +9,7 @@ from cacheopt.errors import InputError
 from cacheopt.instance.table import as_name
 
 _NOT_THE_SITE = re.compile(
-    r"(?:[._-](?:access|log)(?:[._-]log)?(?:[.-][\d-]+)?)?(?:\.(?:csv|tsv|txt|xlsx|ids|int32be))?(?:\.gz)?$",
-    re.I,
+    r"(?:[._-](?:access|log)(?:[._-]log)?(?:[.-][\d-]+)?)?(?:\.(?:csv|tsv|txt|xlsx|ids|int32be))?(?:\.gz)?$", re.I
 )
 Logs = str | Path | Iterable["str | Path | LogFile"] | Mapping[str, str | Path | Iterable[str | Path]]
 

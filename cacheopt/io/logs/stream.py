@@ -30,12 +30,7 @@ ROWS_AT_ONCE = 20_000
 
 
 def stream_log(
-    file: LogFile,
-    tally: Tally,
-    *,
-    format: str = "auto",
-    time_format: str | None = None,
-    reading: Reading | None = None,
+    file: LogFile, tally: Tally, *, format: str = "auto", time_format: str | None = None, reading: Reading | None = None
 ) -> Iterator[Chunk]:
     """One file's requests as chunks of (time, node, item, size) arrays, in the file's order.
 

@@ -21,13 +21,7 @@ class NumberColumns:
     """A cell that is no number stays as text, for validation to report along with every other fault."""
 
     def __init__(
-        self,
-        cells: Cells,
-        names: list[str],
-        header: Header,
-        source: str,
-        delimiter: str | None,
-        reading: Reading,
+        self, cells: Cells, names: list[str], header: Header, source: str, delimiter: str | None, reading: Reading
     ) -> None:
         self.cells, self.header, self.source = cells, header, source
         self.delimiter, self.decimal = delimiter, reading.decimal

@@ -99,13 +99,7 @@ def _head(book: Workbook, sheet: str) -> list[list[object]]:
 
 
 def _table(
-    cells: Cells,
-    header: Header,
-    source: str,
-    delimiter: str | None,
-    schema: Schema,
-    reading: Reading,
-    notes: list[str],
+    cells: Cells, header: Header, source: str, delimiter: str | None, schema: Schema, reading: Reading, notes: list[str]
 ) -> Table:
     notes = notes + header.notes
     if (units := _row_of_units(cells, schema)) is not None:

@@ -1,0 +1,148 @@
+"""HiGHS on a scaled linear program.
+
+Every solve has a Highs object of its own: on a reused one, time limits accumulate and options persist.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import highspy
+import numpy as np
+
+from cacheopt.backends.program import LinearProgram
+from cacheopt.backends.request import Answer, Request, Status
+from cacheopt.errors import InputError, suggestion
+
+STATUS: dict[Any, Status] = {
+    highspy.HighsModelStatus.kOptimal: "optimal",
+    highspy.HighsModelStatus.kInfeasible: "infeasible",
+    highspy.HighsModelStatus.kUnbounded: "unbounded",
+}
+FEW_COLUMNS = 500
+CUT_SHORT = (  # a search that ends so still has a bound
+    highspy.HighsModelStatus.kTimeLimit,
+    highspy.HighsModelStatus.kIterationLimit,
+    highspy.HighsModelStatus.kSolutionLimit,
+    highspy.HighsModelStatus.kObjectiveTarget,
+    highspy.HighsModelStatus.kInterrupt,
+    highspy.HighsModelStatus.kHighsInterrupt,
+)
+GAVE_UP = (
+    highspy.HighsModelStatus.kUnknown,
+    highspy.HighsModelStatus.kSolveError,
+    highspy.HighsModelStatus.kNotset,
+    highspy.HighsModelStatus.kUnboundedOrInfeasible,
+)
+
+
+def configured(options: Mapping[str, Any]) -> Any:
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, **options}.items():
+        # HiGHS only returns a status for a misspelt option. As text, it parses the value by the option's type.
+        if highs.setOptionValue(name, str(value)) != highspy.HighsStatus.kOk:
+            known = [option for option in dir(highspy.HighsOptions) if not option.startswith("_")]
+            if highs.getOptionType(name)[0] == highspy.HighsStatus.kOk:
+                raise InputError(f"HiGHS refuses {value!r} for its option {name!r}")
+            raise InputError(f"HiGHS has no option {name!r}{suggestion(name, known)}")
+    return highs
+
+
+def solve_with_highs(lp: LinearProgram, options: Mapping[str, Any], request: Request) -> Answer:
+    highs = _run(lp, options, request, request.basis)
+    status = highs.getModelStatus()
+    # Presolve has called badly scaled programs infeasible, so a second run has to agree.
+    if status in GAVE_UP or status == highspy.HighsModelStatus.kInfeasible:
+        without = options.get("presolve", "off" if request.careful else "on") == "off"
+        retry = "on" if without and status in GAVE_UP else "off"
+        highs = _run(lp, {**options, "presolve": retry}, request, None)
+        status = highs.getModelStatus()
+    info, solution = highs.getInfo(), highs.getSolution()
+    verdict = STATUS.get(status, "stopped")
+    if verdict in ("infeasible", "unbounded"):
+        return Answer(verdict)
+    # A stopped simplex leaves a point that is not feasible and an objective that is no bound.
+    feasible = verdict == "optimal" or info.primal_solution_status == highspy.kSolutionStatusFeasible
+    point = np.array(solution.col_value) if feasible and solution.value_valid else None
+    if request.integer:
+        return Answer(
+            verdict, point, info.mip_dual_bound if info.valid and status in (*STATUS, *CUT_SHORT) else -np.inf
+        )
+    duals = np.array(solution.row_dual) if solution.dual_valid else None
+    if verdict != "optimal":
+        return Answer(verdict, point, duals=duals)
+    return Answer(verdict, point, info.objective_function_value, duals, highs.getBasis())
+
+
+def _run(lp: LinearProgram, options: Mapping[str, Any], request: Request, basis: Any) -> Any:
+    defaults: dict[str, Any] = {"mip_rel_gap": request.gap, "mip_abs_gap": 1e-9}
+    if len(lp.cost) < FEW_COLUMNS:  # this heuristic takes a fixed effort, far more than a small search does
+        defaults["mip_heuristic_run_feasibility_jump"] = False
+    if request.careful:
+        defaults |= {"presolve": "off", "mip_feasibility_tolerance": 1e-8}
+    highs = configured({"time_limit": min(request.clock.remaining, 1e9), **defaults, **options})
+    if highs.passModel(_model(lp, request.integer)) == highspy.HighsStatus.kError:
+        raise RuntimeError("HiGHS refused a scaled model")
+    if request.integer and request.start is not None:
+        highs.setSolution(len(request.start), np.arange(len(request.start), dtype=np.int32), request.start)
+    if not request.integer and basis is not None and basis.valid and len(basis.col_status) == len(lp.cost):
+        grown = highspy.HighsBasis()
+        rows = basis.row_status
+        grown.col_status = basis.col_status
+        grown.row_status = rows + [highspy.HighsBasisStatus.kBasic] * (len(lp.row_lower) - len(rows))
+        grown.valid = True
+        highs.setBasis(grown)
+    failures = _subscribe(highs, request)
+    # The thread pool is global, and another size of it fails until it is reset.
+    highspy.Highs.resetGlobalScheduler(True)
+    highs.run()
+    if failures:
+        raise failures[0]
+    return highs
+
+
+def _subscribe(highs: Any, request: Request) -> list[BaseException]:
+    """Python runs signal handlers only inside these callbacks: without them Ctrl-C is swallowed.
+
+    The bound that a callback is shown may be that of a heuristic's subproblem, so it is never read.
+    """
+    failures: list[BaseException] = []
+
+    def guarded(handler: Any) -> Any:
+        def call(event: Any) -> None:
+            try:
+                handler(event)
+            except BaseException as error:  # it cannot pass through HiGHS; raise it after the run
+                failures.append(error)
+
+        return call
+
+    def poll(event: Any) -> None:
+        if failures or request.clock.expired:
+            event.interrupt()
+
+    def improved(event: Any) -> None:
+        if request.on_point is not None:
+            request.on_point(np.array(event.data_out.mip_solution))
+
+    if request.integer:
+        highs.cbMipInterrupt.subscribe(guarded(poll))
+        highs.cbMipImprovingSolution.subscribe(guarded(improved))
+    else:
+        highs.cbSimplexInterrupt.subscribe(guarded(poll))
+        highs.cbIpmInterrupt.subscribe(guarded(poll))
+    return failures
+
+
+def _model(lp: LinearProgram, integer: bool) -> Any:
+    model = highspy.HighsLp()
+    model.num_row_, model.num_col_ = lp.matrix.shape
+    model.col_cost_, model.offset_ = lp.cost, lp.offset
+    model.col_lower_, model.col_upper_ = lp.lower, lp.upper
+    model.row_lower_, model.row_upper_ = lp.row_lower, lp.row_upper
+    columns = lp.matrix.tocsc()
+    matrix = model.a_matrix_
+    matrix.start_, matrix.index_, matrix.value_ = columns.indptr, columns.indices, columns.data
+    if integer:
+        kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
+        model.integrality_ = [kinds[flag] for flag in lp.integer.tolist()]
+    return model

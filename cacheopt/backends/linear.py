@@ -1,0 +1,116 @@
+"""Solve a linear program, with or without its integers, on any solver and in the user's units."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cacheopt.backends.program import LinearProgram
+from cacheopt.backends.request import MULTIPLIERS, Answer, Request, SolverChoice, Status
+from cacheopt.backends.scaling import Scaled, scale
+
+FEW_INTEGERS = 300  # so few that a second run costs next to nothing. Another solver is checked on ten times as many
+WIDE = 1e7  # a ratio of coefficients that comes near a solver's tolerances
+FIRST_RUN = 0.7  # of the time, if a second has to follow
+
+
+def solve_linear(lp: LinearProgram, solver: SolverChoice, request: Request, span: float | None = None) -> Answer:
+    answer = _solve_scaled(lp, solver, request, span)
+    if answer.status == "infeasible" and (core := lp.feasibility_problem()) is not None:
+        # Solvers call a program infeasible when a steep cut asks for a value that is merely huge.
+        check = _solve_scaled(core, solver, replace(request, start=None, basis=None, on_point=None), None)
+        return check if check.status == "infeasible" else Answer("stopped", check.point)
+    return answer
+
+
+def _solve_scaled(lp: LinearProgram, solver: SolverChoice, request: Request, span: float | None) -> Answer:
+    if request.clock.expired:
+        return Answer("stopped")
+    scaled = scale(lp, span)
+    program = scaled.program
+    if not len(program.cost):  # solvers raise or answer "unknown" when there is nothing to decide
+        if (program.row_lower > 1e-12).any() or (program.row_upper < -1e-12).any():
+            return Answer("infeasible", proof=MULTIPLIERS)
+        return Answer("optimal", np.zeros(0), scaled.offset, np.zeros(len(program.row_lower)), proof=MULTIPLIERS)
+    on_point = request.on_point
+    request = replace(
+        request,
+        integer=request.integer and bool(lp.integer.any()),
+        start=None if request.start is None else (request.start - scaled.shift) / scaled.unit,
+        on_point=None if on_point is None else lambda point: on_point(scaled.point(point)),
+    )
+    solver = SolverChoice() if solver.name == "ipopt" else solver  # IPOPT takes the nonlinear steps only
+    on_its_word = request.integer or solver.name != "highs"
+    if request.proving and on_its_word and _is_suspect(scaled, solver):
+        answer = _confirmed(scaled, solver, request)
+    else:
+        answer = _run(scaled, solver, request)
+    point = None if answer.point is None else np.clip(scaled.point(answer.point), lp.lower, lp.upper)
+    return replace(answer, point=point, simplified=scaled.simplified)
+
+
+def _run(scaled: Scaled, solver: SolverChoice, request: Request) -> Answer:
+    """Its point is still scaled."""
+    if solver.name == "highs":
+        from cacheopt.backends.highs import solve_with_highs
+
+        answer = solve_with_highs(scaled.program, solver.options, request)
+    else:
+        from cacheopt.backends.pyomo_solvers import solve_with_pyomo
+
+        answer = solve_with_pyomo(scaled.program, solver, request)
+    duals, word = answer.duals, f"the search of {'HiGHS' if solver.name == 'highs' else solver.name}"
+    bound, noise, proof = scaled.value(answer.bound), scaled.search_error(), word
+    if duals is not None and (checked := scaled.dual_bound(duals))[0] > -np.inf:
+        (bound, noise), proof = checked, MULTIPLIERS
+    return replace(answer, bound=bound, noise=noise, proof=proof, duals=None if duals is None else scaled.duals(duals))
+
+
+def _is_suspect(scaled: Scaled, solver: SolverChoice) -> bool:
+    """Solvers are known to give wrong bounds on such programs, or a check costs next to nothing."""
+    program, few = scaled.program, FEW_INTEGERS * (1 if solver.name == "highs" else 10)
+    if program.integer.sum() <= few and len(program.cost) <= 20 * few:
+        return True
+    rows, costs = (
+        program.matrix.indptr[:-1][np.diff(program.matrix.indptr) > 0],
+        np.abs(program.cost[program.cost != 0]),
+    )
+    sizes = np.abs(program.matrix.data)
+    wide_row = len(rows) and (np.maximum.reduceat(sizes, rows) > WIDE * np.minimum.reduceat(sizes, rows)).any()
+    return bool(wide_row or costs.max(initial=0.0) > 100 * WIDE * costs.min(initial=np.inf))
+
+
+def _confirmed(scaled: Scaled, solver: SolverChoice, request: Request) -> Answer:
+    """Two runs that share as little as they can: the weaker of their bounds, and the better of their points."""
+    first = _run(scaled, solver, replace(request, clock=request.clock.share(FIRST_RUN)))
+    if first.status == "unbounded" or (first.status != "infeasible" and first.bound == -np.inf):
+        return first
+    if first.status == "optimal" and not request.worth_confirming(first.bound):
+        return replace(first, proof=None)
+    presolved = solver.name != "highs" or solver.options.get("presolve", "off" if request.careful else "on") != "off"
+    other = SolverChoice(options={"presolve": "off" if presolved else "on", "random_seed": 1})
+    start = request.start if first.point is None else first.point
+    second = _run(scaled, other, replace(request, start=start, basis=None))
+    if not request.integer and second.status == "optimal":
+        return replace(second, point=second.point if first.point is None else first.point)
+    proof = f"{first.proof}, confirmed by a second run" + " on HiGHS" * (solver.name != "highs")
+    answers = [answer for answer in (first, second) if answer.status != "infeasible"]
+    if not answers:
+        return Answer("infeasible", proof=proof)
+    costs = [np.inf if answer.point is None else float(scaled.program.cost @ answer.point) for answer in answers]
+    better = int(costs[-1] < costs[0] - 1e-9 * abs(costs[-1]))
+    status: Status = "optimal" if all(answer.status == "optimal" for answer in answers) else "stopped"
+    return Answer(
+        status, answers[better].point, min(answer.bound for answer in answers), noise=first.noise, proof=proof
+    )
+
+
+def check_solver(solver: SolverChoice) -> None:
+    """Refuse an absent solver or a misspelt HiGHS option before any work is done."""
+    if solver.name == "highs":
+        from cacheopt.backends.highs import configured
+
+        configured(solver.options)
+    else:
+        from cacheopt.backends.pyomo_solvers import pyomo_solver
+
+        pyomo_solver(solver.name)

@@ -1,0 +1,1 @@
+"""A Pyomo model as a linear program that relaxes it, and the cuts and partitions that tighten that."""

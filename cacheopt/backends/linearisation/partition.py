@@ -1,0 +1,166 @@
+"""Adaptive piecewise relaxation of terms that are not convex.
+
+A convex envelope, or McCormick's rows for a product, is exact only at the ends of its range. So where
+a MILP's point falls short of the term, the range is split there, with a binary for each side and an
+envelope of its own (the multiple-choice formulation). The program stays a relaxation, and it closes
+on the term. Within a cell an argument is low + share × width, with 0 ≤ share ≤ the cell's binary.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cacheopt.arrays import Floats
+from cacheopt.backends.expressions.shape import is_convex
+from cacheopt.backends.linearisation.compile import Product
+from cacheopt.backends.linearisation.epigraph import Epigraph, Family
+from cacheopt.backends.program import LinearProgram, Terms
+from cacheopt.errors import UnsupportedError
+
+RESOLUTION = 1e-6  # in a column's units: a smaller violation is within the solver's tolerance
+NARROWEST = 1e-7  # of the whole range; a solver cannot tell narrower cells apart
+WORTHWHILE = 0.01  # of the worst violation in a round
+MOST_CELLS = 2_000
+
+
+@dataclass
+class _Cell:
+    on: int  # the binary column
+    shares: tuple[int, ...]  # one column for each argument
+    height: int  # at least the curve, or the product of the shares, while the cell is on; else 0
+    widths: tuple[float, ...]  # as shares of the whole range
+    family: Family | None = None  # the curve on this cell's range; None for a product
+
+
+class Partition:
+    def __init__(self, program: LinearProgram, curves: list[Family], products: list[Product]) -> None:
+        self.program, self.curves, self.products = program, list(curves), list(products)
+        self.cells: list[tuple[_Cell, float]] = []  # each with the size of its term's column
+        self._rows: list[tuple[Terms, float, float]] = []
+
+    def refine(self, point: Floats) -> int:
+        """Split or cut the cells in which an integer point lies below its term; count them."""
+        found = sorted(self._violations(point), key=lambda entry: -entry[0])
+        found = [entry for entry in found if entry[0] > max(RESOLUTION, WORTHWHILE * found[0][0])]
+        count = 0
+        for _, term, shares in found[: max(MOST_CELLS - len(self.cells), 0)]:
+            cell = term if isinstance(term, _Cell) else self._open(term)
+            count += self._tighten(cell, shares, point[cell.height] if cell.height < len(point) else None)
+        self.program.add_terms(self._rows)
+        self._rows = []
+        return count
+
+    def _violations(self, point: Floats) -> Iterator[tuple[float, "_Cell | Family | Product", Floats]]:
+        program = self.program
+        for family in self.curves:
+            at = family.argument(point)
+            short = np.nan_to_num((family.curve(at) - point[family.t]) / program.unit[family.t], posinf=1e300)
+            yield float(short[0]), family, (at - family.low) / (family.high - family.low)
+        for product in self.products:
+            values, (low, high) = point[list(product.factors)], np.array(product.ranges).T
+            if (high > low).all():
+                error = abs(values.prod() - point[product.column]) / (high - low).prod()
+                yield 1e3 * error, product, (values - low) / (high - low)
+        for cell, unit in self.cells:
+            if point[cell.on] > 0.5:
+                shares = np.clip(point[list(cell.shares)], 0.0, 1.0)
+                if cell.family is None:
+                    yield abs(shares.prod() - point[cell.height]) * np.prod(cell.widths) / unit, cell, shares
+                else:
+                    short = cell.family.curve(_argument(cell.family, shares[0])) - point[cell.height]
+                    yield float(np.nan_to_num(short / unit, posinf=1e300)[0]), cell, shares
+
+    def _open(self, term: Family | Product) -> _Cell:
+        """The cell that spans a term's whole range."""
+        column, on = self.program.add_column, self.program.add_column(1.0, 1.0)
+        if isinstance(term, Family):
+            self.curves.remove(term)
+            cell = _Cell(on, (column(0.0, 1.0),), int(term.t[0]), (1.0,), term)
+            low, high = float(term.low[0]), float(term.high[0])
+            self._rows.append(({int(term.z[0]): float(term.factor[0]), cell.shares[0]: low - high}, low, low))
+            self.cells.append((cell, float(self.program.unit[cell.height])))
+            return cell
+        self.products.remove(term)
+        cell = _Cell(on, (column(0.0, 1.0), column(0.0, 1.0)), column(0.0, 1.0), (1.0, 1.0))
+        for factor, share, (low, high) in zip(term.factors, cell.shares, term.ranges, strict=True):
+            self._rows.append(({factor: 1.0, share: low - high}, low, low))
+        (a, wide_a), (b, wide_b) = ((low, high - low) for low, high in term.ranges)
+        expanded = {cell.shares[0]: -wide_a * b, cell.shares[1]: -a * wide_b, cell.height: -wide_a * wide_b}
+        self._rows.append(({term.column: 1.0, **expanded}, a * b, a * b))
+        self.cells.append((cell, 1e-3))
+        return cell
+
+    def _tighten(self, cell: _Cell, shares: Floats, height: float | None) -> bool:
+        if (family := cell.family) is not None and height is not None:
+            at = _argument(family, shares[0])
+            if family.support(at)[0][0] - height > (family.curve(at)[0] - height) / 2 and self._cut(cell, shares[0]):
+                return True
+        axis = int(np.argmax(cell.widths))
+        where = float(shares[axis])
+        where = where if 1e-6 < where < 1 - 1e-6 else float(np.clip(where, 0.01, 0.99))
+        return cell.widths[axis] > NARROWEST and self._split(cell, axis, where)
+
+    def _split(self, cell: _Cell, axis: int, where: float) -> bool:
+        try:
+            families = [_narrowed(cell.family, *ends) for ends in ((0.0, where), (where, 1.0))]
+        except UnsupportedError:
+            return False
+        unit = next(unit for other, unit in self.cells if other is cell)
+        left, right = (
+            self._child(cell, axis, part, family, unit)
+            for part, family in zip((where, 1 - where), families, strict=True)
+        )
+        self.cells = [entry for entry in self.cells if entry[0] is not cell] + [(left, unit), (right, unit)]
+        sums: list[Terms] = [{cell.on: -1.0, left.on: 1.0, right.on: 1.0}]
+        for number, (whole, first, second) in enumerate(zip(cell.shares, left.shares, right.shares, strict=True)):
+            parts = {first: where, right.on: where, second: 1 - where} if number == axis else {first: 1.0, second: 1.0}
+            sums.append({whole: -1.0, **parts})
+        if cell.family is None:
+            sums.append({cell.height: -1.0, left.height: where, right.shares[1 - axis]: where, right.height: 1 - where})
+        else:
+            self._rows.append(({cell.height: 1.0, left.height: -1.0, right.height: -1.0}, 0.0, np.inf))
+        self._rows += [(terms, 0.0, 0.0) for terms in sums]
+        return True
+
+    def _child(self, parent: _Cell, axis: int, part: float, family: Family | None, unit: float) -> _Cell:
+        column = self.program.add_column
+        on, shares = column(0.0, 1.0, integer=True), tuple(column(0.0, 1.0) for _ in parent.shares)
+        widths = tuple(width * (part if number == axis else 1) for number, width in enumerate(parent.widths))
+        self._rows += [({on: 1.0, share: -1.0}, 0.0, np.inf) for share in shares]
+        if family is None:
+            cell = _Cell(on, shares, column(0.0, 1.0), widths)
+            self._rows += [({share: 1.0, cell.height: -1.0}, 0.0, np.inf) for share in shares]
+            self._rows.append(({cell.height: 1.0, on: 1.0, **dict.fromkeys(shares, -1.0)}, 0.0, np.inf))
+            return cell
+        floor = float(family.floor()[0])
+        cell = _Cell(on, shares, column(min(floor, 0.0), np.inf, unit=unit), widths, family)
+        if np.isfinite(floor):
+            self._rows.append(({cell.height: 1.0, on: -floor}, 0.0, np.inf))
+        for share in (0.0, 0.5, 1.0):
+            self._cut(cell, share)
+        return cell
+
+    def _cut(self, cell: _Cell, share: float) -> bool:
+        """A line below the curve on this cell, scaled by the cell's binary (a perspective cut)."""
+        assert cell.family is not None
+        height, slope = (float(value[0]) for value in cell.family.support(_argument(cell.family, share)))
+        rise = slope * float(cell.family.high[0] - cell.family.low[0])
+        start = height - rise * share - 1e-15 * (abs(height) + abs(rise))
+        if np.isfinite(start):
+            self._rows.append(({cell.height: 1.0, cell.on: -start, cell.shares[0]: -rise}, 0.0, np.inf))
+        return bool(np.isfinite(start))
+
+
+def _argument(family: Family, share: float) -> Floats:
+    return np.clip(family.low + share * (family.high - family.low), family.low, family.high)
+
+
+def _narrowed(family: Family | None, first: float, last: float) -> Family | None:
+    if family is None:
+        return None
+    low, high = (float(_argument(family, share)[0]) for share in (first, last))
+    member: Epigraph = replace(family.members[0], low=low, high=high)
+    if not high > low:
+        raise UnsupportedError("the range cannot be split")
+    return Family([member], is_convex(family.curve, low, high))

@@ -1,0 +1,68 @@
+"""Limits in the user's words, and the ways in which a solution can break them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cacheopt.evaluation.packing import rounding_slack
+from cacheopt.evaluation.space import SolutionSpace
+from cacheopt.evaluation.traffic import Traffic
+
+# Shares of the size of a limit's parts. A solver gives continuous values only so finely.
+ROUNDING, LINEAR, SOLVED = 1e-11, 1e-9, 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """What the limits of one part have in common, for saying why they cannot hold."""
+
+    several: str  # such as "{} caches are full"
+    reach: str | None = None  # how far the part's `setting` would have to move: "the hit ratio can reach {} at most"
+    setting: float = 0.0
+    rising: bool = True  # a higher setting is a looser one
+    given: bool = False  # a fact of the network, rather than something that the user has asked for
+
+
+@dataclass(frozen=True)
+class Limit:
+    """lower ≤ body ≤ upper, with the words that a user would say for it."""
+
+    kind: Kind
+    text: str
+    body: Any
+    lower: float | None = None
+    upper: float | None = None
+    priced: tuple[str, int] | None = None  # ("cache", node) or ("link", link): its multiplier is a price
+    size: float = 0.0  # the scale for tolerances, if the side alone understates it
+    unit: float = 1.0  # how far the side moves when the setting does by 1
+
+
+def broken(limits: Iterable[Limit], tolerance: float | None) -> Iterator[str]:
+    """Without a tolerance, only the rounding of a sum is forgiven."""
+    for limit in limits:
+        for side, direction, word in ((limit.upper, 1, "over"), (limit.lower, -1, "short")):
+            if side is not None and (excess := direction * (limit.body - side)) > 0:
+                size = max(abs(side), limit.size)
+                if excess > (rounding_slack(size) if tolerance is None else tolerance * size):
+                    yield f"{limit.text}, but the solution is {excess:.6g} {word}"
+
+
+def shape_faults(space: SolutionSpace, traffic: Traffic) -> list[str]:
+    """The ways in which a solution is not of the kind that the problem decides."""
+    net, solution = space.instance, traffic.solution
+    held = solution.placement
+    faults = [
+        f"{net.items[held.item[n]]!r} at {net.nodes[held.node[n]]!r} has probability {held.probability[n]:g}, "
+        "but the placement is to be integer"
+        for n in (np.flatnonzero(held.probability != 1) if space.integer else ())
+    ]
+    least = 0.0 if space.admits else net.request_rate * (1 - 1e-6)
+    faults += [
+        f"{net.describe_request(int(r))} is admitted at {traffic.rate[r]:g}; its demand is {net.request_rate[r]:g}"
+        for r in np.flatnonzero((traffic.rate > net.request_rate * (1 + 1e-6)) | (traffic.rate < least))
+    ]
+    if solution.routing is None:
+        return faults
+    return faults + (traffic.forwarding.faults() if space.routing == "free" else ["the routing is to be fixed"])

@@ -1,1 +1,0 @@
-"""Greedy and local search for large instances. Its modules load Numba."""

@@ -1,0 +1,1 @@
+"""What every problem shares: the copies, and one file for each way of routing."""

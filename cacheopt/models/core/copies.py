@@ -1,0 +1,207 @@
+"""The Pyomo model that every problem shares: copies, and the names that parts refer to."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.expr import LinearExpression
+
+from cacheopt.arrays import Floats, Ints, split_by
+from cacheopt.backends.blocks import add_component
+from cacheopt.backends.export import GuardedModel
+from cacheopt.backends.variables import solver_values
+from cacheopt.clock import Clock
+from cacheopt.evaluation import Kind, Limit, SolutionSpace
+from cacheopt.instance import Placement, Solution
+
+# integer: binary copies, linear and exact. relaxed: the same rows with copies in [0, 1], a relaxation
+# of both kinds of placement. product: probabilities multiplied out, exact for fractional placement.
+Form = Literal["integer", "relaxed", "product"]
+MOST_COPIES = 1_000_000  # in an editable model; each takes about 15 µs and 300 bytes
+
+
+class Core:
+    """Subclasses add the way requests travel: m.link_load, m.total_hits and, on fixed paths, m.cost, m.gain, m.hit."""
+
+    def __init__(self, space: SolutionSpace, form: Form, clock: Clock, node: Ints, item: Ints) -> None:
+        self.space, self.form, self.clock = space, form, clock
+        self.net = net = space.instance
+        self.limits: list[tuple[Limit, Any]] = []  # each with its Pyomo constraint
+        self.derived: list[tuple[Any, Any]] = []  # (variable, the expression that defines it)
+        self.own: dict[tuple[str, str], Any] = {}  # the user's variables, by name and index
+        self.m = m = GuardedModel(name=space.name)
+        m.nodes = pyo.Set(initialize=net.nodes)
+        m.catalog = pyo.Set(initialize=net.items)  # Pyomo reserves the name "items"
+        m.links = pyo.Set(initialize=net.links, dimen=2)
+        m.requests = pyo.RangeSet(len(net.request_rate))
+        self.x = self._copies(node, item)
+        demand = dict(enumerate(net.request_rate.tolist(), 1))
+        if space.admits:
+            m.rate = pyo.Var(m.requests, bounds=lambda _, r: (0, demand[r]), initialize=demand)
+        else:
+            m.rate = pyo.Param(m.requests, initialize=demand)
+        self.rate = [m.rate[r] for r in demand]
+        m.total_rate = pyo.Expression(expr=pyo.quicksum(self.rate))
+
+    def _copies(self, node: Ints, item: Ints) -> list[Any]:
+        """m.x exists for the given pairs. Any other appears when it is first named, and then takes room."""
+        m, net = self.m, self.net
+        servers = set(zip(net.node_names(net.server_node), net.item_names(net.server_item), strict=True))
+
+        def enter(model: Any, v: str, i: str) -> float:
+            if model.component("copies") is not None:
+                model.stored[v].expr += float(net.item_size[net.item_index[i]]) * model.x[v, i]
+                model.copies[i].expr += model.x[v, i]
+            return 0
+
+        m.x = pyo.Var(
+            m.nodes,
+            m.catalog,
+            dense=False,
+            domain=pyo.Binary if self.form == "integer" else pyo.UnitInterval,
+            bounds=lambda _, v, i: (0, 0 if (v, i) in servers else 1),
+            initialize=enter,
+        )
+        x = [m.x[pair] for pair in self.timed(zip(net.node_names(node), net.item_names(item), strict=True))]
+        m.stored = self.sums(m.nodes, node, net.item_size[item], x)
+        m.copies = self.sums(m.catalog, item, np.ones(len(item)), x)
+        return x
+
+    def name_every_copy(self) -> None:
+        m = self.m
+        if len(m.nodes) * len(m.catalog) <= MOST_COPIES:
+            [m.x[v, i] for v in m.nodes for i in m.catalog]
+        else:
+            warnings.warn(
+                "this model is large, so m.x holds only the copies on some path; a slice or a loop over it misses "
+                "the others until each is named as m.x[v, i]",
+                stacklevel=5,
+            )
+
+    def timed(self, steps: Iterable[Any]) -> Iterable[Any]:
+        """The same steps, cut short by OutOfTime when the clock runs out."""
+        for number, step in enumerate(steps):
+            if number % 1000 == 0:
+                self.clock.check()
+            yield step
+
+    def linear_sums(
+        self, size: int, group: Ints, weight: Floats, terms: list[Any], constant: Floats | None = None
+    ) -> list[Any]:
+        """For each group, its constant + Σ weight × term."""
+        constants = [0.0] * size if constant is None else constant.tolist()
+        return [
+            linear(weight[members], [terms[member] for member in members.tolist()], start)
+            for members, start in self.timed(zip(split_by(group, size), constants, strict=True))
+        ]
+
+    def sums(self, index: Any, group: Ints, weight: Floats, terms: list[Any], constant: Floats | None = None) -> Any:
+        """The same as a named Pyomo expression over `index`."""
+        expressions = self.linear_sums(len(index), group, weight, terms, constant)
+        return pyo.Expression(index, initialize=dict(zip(index, expressions, strict=True)))
+
+    def add(self, name: str, component: Any) -> Any:
+        """Put a component on the model, under another name if this one is taken."""
+        return add_component(self.m, name, component)
+
+    def rows(self, name: str, relations: Iterable[Any]) -> list[Any]:
+        rows = self.add(name, pyo.ConstraintList())
+        return [rows.add(relation) for relation in self.timed(relations)]
+
+    def impose(self, name: str, limits: Iterable[Limit]) -> None:
+        """Add limits that an infeasible problem can be explained by."""
+        rows = self.add(name, pyo.ConstraintList())
+        for limit in self.timed(limits):
+            if not hasattr(limit.body, "is_expression_type"):  # Pyomo refuses a comparison of plain numbers
+                body = self.add(f"{name}_constant_{len(rows)}", pyo.Expression(expr=limit.body))
+            else:
+                body = limit.body
+            self.limits.append((limit, rows.add((limit.lower, body, limit.upper))))
+
+    def define(
+        self, name: str, bodies: list[Any], low: Floats, high: Floats, words: tuple[Kind, list[str]] | None = None
+    ) -> list[Any]:
+        """Bounded variables equal to the bodies. With `words`, those bounds are limits of the problem."""
+        bounds = list(zip(low.tolist(), high.tolist(), strict=True))
+        variables = list(self.add(name, pyo.Var(range(len(bodies)), bounds=lambda _, n: bounds[n])).values())
+        set_values(variables, low)
+        self.derived += zip(variables, bodies, strict=True)
+        gaps = [variable - body for variable, body in zip(variables, bodies, strict=True)]
+        if words is None:
+            self.rows(f"{name}_definition", (gap == 0 for gap in gaps))
+        else:
+            kind, texts = words
+            self.impose(f"{name}_definition", (Limit(kind, *said, 0, 0) for said in zip(texts, gaps, strict=True)))
+        return variables
+
+    def pin_down_misses(self) -> None:
+        """The linear forms let a request miss where it need not. Rule that out, for parts that it could help."""
+        raise NotImplementedError
+
+    def assign(self, solution: Solution) -> None:
+        """Set every variable to its value under the solution."""
+        set_values(self.m.x.values(), self.held(solution.placement))
+        if self.space.admits:
+            set_values(self.rate, self.net.request_rate if solution.rates is None else solution.rates)
+        self._assign_traffic(solution)
+        for key, value in (solution.variables or {}).items():
+            self.own[key].set_value(value, skip_validation=True)
+        for variable, body in self.derived:
+            variable.set_value(float(np.clip(pyo.value(body), variable.lb, variable.ub)))
+
+    def _assign_traffic(self, solution: Solution) -> None:
+        raise NotImplementedError
+
+    def solution(self) -> Solution:
+        """The solution that the variables' values describe."""
+        return replace(self._decisions(), variables=solver_values(self.own) or None)
+
+    def _decisions(self) -> Solution:
+        rates = np.clip(values_of(self.rate), 0.0, self.net.request_rate) if self.space.admits else None
+        return Solution(self.placement(), rates)
+
+    def placement(self, whole: bool = True) -> Placement:
+        y = np.clip(values_of(self.m.x.values()), 0.0, 1.0)
+        return Placement.of(*self._pairs, np.round(y) if whole and self.form == "integer" else y)
+
+    def held(self, placement: Placement) -> Floats:
+        """The placement's value of each m.x."""
+        return placement.at(self.net, *self._pairs)
+
+    @cached_property
+    def _pairs(self) -> tuple[Ints, Ints]:
+        net, keys = self.net, list(self.m.x)
+        node = np.array([net.node_index[v] for v, _ in keys], dtype=np.int32)
+        return node, np.array([net.item_index[i] for _, i in keys], dtype=np.int32)
+
+    def prices(self, worths: Iterable[float]) -> dict[str, Floats]:
+        """Arrange the worth of each priced limit, given in their order, by "cache" and "link"."""
+        sizes = {"cache": len(self.net.nodes), "link": len(self.net.links)}
+        prices: dict[str, Floats] = {}
+        for (kind, number), worth in zip(
+            (limit.priced for limit, _ in self.limits if limit.priced), worths, strict=True
+        ):
+            prices.setdefault(kind, np.zeros(sizes[kind]))[number] += max(worth, 0.0)
+        return prices
+
+
+def linear(weights: Floats, terms: list[Any], constant: float = 0.0) -> Any:
+    """constant + Σ weight × term, built without Pyomo's operator overloading where the terms are variables."""
+    if not terms:
+        return constant
+    if terms[0].is_variable_type():
+        return LinearExpression(constant=constant, linear_coefs=weights.tolist(), linear_vars=terms)
+    return constant + pyo.quicksum(weight * term for weight, term in zip(weights.tolist(), terms, strict=True))
+
+
+def set_values(variables: Iterable[Any], values: np.ndarray) -> None:
+    for variable, value in zip(variables, values.tolist(), strict=True):
+        variable.set_value(value, skip_validation=True)
+
+
+def values_of(variables: Iterable[Any]) -> Floats:
+    return np.array([variable.value or 0.0 for variable in variables], dtype=float)

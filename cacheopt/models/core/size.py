@@ -1,0 +1,20 @@
+"""The memory that a problem's full model takes."""
+
+from cacheopt.evaluation import Commodities, SolutionSpace
+from cacheopt.memory import require_memory
+
+# Peak bytes of the Pyomo model, its matrix and the solver's copies, measured by benchmarks/scale.py.
+PER_HOP, PER_FLOW = 4_000, 2_000
+
+
+def model_bytes(space: SolutionSpace, form: str) -> float:
+    """An estimate of what it takes to build and solve the problem's model."""
+    net = space.instance
+    if space.routing == "fixed":
+        return float(PER_HOP * len(net.paths))
+    flows = len(net.items) if form == "product" else len(Commodities.of(net))
+    return float(PER_FLOW * flows * (len(net.link_source) + len(net.nodes)))
+
+
+def require_memory_for_model(space: SolutionSpace, form: str) -> None:
+    require_memory(model_bytes(space, form), "the full model", "; `decomposition` and `greedy` need far less")

@@ -1,0 +1,138 @@
+"""Kelly Cache Networks: minimise a cost of the queues on the links, and keep them all stable."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from cacheopt.arrays import Floats
+from cacheopt.errors import InputError, UnsupportedError, require_choice, require_number
+from cacheopt.evaluation import SolutionSpace, Traffic
+from cacheopt.instance import Instance
+from cacheopt.models.core.copies import Core
+from cacheopt.models.parts import queues
+from cacheopt.models.parts.base import Objective
+from cacheopt.models.parts.constraints import CacheCapacity
+from cacheopt.models.parts.link_cost import LinkCost, require_service
+from cacheopt.models.problem import Constraints, Problem
+
+# name → (the cost of a queue with k servers at utilisation ρ, what the sum measures)
+COSTS: dict[str, tuple[Callable[[Any, int], Any], str]] = {
+    "queue-size": (queues.queue_size, "packets in the network"),
+    "delay": (queues.queue_size, "mean delay of a request"),
+    "queue-delays": (queues.sojourn, "sum of the queues' delays"),
+    "load": (lambda rho, _: rho, "sum of the links' utilisations"),
+    "erlang-c": (queues.waiting_probability, "sum of the waiting probabilities"),
+    "md1": (lambda rho, _: queues.deterministic_queue_size(rho), "packets in the M/D/1 network"),
+}
+
+
+class Kelly(Problem):
+    """min  Σ_e C(ρ_e),  with ρ_e = load_e / capacity_e < 1
+    s.t. Σ_i s_i x[v, i] ≤ cache_v
+
+    `cost` is the name of a QueueCost, a convex function of a queue's utilisation, or a QueueLengthCost.
+    """
+
+    name = "kelly"
+
+    def __init__(
+        self,
+        instance: Instance,
+        *,
+        cost: str | Callable[[Any], Any] | LinkCost = "queue-size",
+        servers: int = 1,
+        placement: str = "integer",
+        constraints: Constraints = (),
+    ) -> None:
+        if not isinstance(cost, str) and servers != 1:
+            raise InputError("servers applies to the named costs only")
+        objective = QueueCost(cost, servers) if isinstance(cost, str) else cost
+        objective = objective if isinstance(objective, LinkCost) else LinkCost(objective, of="utilisation")
+        super().__init__(instance, objective, [CacheCapacity(), *constraints], placement=placement)
+        self.settings = {"cost": cost if isinstance(cost, str) else "own", "servers": servers}
+
+
+class QueueCost(LinkCost):
+    """A named cost of every link's queue. Each of a queue's `servers` works at the link's capacity."""
+
+    def __init__(self, cost: str = "queue-size", servers: int = 1) -> None:
+        require_choice("queue cost", cost, COSTS)
+        self.cost, self.servers = cost, int(require_number("servers", servers, least=1, most=64, whole=True))
+        if cost == "md1" and self.servers > 1:
+            raise InputError("an M/D/1 queue has one server")
+        function, self.measure = COSTS[cost]
+        super().__init__(lambda rho: function(rho, self.servers), of="utilisation")
+
+    def __repr__(self) -> str:
+        return f"QueueCost({self.cost!r}, servers={self.servers})"
+
+    def scale(self, net: Instance) -> Floats:
+        return super().scale(net) / self.servers
+
+    def weight(self, net: Instance) -> Floats:
+        if self.cost == "queue-delays":
+            return super().scale(net)  # a service time
+        total = net.request_rate.sum()
+        return super().weight(net) / (total if self.cost == "delay" and total else 1.0)  # Little's law
+
+    def check(self, space: SolutionSpace) -> None:
+        super().check(space)
+        if self.cost == "delay" and space.admits:
+            raise UnsupportedError("the mean delay divides by the admitted rate; use the queue size with RateUtility")
+
+
+class QueueDelay(QueueCost):
+    """The mean time that a request's response spends in queues."""
+
+    def __init__(self, servers: int = 1) -> None:
+        super().__init__("delay", servers)
+
+
+class QueueLengthCost(LinkCost):
+    """The expectation of cost(n), a function or list that never decreases, over each M/M/1 queue's length n."""
+
+    measure = "expected cost of the queue lengths"
+
+    def __init__(self, cost: Callable[[int], float] | Sequence[float]) -> None:
+        super().__init__(queues.expected_length_cost(cost), of="utilisation")
+        self.name = getattr(cost, "__name__", None) or repr(cost)
+
+    def __repr__(self) -> str:
+        return f"QueueLengthCost({self.name})"
+
+    def monotone(self, space: SolutionSpace) -> bool:
+        return True  # equation (8) is a power series without negative terms
+
+
+class PeakUtilisation(Objective):
+    """The highest load / capacity of any link. Demand can grow by any factor below its reciprocal and stay stable."""
+
+    maximize, measure = False, "peak utilisation"
+
+    def _per_load(self, net: Instance) -> Floats:
+        return 1 / np.where(net.link_capacity > 0, net.link_capacity, np.inf)
+
+    def express(self, core: Core) -> Any:
+        net, per_load = core.net, self._per_load(core.net)
+        levels = LinkCost(lambda load: load).highest_level(core.space) * per_load
+        peak = core.add(
+            "peak", pyo.Var(bounds=(0, float(levels.max(initial=0.0))), initialize=float(levels.max(initial=0.0)))
+        )
+        core.rows(
+            "below_peak", (float(per_load[e]) * core.m.link_load[net.links[e]] <= peak for e in np.flatnonzero(levels))
+        )
+        return peak
+
+    def value(self, traffic: Traffic) -> float:
+        return float((self._per_load(traffic.net) * traffic.load).max(initial=0.0))
+
+    def ideal(self, space: SolutionSpace) -> float:
+        return self.value(space.fullest) if space.routing == "fixed" and not space.admits else 0.0
+
+    def details(self, traffic: Traffic) -> dict[str, float]:
+        return {"demand_multiple": 1 / peak} if (peak := self.value(traffic)) else {}
+
+    def check(self, space: SolutionSpace) -> None:
+        require_service(space)

@@ -1,0 +1,73 @@
+"""Check a user's rules on a solution's numbers and its own variables, as they stand."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pyomo.core.expr import NegationExpression, SumExpression
+
+from cacheopt.backends.variables import span
+from cacheopt.evaluation.feasibility import LINEAR, ROUNDING, SOLVED
+from cacheopt.evaluation.packing import rounding_slack
+from cacheopt.models.parts.own.names import OF_COPIES
+from cacheopt.models.parts.own.statement import Key, Row
+
+NO_VALUE = "has no value"
+
+
+def row_fault(row: Row, whole: bool, discrete: bool) -> str | None:
+    """`whole` if every copy is; `discrete` if the copies also settle all traffic."""
+    low, body, high = row.constraint.to_bounded_expression(evaluate_bounds=True)
+    level = number(body)
+    if not math.isfinite(level):
+        return f"{row.text} is not defined there"
+    excess, side = max(
+        (-math.inf, 0) if low is None else (low - level, low), (-math.inf, 0) if high is None else (level - high, high)
+    )
+    if excess <= 0:
+        return None
+    size, on_copies = max(magnitude(body), abs(side)), row.quantities.issubset(OF_COPIES)
+    if not whole or not (discrete or on_copies):
+        allowed = SOLVED * size
+    elif any(variable.is_continuous() for variable in row.variables):
+        allowed = (LINEAR if row.linear else SOLVED) * size
+    else:
+        allowed = float(rounding_slack(size)) if on_copies and row.linear else ROUNDING * size
+    return f"{row.text} is broken by {excess:.6g}" if excess > allowed else None
+
+
+def assign(variables: Mapping[Key, Any], values: Mapping[Key, float]) -> Iterator[str]:
+    """Give the variables these values, and yield what is wrong with them."""
+    for key, variable in variables.items():
+        if key not in values:
+            if not variable.fixed:
+                yield f"{spelt(key)} {NO_VALUE}"
+            continue
+        value, (low, high) = values[key], (variable.value,) * 2 if variable.fixed else span(variable)
+        if not low - ROUNDING * abs(low) <= value <= high + ROUNDING * abs(high):
+            yield f"{spelt(key)} is {value:.12g}, outside its range from {low:.12g} to {high:.12g}"
+        elif variable.is_integer() and value % 1:
+            yield f"{spelt(key)} is {value:.12g}, and has to be a whole number"
+        elif not variable.fixed:
+            variable.set_value(value, skip_validation=True)
+
+
+def spelt(key: Key) -> str:
+    return f"{key[0]}[{key[1]}]" if key[1] else key[0]
+
+
+def number(expression: Any) -> float:
+    try:
+        value = expression() if callable(expression) else expression
+    except (ValueError, ArithmeticError, TypeError):
+        return math.nan
+    return math.nan if isinstance(value, complex) else float(value)
+
+
+def magnitude(expression: Any) -> float:
+    """The size of the parts that a sum is made of: rounding errors are relative to it."""
+    if isinstance(expression, SumExpression | NegationExpression):
+        return sum(map(magnitude, expression.args))
+    if getattr(expression, "is_named_expression_type", bool)():
+        return magnitude(expression.expr)
+    return abs(number(expression))

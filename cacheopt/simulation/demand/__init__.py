@@ -1,0 +1,1 @@
+"""Streams of requests: drawn, or replayed from a log."""

@@ -1,0 +1,1 @@
+"""Online policies, and the replay of a solution."""

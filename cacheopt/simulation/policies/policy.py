@@ -1,0 +1,67 @@
+"""The base class of a user's own policy."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+
+from cacheopt.errors import InputError
+from cacheopt.evaluation.packing import fitting
+from cacheopt.instance import Instance
+
+_fitting = lru_cache(4096)(lambda capacity: float(fitting(capacity)))  # asked at every request
+
+
+class Policy:
+    """One node's cache. Override `on_miss`, and `on_hit` if hits matter; pass the class to `simulate`.
+
+    Each node with room gets an object of its own, made with the simulation's other keywords.
+    """
+
+    node: str
+    capacity: float
+    items: Mapping[str, float]  # the size of each item held, in the order of storing; read-only
+    rng: np.random.Generator  # seeded by the simulation
+    _net: Instance
+    _held: dict[str, float]
+    _used: float
+
+    def on_hit(self, item: str, time: float) -> None:
+        """A request has found `item` here."""
+
+    def on_miss(self, item: str, cost: float, time: float) -> None:
+        """A response with `item` passes, having crossed links of total `cost`. Call `evict` and `store`, or not."""
+
+    def size(self, item: str) -> float:
+        number = self._net.item_index.get(item)
+        return float(self._net.item_size[self._net.item_number(item) if number is None else number])
+
+    def fits(self, item: str) -> bool:
+        """Whether there is room for `item` beside what is held."""
+        return self._used + self.size(item) <= _fitting(self.capacity)
+
+    def store(self, item: str) -> None:
+        """Storing an item that is held moves it to the end of `items`."""
+        if item in self._held:
+            self.evict(item)
+        elif not self.fits(item):
+            raise InputError(f"{type(self).__name__} stores {item!r} at {self.node!r} without room; evict first")
+        self._held[item] = size = self.size(item)
+        self._used += size
+
+    def evict(self, item: str) -> None:
+        if item not in self._held:
+            raise InputError(f"{type(self).__name__} evicts {item!r} at {self.node!r}, which does not hold it")
+        size = self._held.pop(item)
+        self._used = self._used - size if self._held else 0.0
+
+    @classmethod
+    def _at(cls, net: Instance, node: str, room: float, rng: np.random.Generator, options: Mapping[str, Any]) -> Self:
+        """The attributes are set before the subclass's __init__, so that it may read them and needs no super()."""
+        cache = cls.__new__(cls)
+        cache._net, cache._held, cache._used = net, {}, 0.0
+        cache.node, cache.capacity, cache.items, cache.rng = node, room, MappingProxyType(cache._held), rng
+        cls.__init__(cache, **options)
+        return cache

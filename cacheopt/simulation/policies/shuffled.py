@@ -1,0 +1,70 @@
+"""Caches on fixed paths whose content is drawn from marginals, and stays for a period."""
+
+import numpy as np
+
+from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.compiled import compiled
+from cacheopt.evaluation.packing import fitting
+from cacheopt.heuristics.rounding import sample
+from cacheopt.instance import Instance, Placement
+from cacheopt.simulation.caches import Periodic, Served, Setting
+
+
+class Shuffled(Periodic):
+    def __init__(self, setting: Setting, period: float, marginals: Placement) -> None:
+        super().__init__(setting, period)
+        paths = self.net.paths
+        self.start, self.links = paths.start.astype(np.int64), paths.link.astype(np.int32)
+        self.hop_pair = self.net.pairs.of_hop.astype(np.int32)
+        self.shuffle(marginals)
+
+    def shuffle(self, marginals: Placement, room: Floats | None = None) -> None:
+        self.chances, self.drawn = marginals, sample(marginals, self.rng)
+        if room is not None:
+            likely = marginals.at(self.net, self.drawn.node, self.drawn.item)
+            self.drawn = those_that_fit(self.net, self.drawn, likely, room)
+        self.held = self.drawn.on_pairs(self.net) > 0
+
+    def update(self) -> None:
+        super().update()
+        self.adapt()
+
+    def adapt(self) -> None:
+        self.shuffle(self.chances)
+
+    def serve(self, times: Floats, rows: Ints) -> Served:
+        served = Served.on_paths(self.links, self.start, rows)
+        _first_copy(rows, self.start, self.hop_pair, self.held, served.crossed, served.hit)
+        return served
+
+    def content(self) -> Placement:
+        return self.drawn
+
+    def marginals(self) -> Placement:
+        return self.chances
+
+
+def those_that_fit(net: Instance, copies: Placement, worth: Floats, room: Floats) -> Placement:
+    """At each node, the copies that fit when they are taken in order of `worth`."""
+    if (copies.stored(net) <= fitting(room)).all():
+        return copies
+    size, kept = net.item_size[copies.item], np.zeros(len(copies))
+    _fill(np.argsort(-worth, kind="stable"), copies.node.astype(np.int64), size, fitting(room), kept)
+    return Placement.of(copies.node, copies.item, kept)
+
+
+@compiled
+def _fill(order: Ints, node: Ints, size: Floats, left: Floats, kept: Floats) -> None:
+    for copy in order:
+        if size[copy] <= left[node[copy]]:
+            left[node[copy]] -= size[copy]
+            kept[copy] = 1.0
+
+
+@compiled
+def _first_copy(rows: Ints, start: Ints, hop_pair: Ints, held: Bools, crossed: Ints, hit: Bools) -> None:
+    for j in range(len(rows)):
+        hop, end = start[rows[j]], start[rows[j] + 1]
+        while hop < end and not held[hop_pair[hop]]:
+            hop += 1
+        crossed[j], hit[j] = hop - start[rows[j]], hop < end

@@ -1,0 +1,166 @@
+"""What `auto`, `exact` and `decomposition` do, and how a heuristic gets its bound. Read AUTO, at the end, first."""
+
+from functools import partial
+
+from cacheopt.evaluation import Commodities
+from cacheopt.instance import Solution
+from cacheopt.memory import TooLarge
+from cacheopt.models.papers.elastic import links_and_rent
+from cacheopt.solving.algorithms import decomposition, elastic, fractional, free_routing, integer, submodular
+from cacheopt.solving.run import Run
+from cacheopt.solving.steps import Step, first_of, plan
+
+LARGE_HOPS = 20_000  # above this the decomposition is faster than the full model
+HOPELESS_HOPS = 150_000  # above this the full model adds nothing to it within minutes
+SMALL_FLOWS = 30_000  # variables; the LP of the 100-node grid has 140,000 and takes minutes
+MOST_SHARES = 2_000_000  # items × links; with more, one step of gradient projection takes seconds
+POLISHED = 1e-7  # a gap that IPOPT would not improve
+
+
+def _large(run: Run) -> bool:
+    return run.problem.routing == "fixed" and len(run.problem.instance.paths) > LARGE_HOPS
+
+
+def _free(run: Run) -> bool:
+    return run.problem.routing == "free"
+
+
+def _small_flows(run: Run) -> bool:
+    return len(Commodities.of(run.problem.instance)) * len(run.problem.instance.links) <= SMALL_FLOWS
+
+
+def _priced_flows(run: Run) -> bool:
+    return _free(run) and links_and_rent(run.problem) is not None
+
+
+def _large_flows(run: Run) -> bool:
+    return _priced_flows(run) and not _small_flows(run)
+
+
+def _submodular(run: Run) -> bool:
+    return submodular.needs_submodular(run.problem) is None and not integer.is_unstable(run)
+
+
+def _elastic(run: Run) -> bool:
+    return elastic.needs_elastic(run.problem) is None
+
+
+def _rounding_is_free(run: Run) -> bool:
+    return fractional.whole_copies_suffice(run.problem)
+
+
+def _worth_polishing(run: Run) -> bool:
+    """The relaxation's point is only as fine as its tangents. One local solve of a small model removes that error."""
+    return not run.search.over or ((run.search.gap or 0.0) > POLISHED and not (run.clock.expired or _large(run)))
+
+
+def _worth_projecting(run: Run) -> bool:
+    net = run.problem.instance
+    return run.search.best is not None and _elastic(run) and len(net.items) * len(net.links) <= MOST_SHARES
+
+
+def _needs_quick_probabilities(run: Run) -> bool:
+    return _large(run) and not run.problem.integer and _submodular(run)
+
+
+def _full_model_can_help(run: Run, close_gap: bool) -> bool:
+    moderate = len(run.problem.instance.paths) <= HOPELESS_HOPS
+    return decomposition.leaves_work(run) or (close_gap and moderate and not run.search.over)
+
+
+def _whole_copies(run: Run) -> None:
+    """Several steps search a twin of the problem by the plan that they are part of."""
+    WHOLE_COPIES(run)
+
+
+# A quick solution comes first, so that a time limit or Ctrl-C always has one to return.
+EMPTY = Step("pinned copies alone", lambda run: run.offer(Solution(run.problem.packing.pinned)), always=True)
+RELAXATION = "convex relaxation"
+FLOW_DUAL = "Lagrangian relaxation of the routing"
+
+WHOLE_COPIES = plan(
+    EMPTY,
+    first_of(
+        Step("stable start", partial(integer.stabilise, solve=_whole_copies), integer.has_unstable_queue, share=0.4),
+        Step(FLOW_DUAL, free_routing.search_priced, _priced_flows, share=0.3),
+        Step("cost-greedy", elastic.greedy_by_cost, _elastic, share=0.3),
+        Step("greedy", submodular.greedy, _submodular, share=0.3),
+    ),
+    Step(RELAXATION, Run.relaxation),
+    Step("prices", integer.read_prices, integer.is_relaxed, share=0.2, always=True),
+    Step("branch and cut", integer.branch),
+)
+
+PROBABILITIES_ON_PATHS = plan(
+    Step(RELAXATION, fractional.offer_relaxation, share=0.6),
+    Step("IPOPT from many starts", partial(fractional.multistart, solve=_whole_copies), _worth_polishing, always=True),
+)
+
+PROBABILITIES_AND_ROUTES = plan(
+    Step(FLOW_DUAL, free_routing.search_priced, _priced_flows, share=0.6),
+    plan(
+        Step(RELAXATION, Run.relaxation, share=0.3),
+        Step("whole copies", partial(fractional.integer_twin, solve=_whole_copies, gap=2e-3), share=0.3),
+        when=lambda run: _small_flows(run) or not run.shared.bounded,
+    ),
+    Step("gradient projection", elastic.polish_routing, _worth_projecting, share=0.3),
+    plan(
+        Step("IPOPT near the best", partial(fractional.improve_routing, warm=True), share=0.3, optional=True),
+        Step("IPOPT from the paths", fractional.improve_routing, share=0.3, optional=True),
+        when=lambda run: run.search.best is not None and _small_flows(run),
+    ),
+)
+
+PROBABILITIES = first_of(
+    Step("whole copies", partial(fractional.as_whole_copies, solve=_whole_copies), _rounding_is_free, always=True),
+    plan(
+        EMPTY,
+        Step("", lambda run: setattr(run.search, "reason", fractional.LOCAL), always=True),
+        first_of(plan(PROBABILITIES_AND_ROUTES, when=_free), PROBABILITIES_ON_PATHS),
+    ),
+)
+
+FULL_MODEL = first_of(
+    plan(PROBABILITIES, when=lambda run: not run.problem.integer),
+    Step(FLOW_DUAL, free_routing.search_priced_alone, _large_flows, share=0.95, always=True),
+    WHOLE_COPIES,
+)
+
+GLOBAL_SEARCH = first_of(
+    plan(WHOLE_COPIES, when=lambda run: run.problem.integer),
+    plan(PROBABILITIES, when=_rounding_is_free),
+    plan(
+        Step("", PROBABILITIES, share=0.4, always=True, optional=True),
+        Step("spatial branch and bound by SCIP", fractional.search_globally),
+    ),
+)
+
+
+def decomposition_plan(close_gap: bool) -> Step:
+    """The full model takes over what cannot be priced and, with `close_gap`, what is left on a moderate instance."""
+    fall_back = partial(decomposition.fall_back, full_model=FULL_MODEL)
+    return plan(
+        first_of(
+            Step("decomposition", decomposition.search, decomposition.prices_everything, always=True),
+            Step("decomposition", decomposition.search, decomposition.prices_objective, share=0.4, always=True),
+            # The model may outlast the clock, so something has to be in hand.
+            Step("greedy", submodular.greedy, _needs_quick_probabilities, share=0.4),
+        ),
+        Step("", fall_back, partial(_full_model_can_help, close_gap=close_gap), always=True),
+    )
+
+
+def _relaxation_if_it_fits(run: Run) -> None:
+    try:
+        run.relaxation()
+    except TooLarge as refusal:
+        run.search.note(f"the bound is a weak one: {refusal}")
+
+
+BOUND = first_of(
+    Step(FLOW_DUAL, free_routing.bound_by_prices, _large_flows),
+    Step("decomposition", decomposition.bound, lambda run: _large(run) and decomposition.prices_objective(run)),
+    Step(RELAXATION, _relaxation_if_it_fits),
+)
+
+AUTO = first_of(plan(decomposition_plan(close_gap=True), when=_large), FULL_MODEL)
