@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel-check
+.PHONY: demo test lint wheel-check bench
 
 demo: .venv/installed
 	$(BIN)/cacheopt solve data/geant --problem gain
@@ -18,6 +18,11 @@ lint: .venv/installed-dev
 
 wheel-check: .venv/installed-dev
 	$(BIN)/python .ci/check_wheel.py
+
+# One after another, since they are timed. `make bench ONLY="optima rate"` runs some.
+ONLY ?= optima rate elastic scale simulation online request_log
+bench: .venv/installed
+	@for name in $(ONLY); do echo; echo "## $$name"; $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cacheopt needs Python 3.11 or later: set PYTHON")'

@@ -43,8 +43,13 @@ def cacheopt(*arguments: object, accepted: Sequence[int] = (0,)) -> Measured:
 
 
 def solve(instance: object, problem: Sequence[str], *search: object, checker: Path | None = None) -> Measured:
-    """`problem` are the flags that define it. A checker that rejects the written result ends the benchmark."""
-    with tempfile.TemporaryDirectory() as out:
+    """`problem` are the flags that define it. A checker that rejects the written result ends the benchmark.
+
+    A scenario's name, with any flags of `generate` after it, is first written to a folder; that is not timed.
+    """
+    with tempfile.TemporaryDirectory() as out, tempfile.TemporaryDirectory() as drawn:
+        if not Path(str(instance)).exists():
+            cacheopt("generate", *str(instance).split(), "--out", instance := drawn)
         run = cacheopt("solve", instance, *problem, *search, "--out", out, "--json", accepted=(0, 4))
         if checker is not None:
             python(checker, instance, out, *problem)

@@ -2,38 +2,34 @@
 
 python benchmarks/elastic.py [INSTANCE ...] [--checker SCRIPT]
 
-An instance is a folder or a scenario name. The default is the paper's grid-100.
+An instance is a folder or a scenario name. The default is the paper's GÉANT and grid-100.
 """
 
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from command import cacheopt, new_parser, percent, print_table, solve
+from command import new_parser, percent, print_table, solve
 
 RUNS = (("fixed", "gcfw"), ("fixed", "auto"), ("free", "gradient-projection"), ("free", "auto"))
 
 
 def measure(instance: str, checker: Path | None) -> Iterator[dict[str, object]]:
-    with tempfile.TemporaryDirectory() as scratch:
-        if not (folder := Path(instance)).exists():
-            cacheopt("generate", instance, "--out", folder := Path(scratch))
-        for routing, method in RUNS:
-            run = solve(folder, ["--problem", "elastic", "--routing", routing], "--method", method, checker=checker)
-            yield {
-                "instance": "/".join(Path(instance).parts[-2:]),
-                "routing": routing,
-                "method": method,
-                "cost": f"{run.json['objective']:,.2f}",
-                "bound": f"{run.json['bound']:,.2f}",
-                "gap": percent(run.json["gap"]),
-                "seconds": f"{run.seconds:.1f}",
-            }
+    for routing, method in RUNS:
+        run = solve(instance, ["--problem", "elastic", "--routing", routing], "--method", method, checker=checker)
+        yield {
+            "instance": "/".join(Path(instance).parts[-2:]),
+            "routing": routing,
+            "method": method,
+            "cost": f"{run.json['objective']:,.2f}",
+            "bound": f"{run.json['bound']:,.2f}",
+            "gap": percent(run.json["gap"]),
+            "seconds": f"{run.seconds:.1f}",
+        }
 
 
 def main() -> None:
     parser = new_parser(__doc__, checker=True)
-    parser.add_argument("instances", nargs="*", default=["elastic/grid-100"])
+    parser.add_argument("instances", nargs="*", default=["elastic/geant", "elastic/grid-100"])
     options = parser.parse_args()
     print_table(row for instance in options.instances for row in measure(instance, options.checker))
 

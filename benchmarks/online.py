@@ -1,9 +1,8 @@
 """The online algorithms against the offline optimum, as in the papers' experiments.
 
-python benchmarks/online.py gain [INSTANCE ...]
-python benchmarks/online.py elastic [INSTANCE ...]
+python benchmarks/online.py [gain | elastic] [INSTANCE ...]
 
-An instance is a folder or a scenario name. The default is every scenario of that paper.
+An instance is a folder or a scenario name. The default is every scenario of the gain paper, and four of the elastic one.
 """
 
 from command import new_parser, print_table
@@ -63,14 +62,16 @@ def elastic_row(net: co.Instance, seed: int) -> dict[str, str]:
 
 def main() -> None:
     parser = new_parser(__doc__)
-    parser.add_argument("paper", choices=["gain", "elastic"])
+    parser.add_argument("paper", choices=["gain", "elastic"], nargs="?")
     parser.add_argument("instances", nargs="*")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    measure = gain_row if options.paper == "gain" else elastic_row
-    names = options.instances or [name for name in scenario_names() if name.startswith(f"{options.paper}/")]
-    nets = (load_instance(name, options.seed) for name in names)
-    print_table({"instance": net.name} | measure(net, options.seed) for net in nets)
+    gain = [name for name in scenario_names() if name.startswith("gain/")]
+    elastic = [f"elastic/{name}" for name in ("geant", "lhc", "grid-25", "fog")]
+    for paper, measure, names in (("gain", gain_row, gain), ("elastic", elastic_row, elastic)):
+        if options.paper in (None, paper):
+            nets = (load_instance(name, options.seed) for name in options.instances or names)
+            print_table({"instance": net.name} | measure(net, options.seed) for net in nets)
 
 
 if __name__ == "__main__":

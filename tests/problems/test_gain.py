@@ -120,3 +120,10 @@ def test_certify_measures_a_placement_or_names_the_limit_it_breaks():
     broken = co.certify(co.CachingGain(net), [("a", "x"), ("a", "y")])
     assert (broken.status, broken.reason) == ("infeasible", "cache 'a' holds at most 1, but the solution is 1 over")
     assert "to be integer" in co.certify(co.CachingGain(net), table({("a", "x"): 0.5})).reason
+
+
+def test_the_result_lists_the_steps_that_ran():
+    problem = co.CachingGain(Tiny(3, requests=9).instance())
+    assert co.solve(problem, time_limit=0).steps == ("pinned copies alone",)
+    assert co.solve(problem, "decomposition").steps == ("decomposition",)
+    assert co.solve(problem, "random").steps == ("convex relaxation",)
