@@ -2,7 +2,7 @@
 
 python benchmarks/online.py [gain | elastic] [INSTANCE ...]
 
-An instance is a folder or a scenario name. The default is every scenario of the gain paper, and four of the elastic one.
+An instance is a folder or a scenario name. By default: all of the gain paper, and four of the elastic one.
 """
 
 from command import new_parser, print_table

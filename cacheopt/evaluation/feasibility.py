@@ -12,6 +12,7 @@ from cacheopt.evaluation.traffic import Traffic
 
 # Shares of the size of a limit's parts. A solver gives continuous values only so finely.
 ROUNDING, LINEAR, SOLVED = 1e-11, 1e-9, 1e-6
+PRECISE = 1e-7  # the share by which a solver's continuous values are off
 
 
 @dataclass(frozen=True, eq=False)

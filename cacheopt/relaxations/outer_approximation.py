@@ -23,6 +23,7 @@ from cacheopt.search.incumbent import CLOSED_FORM, Search
 from cacheopt.search.mending import repaired
 
 MOST_STALLS = 40  # placements that are settled one by one, although the program is exact but for tolerances
+MOST_DEGENERATE = 40  # LP rounds at the box's own optimum; at a smooth minimum they would never end
 CONFIRM_SECONDS = 0.5
 PREPARING = 0.6  # of the time; a step that needs more leaves none to solve the model, or even to free it
 PATIENCE = 6  # LP rounds without a better bound
@@ -61,7 +62,7 @@ class OuterApproximation:
     def relax(self, clock: Clock, precision: float | None = None) -> None:
         """Solve the continuous relaxation to a tenth of the search's gap, or to `precision`."""
         precision = self.search.working_gap / 10 if precision is None else precision
-        idle = 0
+        idle, degenerate_rounds = 0, 0
         self._rescale()
         while idle < PATIENCE:
             request = Request(clock, basis=self.relaxed.basis if self.relaxed else None)
@@ -81,7 +82,9 @@ class OuterApproximation:
             degenerate = moved and cuts and not close and self.level <= self.program.box_bound()
             if self.level > before + 1e-12 * abs(self.level):
                 idle = 0
-            elif not degenerate or self.planes.doubts:
+            elif degenerate and degenerate_rounds < (0 if self.planes.doubts else MOST_DEGENERATE):
+                degenerate_rounds += 1
+            else:
                 idle += 1
 
     def relaxed_solution(self) -> Solution | None:

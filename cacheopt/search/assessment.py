@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cacheopt.evaluation import Quantities, Traffic
-from cacheopt.evaluation.feasibility import ROUNDING, SOLVED, broken, shape_faults
+from cacheopt.evaluation.feasibility import PRECISE, ROUNDING, SOLVED, broken, shape_faults
 from cacheopt.instance import Placement, Solution
 from cacheopt.models.parts.base import Constraint, Sum
 from cacheopt.models.parts.functions import CustomObjective
@@ -22,6 +22,7 @@ class Assessment:
     traffic: Traffic
     terms: list[float]  # the value of each of the objective's terms, without its weight
     magnitude: float  # of the parts that may cancel in the value
+    uncertainty: float  # of the value, where rates, routes or variables come from a solver
     copies_at_fault: bool  # no rates, routing or variables would make these copies feasible
     variables_at_fault: bool  # other values of the user's variables might mend every fault
 
@@ -40,7 +41,7 @@ def assess(problem: Problem, solution: Solution) -> Assessment:
             if fault := checking.row_fault(row, whole, problem.discrete):
                 copies_alone = row.quantities.issubset(OF_COPIES)
                 (of_variables if row.variables else on_copies if copies_alone else faults).append(fault)
-    terms, sizes = zip(*_terms(problem, traffic), strict=True)
+    terms, sizes, errors = zip(*_terms(problem, traffic), strict=True)
     weights = np.array([weight for weight, _ in problem.objective.terms()])
     value = sum(weight * term for weight, term in zip(weights.tolist(), terms, strict=True))
     if not (on_copies or faults or of_variables or np.isfinite(value)):
@@ -51,6 +52,7 @@ def assess(problem: Problem, solution: Solution) -> Assessment:
         traffic,
         list(terms),
         float(np.abs(weights) @ sizes),
+        float(np.abs(weights) @ errors),
         copies_at_fault=bool(on_copies or (faults and problem.discrete)),
         variables_at_fault=bool(of_variables) and not (on_copies or faults),
     )
@@ -63,7 +65,7 @@ def objective_value(problem: Problem, solution: Solution) -> float:
         own.names.read(Quantities(traffic))
         list(checking.assign(own.variables, solution.variables or {}))
     terms = zip(problem.objective.terms(), _terms(problem, traffic), strict=True)
-    return float(sum(weight * value for (weight, _), (value, _) in terms))
+    return float(sum(weight * value for (weight, _), (value, *_) in terms))
 
 
 def _limit_faults(problem: Problem, quantities: Quantities, whole: bool) -> tuple[list[str], list[str]]:
@@ -81,17 +83,19 @@ def _limit_faults(problem: Problem, quantities: Quantities, whole: bool) -> tupl
     return found
 
 
-def _terms(problem: Problem, traffic: Traffic) -> Iterator[tuple[float, float]]:
-    """The value and the magnitude of each term. The statement has to hold the solution's numbers."""
-    own = problem.statement
+def _terms(problem: Problem, traffic: Traffic) -> Iterator[tuple[float, float, float]]:
+    """The value, magnitude and uncertainty of each term. The statement has to hold the solution's numbers."""
+    own, whole = problem.statement, bool((traffic.solution.placement.probability == 1).all())
     theirs = iter(() if own is None else zip(own.expressions, own.constants, strict=True))
     for _, term in problem.objective.terms():
-        if isinstance(term, CustomObjective):
+        if own is not None and isinstance(term, CustomObjective):
             expression, constant = next(theirs)
             value = checking.number(expression) + (0.0 if problem.is_centred else constant)
-            yield value, checking.magnitude(expression)
+            rough = own.rough(whole, problem.discrete)
+            yield value, checking.magnitude(expression), checking.uncertainty(expression, rough)
         else:
-            yield (value := term.value(traffic)), term.magnitude(traffic, value)
+            size = term.magnitude(traffic, value := term.value(traffic))
+            yield value, size, 0.0 if problem.discrete else PRECISE * size
 
 
 def objective_details(problem: Problem, assessment: Assessment) -> dict[str, float]:

@@ -16,6 +16,7 @@ from cacheopt.backends.variables import solver_values
 from cacheopt.clock import Clock, OutOfTime
 from cacheopt.errors import InputError, UnsupportedError
 from cacheopt.evaluation import Quantities, Traffic
+from cacheopt.evaluation.feasibility import ROUNDING
 from cacheopt.instance import Placement, Solution
 from cacheopt.models.parts.own import checking
 from cacheopt.models.parts.own.statement import Row
@@ -129,6 +130,7 @@ class _SideProblem:
                 leaks = self._with_exact_integers(planes, answer.point, clock)
             left = self.value - self.bound - program.rounding_noise() - 2 * answer.noise
             if self.values is not None and (gap == np.inf or left <= gap * self.size):
+                self.bound = self.value if left <= ROUNDING * self.size else self.bound
                 return
             planes.set_span(self.value, self.bound)
             if leaks and program.integer.sum() == len(binary):

@@ -18,8 +18,7 @@ from cacheopt.search.completion import Completion, baseline, complete
 from cacheopt.settings import Progress
 
 CLOSED_FORM = "a closed form"
-# Of an objective's magnitude: rounding alone, or continuous decisions as finely as a solver gives them.
-ROUNDED, SOLVED = 1e-12, 1e-7
+ROUNDED = 1e-12  # of an objective's magnitude
 SOLVER_PRECISION = 1e-8
 SIDE_SECONDS = 1.0, 30.0  # the least and the most for settling the user's variables
 
@@ -111,9 +110,8 @@ class Search:
         return None if self.best is None else self._tolerance(self.best.value, self.target_gap)
 
     def _tolerance(self, value: float, gap: float) -> float:
-        problem, own = self.problem, self.problem.statement
-        exact = problem.discrete and not (own and any(variable.is_continuous() for variable in own.scored))
-        noise = (ROUNDED if exact else SOLVED) * (self.best.magnitude if self.best else 0.0)
+        problem = self.problem
+        noise = ROUNDED * self.best.magnitude + self.best.uncertainty if self.best else 0.0
         reference = self._ideal if self.baseline is None else self.baseline
         return gap_tolerance(
             value, gap, self.sign < 0, offset=problem.offset, baseline=reference, noise=max(noise, self._rounding())

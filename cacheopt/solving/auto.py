@@ -45,6 +45,10 @@ def _elastic(run: Run) -> bool:
     return elastic.needs_elastic(run.problem) is None
 
 
+def _has_solution(run: Run) -> bool:
+    return run.search.best is not None
+
+
 def _rounding_is_free(run: Run) -> bool:
     return fractional.whole_copies_suffice(run.problem)
 
@@ -56,7 +60,7 @@ def _worth_polishing(run: Run) -> bool:
 
 def _worth_projecting(run: Run) -> bool:
     net = run.problem.instance
-    return run.search.best is not None and _elastic(run) and len(net.items) * len(net.links) <= MOST_SHARES
+    return _has_solution(run) and _elastic(run) and len(net.items) * len(net.links) <= MOST_SHARES
 
 
 def _needs_quick_probabilities(run: Run) -> bool:
@@ -105,9 +109,15 @@ PROBABILITIES_AND_ROUTES = plan(
     ),
     Step("gradient projection", elastic.polish_routing, _worth_projecting, share=0.3),
     plan(
-        Step("IPOPT near the best", partial(fractional.improve_routing, warm=True), share=0.3, optional=True),
+        Step(
+            "IPOPT near the best",
+            partial(fractional.improve_routing, warm=True),
+            _has_solution,
+            share=0.3,
+            optional=True,
+        ),
         Step("IPOPT from the paths", fractional.improve_routing, share=0.3, optional=True),
-        when=lambda run: run.search.best is not None and _small_flows(run),
+        when=_small_flows,
     ),
 )
 

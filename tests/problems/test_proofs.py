@@ -44,6 +44,17 @@ def test_a_constant_cannot_make_empty_caches_optimal(problem):
     assert (result.status, len(result.placement)) == ("optimal", 2)
 
 
+def test_a_large_penalty_that_is_not_paid_hides_nothing():
+    def cost(m):
+        m.peak = pyo.Var(bounds=(0, None))
+        m.below = pyo.Constraint(m.links, rule=lambda m, u, v: m.link_load[u, v] <= m.peak)
+        return 1e9 * (1 - m.x["b", "j"]) + m.peak
+
+    problem = co.Problem(chain(), co.Minimize(cost), [co.CacheCapacity()])
+    assert co.certify(problem, [("b", "j")]).status == "feasible"
+    assert co.solve(problem).objective == pytest.approx(1, abs=1e-6)
+
+
 def test_a_constant_cannot_win_a_row_of_compare():
     problem = co.Problem(chain(), co.LinkCost(lambda load: 1e8 + load), [co.CacheCapacity()])
     rows = co.compare(problem, [("greedy", {"start": [("a", "j")]}), "exact"])
@@ -57,6 +68,17 @@ def test_an_objective_at_zero_has_an_absolute_tolerance():
     assert (result.status, result.objective) == ("optimal", pytest.approx(2 * math.log(0.9 + 0.1), abs=1e-7))
     assert result.absolute_gap <= result.tolerance < 1e-6
     assert "in absolute terms" in str(replace(result, objective=-1e-9, bound=1e-9))
+
+
+@pytest.mark.parametrize("routing", ["fixed", "free"])
+def test_a_square_that_reaches_zero_is_proven(routing):
+    links = {"source": ["s", "b", "s"], "target": ["b", "a", "a"]}
+    net = co.Instance.from_tables(**chain().tables() | {"links": links})
+    target = co.Minimize(lambda m: (m.link_load["s", "b"] - (1 if routing == "fixed" else 0.7)) ** 2)
+    rooms = co.Minimize(lambda m: sum((m.stored[v] / 2.5 - 0.4) ** 2 for v in "ab"))
+    for objective in (target, rooms):
+        result = co.solve(co.Problem(net, objective, routing=routing))
+        assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-12))
 
 
 @pytest.mark.parametrize("rate", [1e3, 1e7, 1e13])

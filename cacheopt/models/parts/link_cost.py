@@ -65,6 +65,13 @@ class LinkCost(Objective):
     def value(self, traffic: Traffic) -> float:
         return float(self.link_costs(traffic.net, traffic.load).sum())
 
+    def magnitude(self, traffic: Traffic, value: float) -> float:
+        """A cost may be 0 at a load that a solver gives only roughly."""
+        level, weight = self.scale(traffic.net) * traffic.load, self.weight(traffic.net)
+        with np.errstate(invalid="ignore"):
+            moved = float(np.abs(weight * (self.curve(level * (1 - 1e-7)) - self.curve(level))).sum()) / 1e-7
+        return moved if abs(value) < 1e-7 * moved < np.inf else abs(value)
+
     def express(self, core: Core) -> Any:
         net, scale, weight = core.net, self.scale(core.net), self.weight(core.net)
         top = self.highest_level(core.space)

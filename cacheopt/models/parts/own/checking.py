@@ -1,13 +1,14 @@
 """Check a user's rules on a solution's numbers and its own variables, as they stand."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
+from itertools import product
 from typing import Any
 
 from pyomo.core.expr import NegationExpression, SumExpression
 
 from cacheopt.backends.variables import span
-from cacheopt.evaluation.feasibility import LINEAR, ROUNDING, SOLVED
+from cacheopt.evaluation.feasibility import LINEAR, PRECISE, ROUNDING, SOLVED
 from cacheopt.evaluation.packing import rounding_slack
 from cacheopt.models.parts.own.names import OF_COPIES
 from cacheopt.models.parts.own.statement import Key, Row
@@ -62,6 +63,22 @@ def number(expression: Any) -> float:
     except (ValueError, ArithmeticError, TypeError):
         return math.nan
     return math.nan if isinstance(value, complex) else float(value)
+
+
+def uncertainty(expression: Any, rough: Container[int]) -> float:
+    """How far the value moves if the variables whose ids are `rough` are off by a solver's precision."""
+    if not hasattr(expression, "is_potentially_variable") or not expression.is_potentially_variable():
+        return 0.0
+    if expression.is_variable_type():
+        return PRECISE * abs(expression.value) if id(expression) in rough else 0.0
+    errors = [uncertainty(argument, rough) for argument in expression.args]
+    if not any(errors) or isinstance(expression, SumExpression) or expression.is_named_expression_type():
+        return sum(errors)
+    values, moves = [number(argument) for argument in expression.args], []
+    for signs in product((-1, 1), repeat=len(errors)):
+        moved = [value + sign * error for value, sign, error in zip(values, signs, errors, strict=True)]
+        moves.append(abs(number(lambda moved=moved: expression._apply_operation(moved)) - number(expression)))
+    return max((move for move in moves if math.isfinite(move)), default=0.0)
 
 
 def magnitude(expression: Any) -> float:

@@ -17,7 +17,7 @@ from cacheopt.models.parts.functions import CustomObjective, Rule, UserFunction
 from cacheopt.models.parts.own import reformulation
 from cacheopt.models.parts.own.calling import MissingName, call
 from cacheopt.models.parts.own.components import require_range, require_understood, variables_in, within
-from cacheopt.models.parts.own.names import Names, Quantity
+from cacheopt.models.parts.own.names import OF_COPIES, Names, Quantity
 
 Key = tuple[str, str]  # a variable's name and its index
 
@@ -196,6 +196,12 @@ class Statement:
         """A miss that does not happen could help a row or a term."""
         raised, lowered = ({name for name, _ in side} for side in (self.raised, self.lowered))
         return bool(raised & {"link_load", "cost"} or lowered & {"gain", "hit", "total_hits"})
+
+    def rough(self, whole: bool, discrete: bool) -> set[int]:
+        """The ids of the scored variables that only a solver's precision settles."""
+        exact = {name for name, _ in self._quantity.values()} if discrete else OF_COPIES if whole else ()
+        quantities = {number for number, (name, _) in self._quantity.items() if name not in exact}
+        return quantities | {id(variable) for variable in self.scored if variable.is_continuous()}
 
     def add_to(self, core: Core, centred: bool) -> list[Any]:
         """Put copies of the user's components on a core, in terms of its own names. Returns the terms' expressions."""
