@@ -8,6 +8,8 @@ from .io import read_log as read_log
 from .io import read_result as read_result
 from .io import read_topology as read_topology
 from .io import write as write
+from .models.cases import Periods as Periods
+from .models.cases import Scenarios as Scenarios
 from .models.papers.elastic import Congestion as Congestion
 from .models.papers.elastic import Elastic as Elastic
 from .models.papers.elastic import Rent as Rent
@@ -22,6 +24,7 @@ from .models.papers.kelly import QueueDelay as QueueDelay
 from .models.papers.kelly import QueueLengthCost as QueueLengthCost
 from .models.papers.rate import RateControl as RateControl
 from .models.papers.rate import RateUtility as RateUtility
+from .models.parts.across import PercentileBill as PercentileBill
 from .models.parts.constraints import CacheBudget as CacheBudget
 from .models.parts.constraints import CacheCapacity as CacheCapacity
 from .models.parts.constraints import Copies as Copies
@@ -34,7 +37,11 @@ from .models.parts.constraints import Pinned as Pinned
 from .models.parts.functions import Maximize as Maximize
 from .models.parts.functions import Minimize as Minimize
 from .models.parts.link_cost import LinkCost as LinkCost
+from .models.parts.sites import MaxSites as MaxSites
+from .models.parts.sites import MaxThroughput as MaxThroughput
+from .models.parts.sites import OpeningCost as OpeningCost
 from .models.problem import Problem as Problem
+from .report.pictures.frontier import plot_frontier as plot_frontier
 from .report.pictures.methods import plot_methods as plot_methods
 from .report.pictures.results import plot_convergence as plot_convergence
 from .report.pictures.results import plot_gains as plot_gains
@@ -48,9 +55,11 @@ from .simulation.simulate import simulate as simulate
 from .solving.certify import certify as certify
 from .solving.compare import compare as compare
 from .solving.fairness import price_of_fairness as price_of_fairness
+from .solving.frontier import frontier as frontier
 from .solving.problem_file import read_problem as read_problem
 from .solving.sampling import sample as sample
 from .solving.solve import solve as solve
+from .solving.worst_case import worst_case as worst_case
 from .studies.folder import read_study as read_study
 from .studies.run import run_study as run_study
 from .version import __version__ as __version__

@@ -54,6 +54,8 @@ class Result:
     placement: pd.DataFrame  # node, item, probability
     rates: pd.DataFrame | None = None  # request, item, node, rate
     routing: pd.DataFrame | None = None  # item, node, next, share
+    routes: pd.DataFrame | None = None  # request, item, node, answered_by, path: under source and nearest routing
+    scores: pd.DataFrame | None = None  # scenario or period, weight, score, [fetched]; other tables then name it too
     variables: pd.DataFrame | None = None  # variable, index, value: the user's own
     caches: pd.DataFrame | None = None  # node, stored, [cache], [rent], [price], [longitude, latitude]
     links: pd.DataFrame | None = None  # source, target, load, [capacity], [price]
@@ -99,7 +101,8 @@ class Result:
             lines.append(("rests on", self.proof))
         if self.objective is not None:
             copies, nodes = self.placement["probability"].sum(), self.placement["node"].nunique()
-            lines.append(("copies", f"{copies:,.8g} at {nodes:,} node{'' if nodes == 1 else 's'}"))
+            over = ", summed over the periods" if "period" in self.placement else ""
+            lines.append(("copies", f"{copies:,.8g} at {nodes:,} node{'' if nodes == 1 else 's'}{over}"))
         lines += [(name.replace("_", " "), f"{value:,.6g}") for name, value in self.details.items()]
         return lines + [("note", note) for note in self.notes]
 

@@ -67,6 +67,12 @@ def test_the_worked_variants_are_short():
     assert max(len(text.splitlines()) for text in examples) <= 15
 
 
+def test_the_gallery_is_short_and_cites_its_papers():
+    page = ROOT / "docs" / "gallery.md"
+    assert max(len(text.splitlines()) for kind, text in blocks(page) if kind == "python") <= 15
+    assert all(re.match(r'.+\n\n"[^"]{20,}"', part) for part in page.read_text(encoding="utf-8").split("\n## ")[1:])
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.+)$", BLOCK.sub("", page.read_text(encoding="utf-8")), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}

@@ -1,10 +1,38 @@
 """Building Pyomo blocks: quickly, and without replacing a component."""
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from typing import Any
+
+from pyomo.core.base.expression import IndexedExpression, ScalarExpression
+
+
+class KeptExpression(ScalarExpression):
+    """Under `+=` and the like, Pyomo's own named expression dissolves into its terms. This one stays whole."""
+
+    __iadd__, __isub__ = ScalarExpression.__add__, ScalarExpression.__sub__
+    __imul__, __itruediv__ = ScalarExpression.__mul__, ScalarExpression.__truediv__
+
+
+class LazyExpression(IndexedExpression):
+    """Each member is made when it is first named."""
+
+    def __init__(self, index: Any, make: Callable[[Any], Any]) -> None:
+        super().__init__(index)
+        self.make = make
+
+    def construct(self, data: Any = None) -> None:
+        self._constructed = True
+
+    def _getitem_when_not_present(self, index: Any) -> Any:
+        return self._setitem_when_not_present(index, self.make(index))
+
+    def complete(self) -> None:
+        """Make every member, and let go of what makes them, so that the model can be cloned like any other."""
+        [self[index] for index in self.index_set()]
+        del self.make
 
 
 def add_component(block: Any, name: str, component: Any) -> Any:

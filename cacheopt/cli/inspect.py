@@ -62,9 +62,9 @@ def network_facts(net: "Instance") -> dict[str, Any]:
     limited |= limited[net.link_numbers(net.link_target, net.link_source)]
     return {
         "nodes": count,
-        "links": len(net.link_source) // 2,
+        "links": int(net.first_direction.sum()),
         "components": int(connected_components(joined, directed=False)[0]),
-        "links_with_capacity": int(limited.sum()) // 2,
+        "links_with_capacity": int((limited & net.first_direction).sum()),
     }
 
 

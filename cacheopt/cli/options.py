@@ -77,7 +77,11 @@ class ProblemOptions:
     placement: Annotated[
         str | None, _option("Problem", "KIND", "integer or fractional. Default: fractional for rate and elastic.")
     ] = None
-    routing: Annotated[str | None, _option("Problem", "KIND", "elastic: fixed (default) or free.")] = None
+    routing: Annotated[str | None, _option("Problem", "KIND", "fixed (default), source, nearest or free.")] = None
+    paths: Annotated[int | None, _option("Problem", "K", "source: the cheapest paths to choose among. Default: 3.")] = (
+        None
+    )
+    reach: Annotated[int | None, _option("Problem", "H", "nearest: the most hops to a copy.")] = None
     alpha: Annotated[float | None, _option("Problem", "A", "fair, rate: the degree of fairness. Default: 1.")] = None
     epsilon: Annotated[
         float | None, _option("Problem", "E", "The utility's offset. Default: 0.001 for fair, 0.1 for rate.")

@@ -18,7 +18,7 @@ METHODS = (
     "auto, exact, greedy, random, lp-pipage, l-method, continuous-greedy, decomposition, ipopt, lbsb, "
     "convex-relaxation, greedy1, greedy2, gcfw, gradient-projection or cost-greedy."
 )
-ROWS_SHOWN = 5
+ROWS_SHOWN, SCORES_SHOWN = 5, 24
 
 
 @grouped
@@ -71,11 +71,11 @@ def certify(
 ) -> None:
     """Say how far your own solution is from optimal, or which limit it breaks."""
     import cacheopt as co
-    from cacheopt.io import read_solution
+    from cacheopt.io.solutions import read_solution_tables
 
     source.guard(out, variant.problem, solution)
     problem = variant.on(source.load())
-    yours = read_solution(solution, problem.instance, **source.reading)
+    yours = read_solution_tables(solution, **source.reading)
     with live_progress() as progress:
         result = co.certify(problem, yours, seed=source.seed, progress=progress, **search.keywords())
     _conclude(result, out, json)
@@ -102,12 +102,20 @@ def _conclude(result: "Result", out: Path | None, as_json: bool) -> None:
 def _print_summary(result: "Result") -> None:
     title = f"{result.problem} on {result.instance} by {result.method}"
     console.print_facts(title, [*result.summary(), ("time", f"{result.seconds:.2f} s")])
+    if (scores := result.scores) is not None:
+        rows = [[label, *(f"{value:,.8g}" for value in rest)] for label, *rest in scores.head(SCORES_SHOWN).to_numpy()]
+        console.print_table(f"{len(scores):,} {scores.columns[0]}s", list(scores), rows, text_columns=1)
     for heading, table, names, column in (
         ("Where one more unit of cache pays most", result.caches, ["node"], "price"),
         ("Where one more unit of capacity pays most", result.links, ["source", "target"], "price"),
         ("The largest caches to rent", result.caches, ["node"], "rent"),
     ):
-        if table is not None and column in table and (table[column] > 1e-7 * table[column].abs().max()).any():
+        if (
+            table is not None
+            and column in table
+            and "period" not in table
+            and (table[column] > 1e-7 * table[column].abs().max()).any()
+        ):
             figures = ["stored", "rent"] if column == "rent" else ["price"]
             top = table.nlargest(ROWS_SHOWN, figures[0])
             top = top[top[figures[0]] > 1e-7 * top[figures[0]].max()]

@@ -40,14 +40,14 @@ class Limit:
     unit: float = 1.0  # how far the side moves when the setting does by 1
 
 
-def broken(limits: Iterable[Limit], tolerance: float | None) -> Iterator[str]:
+def broken(limits: Iterable[Limit], tolerance: float | None, within: str = "") -> Iterator[str]:
     """Without a tolerance, only the rounding of a sum is forgiven."""
     for limit in limits:
         for side, direction, word in ((limit.upper, 1, "over"), (limit.lower, -1, "short")):
             if side is not None and (excess := direction * (limit.body - side)) > 0:
                 size = max(abs(side), limit.size)
                 if excess > (rounding_slack(size) if tolerance is None else tolerance * size):
-                    yield f"{limit.text}, but the solution is {excess:.6g} {word}"
+                    yield f"{limit.text}{within and ' '}{within}, but the solution is {excess:.6g} {word}"
 
 
 def shape_faults(space: SolutionSpace, traffic: Traffic) -> list[str]:
@@ -64,6 +64,10 @@ def shape_faults(space: SolutionSpace, traffic: Traffic) -> list[str]:
         f"{net.describe_request(int(r))} is admitted at {traffic.rate[r]:g}; its demand is {net.request_rate[r]:g}"
         for r in np.flatnonzero((traffic.rate > net.request_rate * (1 + 1e-6)) | (traffic.rate < least))
     ]
-    if solution.routing is None:
-        return faults
-    return faults + (traffic.forwarding.faults() if space.routing == "free" else ["the routing is to be fixed"])
+    if solution.routing is not None:
+        faults += traffic.forwarding.faults() if space.routing == "free" else [f"the routing is to be {space.routing}"]
+    if solution.ways is not None:
+        faults += (
+            space.route_options.faults(solution) if space.has_options else [f"the routing is to be {space.routing}"]
+        )
+    return faults

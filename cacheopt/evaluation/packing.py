@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats
+from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.instance import Instance, Placement
 
 
@@ -63,6 +63,12 @@ class PackingLimits:
         fits = net.item_size[pairs.item] <= room if integer else room > 0
         decided = self.pinned.on_pairs(net) + self.forbidden.on_pairs(net) > 0
         return fits & ~decided & (self.most_copies[pairs.item] > 0)
+
+    def could_hold(self, node: Ints, item: Ints) -> Bools:
+        """Whether each of these whole copies is pinned, or fits beside those that are."""
+        net, room = self.net, np.minimum(self.left + rounding_slack(self.capacity), fitting(self.budget))
+        fits = (net.item_size[item] <= room[node]) & (self.most_copies[item] > 0)
+        return (fits & (self.forbidden.at(net, node, item) == 0)) | (self.pinned.at(net, node, item) > 0)
 
     def placement(self, y: np.ndarray) -> Placement:
         """The copies that `y` has on the pairs, and the pinned ones."""

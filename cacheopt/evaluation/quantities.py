@@ -19,15 +19,17 @@ class Quantities:
     def __init__(self, traffic: Traffic) -> None:
         self.traffic, net = traffic, traffic.net
         self.nodes, self.catalog, self.links = net.nodes, net.items, net.links
-        self.requests = range(1, len(net.request_rate) + 1)
+        self.requests = net.requests
         self.x = Lookup(lambda pair: self.held.get(pair, 0.0))
         self.stored = Lookup(lambda node: traffic.stored[net.node_index[node]])
         self.copies = Lookup(lambda item: traffic.copies[net.item_index[item]])
-        self.link_load = Lookup(lambda link: self._loads[link])
-        self.rate = Lookup(lambda request: traffic.rate[request - 1])
-        self.cost = Lookup(lambda request: traffic.cost[request - 1])
-        self.gain = Lookup(lambda request: traffic.gain[request - 1])
-        self.hit = Lookup(lambda request: traffic.hit[request - 1])
+        self.link_load = Lookup(lambda link: self._loads.get(link, 0.0))  # a failed link carries nothing
+        self.open = Lookup(lambda node: traffic.open[net.node_index[node]])
+        self.served = Lookup(lambda node: traffic.served[net.node_index[node]])
+        self.rate = Lookup(lambda request: traffic.rate[net.request_row(request)])
+        self.cost = Lookup(lambda request: traffic.cost[net.request_row(request)])
+        self.gain = Lookup(lambda request: traffic.gain[net.request_row(request)])
+        self.hit = Lookup(lambda request: traffic.hit[net.request_row(request)])
 
     @cached_property
     def held(self) -> dict[tuple[str, str], float]:

@@ -16,6 +16,7 @@ class Traffic:
     def __init__(self, net: Instance, solution: Solution) -> None:
         self.net, self.solution = net, solution
         self.rate: Floats = net.request_rate if solution.rates is None else solution.rates
+        self.paths = net.paths if solution.ways is None else solution.ways
 
     @cached_property
     def stored(self) -> Floats:
@@ -27,8 +28,15 @@ class Traffic:
         return sum_by(held.item, held.probability, len(self.net.items))
 
     @cached_property
+    def open(self) -> Floats:
+        """1 for each node that holds a copy."""
+        return (np.bincount(self.solution.placement.node, minlength=len(self.net.nodes)) > 0).astype(float)
+
+    @cached_property
     def miss(self) -> Floats:
-        """For each hop, the chance that the response crosses its link."""
+        """For each hop of `paths`, the chance that the response crosses its link."""
+        if self.solution.ways is not None:
+            return np.ones(len(self.paths))
         y = self.solution.placement.on_pairs(self.net)
         return self.net.paths.along(1 - y[self.net.pairs.of_hop], np.multiply)
 
@@ -40,12 +48,20 @@ class Traffic:
     @cached_property
     def gain(self) -> Floats:
         """The expected cost that the caches save on one request of each row."""
-        return self._per_request(1 - self.miss)
+        if self.solution.ways is not None:
+            return reference_cost(self.net) - self.cost
+        return self._per_request(1 - self.miss) - (0.0 if self.net.detour is None else self.net.detour)
+
+    @cached_property
+    def last_node(self) -> Ints:
+        return self.paths.ends(self.net.request_node, self.net.link_source)
 
     @cached_property
     def hit(self) -> Floats:
         """The chance that a cache, and not the server, answers each request."""
-        paths, hit = self.net.paths, np.zeros(len(self.rate))
+        if self.solution.ways is not None:
+            return np.where(self.net.serves(self.last_node, self.net.request_item), 0.0, 1.0)
+        paths, hit = self.paths, np.zeros(len(self.rate))
         hit[paths.length > 0] = 1 - self.miss[paths.start[1:][paths.length > 0] - 1]
         return hit
 
@@ -54,9 +70,22 @@ class Traffic:
         net, routing = self.net, self.solution.routing
         if routing is None:
             traffic = self.rate * net.item_size[net.request_item]
-            return sum_by(net.paths.link, traffic[net.paths.request] * self.miss, len(net.link_source))
+            return sum_by(self.paths.link, traffic[self.paths.request] * self.miss, len(net.link_source))
         flow = self.forwarding.arrivals[self.forwarding.near] * self.forwarding.share
         return sum_by(routing.link, flow * net.item_size[routing.item], len(net.link_source))
+
+    @cached_property
+    def served(self) -> Floats:
+        """The rate × size that each node answers, from its cache or as a server."""
+        net, paths, count = self.net, self.paths, len(self.net.nodes)
+        if self.solution.routing is not None:
+            states = self.forwarding
+            answered = states.arrivals * np.where(states.served, 1.0, states.held)
+            return sum_by(states.node, answered * net.item_size[states.item], count)
+        traffic = self.rate * net.item_size[net.request_item]
+        on_the_way = traffic[paths.request] * (paths.before(self.miss, 1.0) - self.miss)
+        at_the_end = traffic * (1 - self.hit) if self.solution.ways is None else traffic
+        return sum_by(paths.node, on_the_way, count) + sum_by(self.last_node, at_the_end, count)
 
     @cached_property
     def total_hits(self) -> float:
@@ -71,7 +100,7 @@ class Traffic:
 
     def _per_request(self, share: Floats) -> Floats:
         net = self.net
-        return net.item_size[net.request_item] * net.paths.per_request(net.link_cost[net.paths.link] * share)
+        return net.item_size[net.request_item] * self.paths.per_request(net.link_cost[self.paths.link] * share)
 
 
 class Forwarding:
@@ -118,3 +147,8 @@ def uncached_load(net: Instance) -> Floats:
 def uncached_cost(net: Instance) -> Floats:
     """The cost of serving one request of each row from its server."""
     return net.item_size[net.request_item] * net.paths.per_request(net.link_cost[net.paths.link])
+
+
+def reference_cost(net: Instance) -> Floats:
+    """What gains are measured from: the same on the instance's own paths, whatever has failed."""
+    return uncached_cost(net) - (0.0 if net.detour is None else net.detour)

@@ -10,6 +10,7 @@ from cacheopt.evaluation import Strategy
 from cacheopt.instance import Placement, Solution
 from cacheopt.models.core.copies import Core
 from cacheopt.models.core.free_routing import HopByHop
+from cacheopt.models.formulation import assemble
 from cacheopt.search.assessment import Assessment
 from cacheopt.search.incumbent import Search
 from cacheopt.search.mending import repaired
@@ -54,8 +55,8 @@ class LocalSolver:
 def _downhill_core(search: Search, around: Solution, clock: Clock) -> Core:
     net = search.problem.instance
     strategy = Strategy.of(net, around)
-    return search.problem.assemble(
-        HopByHop(search.problem, clock, strategy.downhill(strategy.onward_cost(net.link_cost)))
+    return assemble(
+        search.problem, HopByHop(search.problem, clock, strategy.downhill(strategy.onward_cost(net.link_cost)))
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cacheopt.arrays import Bools, Floats, Ints, pair_key
+from cacheopt.instance.attributes import at_rows, further_columns, same
 from cacheopt.instance.network import Network
 from cacheopt.instance.paths import Paths
 from cacheopt.instance.routes import SEPARATOR, route_requests
@@ -20,10 +21,12 @@ REQUIRED = {
 }
 OPTIONAL = {
     "nodes": ("cache", "cache_price", "longitude", "latitude"),
-    "links": ("cost", "capacity"),
+    "links": ("cost", "capacity", "one_way"),
     "items": ("size",),
     "requests": ("path",),
 }
+NO_SERVER = "(none)"  # in the server column: the item has no origin
+YES, NO = ("1", "true", "yes"), ("", "0", "false", "no")
 
 
 def validated_fields(nodes: Any, links: Any, items: Any, requests: Any, name: str) -> dict[str, Any]:
@@ -36,9 +39,12 @@ def validated_fields(nodes: Any, links: Any, items: Any, requests: Any, name: st
     faults.raise_any()
 
     node_index, node_fields = _nodes(tables["nodes"], faults)
-    link_fields = _links(tables["links"], node_index, faults, notes)
+    link_rows, link_fields = _links(tables["links"], node_index, faults, notes)
     item_index, item_fields = _items(tables["items"], node_index, faults, notes)
     demand = tables["requests"]
+    further = {kind: further_columns(table, REQUIRED[kind] + OPTIONAL[kind]) for kind, table in tables.items()}
+    further["links"] = at_rows(further["links"], link_rows)
+    further["items"] = _by_item(tables["items"], further["items"], item_index, notes)
     no_hops = np.zeros(0, dtype=np.int32)
     unrouted = Network(
         name=name,
@@ -52,6 +58,7 @@ def validated_fields(nodes: Any, links: Any, items: Any, requests: Any, name: st
         request_rate=demand.numbers("rate", faults),
         paths=Paths(np.zeros(len(demand) + 1, dtype=np.int64), no_hops, no_hops),
         notes=tuple(notes),
+        attributes=further,
     )
     instance = replace(unrouted, paths=route_requests(unrouted, demand, faults))
     faults.raise_any()
@@ -85,7 +92,8 @@ def _nodes(table: Table, faults: Faults) -> tuple[dict[str, int], dict[str, Any]
     }
 
 
-def _links(table: Table, node_index: dict[str, int], faults: Faults, notes: list[str]) -> dict[str, Any]:
+def _links(table: Table, node_index: dict[str, int], faults: Faults, notes: list[str]) -> tuple[Ints, dict[str, Any]]:
+    """(the row of each directed link, its fields)."""
     source = table.lookup("source", node_index, "node", faults)
     target = table.lookup("target", node_index, "node", faults)
     cost = table.numbers("cost", faults, default=np.nan)
@@ -98,11 +106,13 @@ def _links(table: Table, node_index: dict[str, int], faults: Faults, notes: list
     faults.at_rows(table, known & (source == target), lambda row: f"link from {names[source[row]]!r} to itself")
     faults.at_rows(table, repeated, lambda row: f"link {names[source[row]]!r} → {names[target[row]]!r} is listed twice")
     listed = np.flatnonzero(known & ~repeated & (source != target))
-    one_way = listed[~np.isin(pair_key(target[listed], source[listed], len(names)), key)]
-    rows = np.concatenate((listed, one_way))
-    return {
-        "link_source": np.concatenate((source[listed], target[one_way])),
-        "link_target": np.concatenate((target[listed], source[one_way])),
+    said = np.array([text.lower() for text in table.text("one_way")], dtype=object)
+    faults.at_rows(table, ~np.isin(said, YES + NO), lambda row: f"one_way {said[row]!r} is neither yes nor no")
+    mirrored = listed[~np.isin(pair_key(target[listed], source[listed], len(names)), key) & ~np.isin(said[listed], YES)]
+    rows = np.concatenate((listed, mirrored))
+    return rows, {
+        "link_source": np.concatenate((source[listed], target[mirrored])),
+        "link_target": np.concatenate((target[listed], source[mirrored])),
         # 1 also stands in for a faulty cost, which is already reported, so that the paths are checked too.
         "link_cost": np.where(np.isfinite(cost) & (cost >= 0), cost, 1.0)[rows],
         "link_capacity": capacity[rows],
@@ -113,7 +123,7 @@ def _items(
     table: Table, node_index: dict[str, int], faults: Faults, notes: list[str]
 ) -> tuple[dict[str, int], dict[str, Any]]:
     names = table.names("item", faults)
-    server = table.lookup("server", node_index, "node", faults)
+    server = table.lookup("server", {NO_SERVER: len(node_index), **node_index}, "node", faults)
     size = table.numbers("size", faults, default=np.nan)
     faults.at_rows(table, size == 0, lambda row: f"size of item {names[row]!r} is 0")
     item: Ints
@@ -130,13 +140,29 @@ def _items(
         differs,
         lambda row: f"item {names[row]!r} has size {size[row]:g} here and {item_size[item[row]]:g} above",
     )
-    repeated = pd.Series(pair_key(item, server + 1, len(node_index) + 1)).duplicated().to_numpy()
-    kept = (item >= 0) & (server >= 0) & ~repeated
+    repeated = pd.Series(pair_key(item, server + 1, len(node_index) + 2)).duplicated().to_numpy()
+    kept = (item >= 0) & (server >= 0) & (server < len(node_index)) & ~repeated
+    both = (server == len(node_index)) & np.isin(item, item[kept])
+    faults.at_rows(table, both, lambda row: f"item {names[row]!r} has a server, and also {NO_SERVER}")
     return {name: number for number, name in enumerate(distinct.tolist())}, {
         "item_size": item_size,
         "server_item": item[kept].astype(np.int32),
         "server_node": server[kept],
     }
+
+
+def _by_item(
+    table: Table, columns: dict[str, np.ndarray], item_index: dict[str, int], notes: list[str]
+) -> dict[str, np.ndarray]:
+    """An item has a row for each server. It takes the first value that one of them gives."""
+    item, found = table.lookup("item", item_index, "item", Faults()), {}
+    for name, values in columns.items():
+        order = np.argsort(pd.isna(values), kind="stable")
+        order = order[item[order] >= 0]
+        found[name] = values[order[np.unique(item[order], return_index=True)[1]]]
+        if len(other := order[~same(values[order], found[name][item[order]]) & ~pd.isna(values[order])]):
+            notes.append(f"{table.source}, row {table.rows[other[0]]}: an item has one {name}, so its first is kept")
+    return found
 
 
 def _blanks_among_values(table: Table, column: str, blank: Bools) -> list[str]:

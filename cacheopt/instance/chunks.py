@@ -6,8 +6,8 @@ import numpy as np
 
 from cacheopt.arrays import Ints, ranges, starts
 from cacheopt.errors import InputError, require_number
+from cacheopt.instance.attributes import at_rows
 from cacheopt.instance.instance import Instance
-from cacheopt.instance.paths import Paths
 
 MOST_REQUESTS = 20_000_000
 
@@ -28,16 +28,15 @@ def split_into_chunks(net: Instance, chunk: float) -> tuple[Instance, Ints]:
     remainder = net.item_size - (counts - 1) * chunk
     size[first[1:] - 1] = np.where(np.isclose(remainder, chunk, rtol=1e-9, atol=0), chunk, remainder)
     whole = np.repeat(np.arange(len(net.request_rate)), counts[net.request_item])
-    hops = ranges(net.paths.start[whole], net.paths.length[whole])
+    repeated = net.with_requests(whole)
+    of_items = at_rows(net.columns("items"), np.repeat(np.arange(len(counts)), counts))
     chunked = replace(
-        net,
+        repeated,
         items=tuple(f"{item}#{n + 1}" for item, count in zip(net.items, counts, strict=True) for n in range(count)),
         item_size=size,
         server_item=ranges(first[net.server_item], counts[net.server_item]),
         server_node=np.repeat(net.server_node, counts[net.server_item]),
         request_item=ranges(first[net.request_item], counts[net.request_item]),
-        request_node=net.request_node[whole],
-        request_rate=net.request_rate[whole],
-        paths=Paths(starts(net.paths.length[whole]), net.paths.node[hops], net.paths.link[hops]),
+        attributes={**repeated.attributes, "items": of_items},
     )
     return chunked, whole

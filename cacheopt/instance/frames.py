@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from cacheopt.arrays import pair_key
+from cacheopt.instance.attributes import Columns, at_rows, same
+from cacheopt.instance.build import NO_SERVER
 from cacheopt.instance.network import Network
-from cacheopt.instance.routes import SEPARATOR
+from cacheopt.instance.routes import spelt_paths
 
 
 def instance_tables(net: Network, paths: bool) -> dict[str, pd.DataFrame]:
@@ -17,38 +18,42 @@ def instance_tables(net: Network, paths: bool) -> dict[str, pd.DataFrame]:
     if net.position is not None:
         nodes["longitude"], nodes["latitude"] = net.position.T
 
-    items = pd.DataFrame({"item": net.item_names(net.server_item), "server": net.node_names(net.server_node)})
-    if (net.item_size != 1).any():
-        items["size"] = net.item_size[net.server_item]
-
     requests = pd.DataFrame(
         {"item": net.item_names(net.request_item), "node": net.node_names(net.request_node), "rate": net.request_rate}
     )
     if paths:
-        requests["path"] = _path_texts(net)
-    return {"nodes": nodes, "links": _links(net), "items": items, "requests": requests}
+        texts = spelt_paths(net, net.request_node, net.paths)
+        texts[net.stranded] = None
+        requests["path"] = texts
+    return {
+        "nodes": _with(nodes, net.columns("nodes")),
+        "links": _links(net),
+        "items": _items(net),
+        "requests": _with(requests, net.columns("requests")),
+    }
 
 
-def _path_texts(net: Network) -> np.ndarray:
-    """Many requests share a path, so each distinct beginning is spelt once."""
-    steps = np.array([SEPARATOR + name for name in net.nodes], dtype=object)
-    text, spelt = net.node_names(net.request_node), np.array(net.nodes, dtype=object)
-    going, beginning = np.arange(len(text)), net.request_node
-    for depth in range(int(net.paths.length.max(initial=0)) + 1):
-        ended = net.paths.length[going] == depth
-        text[going[ended]] = spelt[beginning[ended]]
-        going, beginning = going[~ended], beginning[~ended]
-        following = net.link_source[net.paths.link[net.paths.start[going] + depth]]
-        beginning, keys = pd.factorize(pair_key(beginning, following, len(steps)))
-        spelt = spelt[keys // len(steps)] + steps[keys % len(steps)]
-    return text
+def _with(frame: pd.DataFrame, columns: Columns) -> pd.DataFrame:
+    for name, values in columns.items():
+        frame[name] = values
+    return frame
+
+
+def _items(net: Network) -> pd.DataFrame:
+    item = np.concatenate((net.server_item, net.originless))
+    server = np.concatenate((net.node_names(net.server_node), np.full(len(net.originless), NO_SERVER, dtype=object)))
+    rows = np.argsort(item, kind="stable") if len(net.originless) else np.arange(len(item))
+    items = pd.DataFrame({"item": net.item_names(item[rows]), "server": server[rows]})
+    if (net.item_size != 1).any():
+        items["size"] = net.item_size[item[rows]]
+    return _with(items, at_rows(net.columns("items"), item[rows]))
 
 
 def _links(net: Network) -> pd.DataFrame:
     """One row for a link that is the same both ways, two otherwise."""
-    back = net.link_numbers(net.link_target, net.link_source)
-    same = (net.link_cost == net.link_cost[back]) & (net.link_capacity == net.link_capacity[back])
-    listed = ~same | (np.arange(len(back)) < back)
+    back, further = net.reverse_link, net.columns("links")
+    alike = [same(values, values[back]) for values in (net.link_cost, net.link_capacity, *further.values())]
+    listed = np.flatnonzero(~np.all(alike, axis=0) | net.first_direction)
     links = pd.DataFrame(
         {
             "source": net.node_names(net.link_source[listed]),
@@ -59,4 +64,6 @@ def _links(net: Network) -> pd.DataFrame:
     limited = np.isfinite(net.link_capacity)
     if limited.any():
         links["capacity"] = np.where(limited, net.link_capacity, np.nan)[listed]
-    return links
+    if (back < 0).any():
+        links["one_way"] = np.where(back[listed] < 0, "yes", "no")
+    return _with(links, at_rows(further, listed))

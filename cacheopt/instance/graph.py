@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from cacheopt.errors import InputError
-from cacheopt.instance.build import OPTIONAL
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -15,21 +14,18 @@ if TYPE_CHECKING:
 def graph_tables(graph: "nx.Graph") -> tuple[pd.DataFrame, pd.DataFrame]:
     if not hasattr(graph, "edges"):
         raise InputError(f"graph must be a networkx graph, not {type(graph).__name__}")
-    nodes = _frame(({**data, "node": node} for node, data in graph.nodes(data=True)), ["node"], "nodes")
+    nodes = _frame(({**data, "node": node} for node, data in graph.nodes(data=True)), ["node"])
     nodes.attrs["notes"] = graph.graph.get("notes", ())  # what read_topology assumed
     edges = (
         # networkx's own name for a link's cost is weight.
-        {**data, "source": source, "target": target, "cost": data.get("cost", data.get("weight"))}
+        {"cost" if key == "weight" and "cost" not in data else key: value for key, value in data.items()}
+        | {"source": source, "target": target}
         for source, target, data in graph.edges(data=True)
     )
-    return nodes, _frame(edges, ["source", "target"], "links")
+    return nodes, _frame(edges, ["source", "target", "cost"])
 
 
-def _frame(records: Iterable[dict[str, Any]], keys: list[str], kind: str) -> pd.DataFrame:
+def _frame(records: Iterable[dict[str, Any]], keys: list[str]) -> pd.DataFrame:
     rows = list(records)
     columns = dict.fromkeys([*keys, *(name for row in rows for name in row)])
-    # Other attributes stay as empty columns, so that a misspelt one gets its warning.
-    used = {*keys, *OPTIONAL[kind]}
-    return pd.DataFrame(
-        {name: pd.Series([row.get(name) if name in used else None for row in rows], dtype=object) for name in columns}
-    )
+    return pd.DataFrame({name: pd.Series([row.get(name) for row in rows], dtype=object) for name in columns})

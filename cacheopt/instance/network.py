@@ -1,12 +1,15 @@
 """The network, its catalogue and its demand, as arrays."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints, find, freeze, pair_key
 from cacheopt.errors import InputError, suggestion
+from cacheopt.instance.attributes import Columns, at_rows, cells, is_amount
 from cacheopt.instance.paths import Pairs, Paths
 from cacheopt.instance.table import as_name
 
@@ -14,7 +17,7 @@ from cacheopt.instance.table import as_name
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """Arrays refer to nodes and items by their position in `nodes` and `items`. Links are directed the
-    way content travels, and both directions are present.
+    way content travels, and both directions are present unless a link is one-way.
     """
 
     name: str
@@ -35,13 +38,18 @@ class Network:
     request_rate: Floats
     paths: Paths
     notes: tuple[str, ...] = ()  # what was assumed or ignored on reading
+    attributes: Mapping[str, Columns] = field(default_factory=dict)  # by table; a value for each node, link, …
+    # Of one scenario or period: each request's number in the whole instance, and how much more than its
+    # intact path a request's path costs after a failure.
+    request_number: Ints | None = None
+    detour: Floats | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
 
     def __repr__(self) -> str:
         return (
-            f"<Instance {self.name!r}: {len(self.nodes):,} nodes, {len(self.link_source) // 2:,} links, "
+            f"<Instance {self.name!r}: {len(self.nodes):,} nodes, {int(self.first_direction.sum()):,} links, "
             f"{len(self.items):,} items, {len(self.request_rate):,} requests>"
         )
 
@@ -74,6 +82,35 @@ class Network:
         """The link from each source to its target, or −1."""
         return link_numbers(self.link_source, self.link_target, len(self.nodes), source, target)
 
+    @cached_property
+    def reverse_link(self) -> Ints:
+        """The other direction of each link, or −1."""
+        return self.link_numbers(self.link_target, self.link_source)
+
+    @property
+    def first_direction(self) -> Bools:
+        """One of each link's directions, for counting links."""
+        return (self.reverse_link < 0) | (np.arange(len(self.link_source)) < self.reverse_link)
+
+    def columns(self, table: str) -> Columns:
+        """The further columns of "nodes", "links", "items" or "requests"."""
+        return self.attributes.get(table, {})
+
+    def column(self, table: str, name: str) -> np.ndarray:
+        columns = self.columns(table)
+        if not isinstance(name, str) or name not in columns:
+            has = f"its further columns are {', '.join(columns)}" if columns else "it has no further ones"
+            raise InputError(f"the {table} table has no column {name!r}{suggestion(str(name), columns)}; {has}")
+        return columns[name]
+
+    def amounts(self, table: str, name: str) -> Floats:
+        """A further column of numbers that are not negative, with NaN where it is blank."""
+        values = self.column(table, name)
+        if values.dtype == object or (values < 0).any():
+            odd = next((cell for cell in cells(values) if cell is not None and not is_amount(cell)), None)
+            raise InputError(f"the column {name!r} of the {table} table must hold plain numbers from 0 up, not {odd!r}")
+        return values.astype(float)
+
     def serves(self, node: Ints, item: Ints) -> Bools:
         """Whether each node is a designated server of its item."""
         count = len(self.items)
@@ -88,9 +125,41 @@ class Network:
         """Rate × item size: what each request loads onto a link that it crosses."""
         return self.request_rate * self.item_size[self.request_item]
 
-    def describe_request(self, number: int) -> str:
-        item, node = self.items[self.request_item[number]], self.nodes[self.request_node[number]]
-        return f"request {number + 1} ({item!r} at {node!r})"
+    @cached_property
+    def stranded(self) -> Ints:
+        """The requests that have no path to a server, so that only a copy can answer them."""
+        pathless = np.flatnonzero(self.paths.length == 0)
+        return pathless[~self.serves(self.request_node[pathless], self.request_item[pathless])]
+
+    @cached_property
+    def originless(self) -> Ints:
+        """The items that have no server."""
+        return np.flatnonzero(np.bincount(self.server_item, minlength=len(self.items)) == 0)
+
+    @cached_property
+    def requests(self) -> Sequence[int]:
+        """The number by which the user knows each request."""
+        return range(1, len(self.request_rate) + 1) if self.request_number is None else self.request_number.tolist()
+
+    def request_row(self, number: int) -> int:
+        return number - 1 if self.request_number is None else int(np.searchsorted(self.request_number, number))
+
+    def describe_request(self, row: int) -> str:
+        item, node = self.items[self.request_item[row]], self.nodes[self.request_node[row]]
+        return f"request {self.requests[row]} ({item!r} at {node!r})"
+
+    def with_requests(self, rows: Ints, paths: Paths | None = None) -> Self:
+        """The same network with these rows of the demand, on their own paths or on the given ones."""
+        return replace(
+            self,
+            request_item=self.request_item[rows],
+            request_node=self.request_node[rows],
+            request_rate=self.request_rate[rows],
+            paths=self.paths.of(rows) if paths is None else paths,
+            attributes={**self.attributes, "requests": at_rows(self.columns("requests"), rows)},
+            request_number=None,
+            detour=None if self.detour is None else self.detour[rows],
+        )
 
 
 def link_numbers(sources: Ints, targets: Ints, nodes: int, source: Ints, target: Ints) -> Ints:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints, freeze, pair_key, starts, sum_by
+from cacheopt.arrays import Floats, Ints, freeze, pair_key, ranges, starts, sum_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,23 @@ class Paths:
         """The hops at each depth."""
         depths = range(int(self.length.max(initial=0)))
         return [self.start[:-1][self.length > depth] + depth for depth in depths]
+
+    def of(self, rows: Ints, length: Ints | None = None) -> "Paths":
+        """These paths, or their first `length` hops."""
+        length = self.length[rows] if length is None else length
+        hops = ranges(self.start[rows], length)
+        return Paths(starts(length), self.node[hops], self.link[hops])
+
+    def joined(self, other: "Paths") -> "Paths":
+        """These paths, then the others."""
+        length = np.concatenate((self.length, other.length))
+        return Paths(starts(length), np.concatenate((self.node, other.node)), np.concatenate((self.link, other.link)))
+
+    def ends(self, first: Ints, link_source: Ints) -> Ints:
+        """The last node of each path, given its first."""
+        last = first.copy()
+        last[self.length > 0] = link_source[self.link[self.start[1:][self.length > 0] - 1]]
+        return last
 
     def along(self, values: np.ndarray, combine: np.ufunc) -> np.ndarray:
         """The running sum or product of per-hop values along each path."""

@@ -4,6 +4,7 @@ from collections import Counter
 from itertools import pairwise, repeat
 
 import numpy as np
+import pandas as pd
 
 from cacheopt.arrays import Bools, Ints, pair_key, ranges, starts
 from cacheopt.errors import suggestion
@@ -20,6 +21,8 @@ def route_requests(net: Network, table: Table, faults: Faults) -> Paths:
     codes, texts = table.distinct("path")
     given = np.array(list(map(bool, texts)))[codes]
     usable = (net.request_node >= 0) & np.isin(net.request_item, net.server_item)
+    if not faults.messages:
+        faults.at_rows(table, given & ~usable, lambda _: "the item has no server, so the request has no path")
     length = np.zeros(len(table), dtype=np.int64)
     pieces = []
     for rows, (hops, links) in (
@@ -39,10 +42,9 @@ def _computed(net: Network, table: Table, rows: Bools, faults: Faults) -> tuple[
     node, item = net.request_node[rows], net.request_item[rows]
     if not len(node):
         return node, node
-    router = ShortestPaths(net.nodes, net.link_source, net.link_target, net.link_cost)
-    length, links = router.walk(node, router.nearest_servers(node, item, net.server_item, net.server_node))
+    paths, reached = cheapest_paths(net, node, item)
     stranded = np.zeros(len(table), dtype=bool)
-    stranded[rows] = length < 0
+    stranded[rows] = ~reached
     faults.at_rows(
         table,
         stranded,
@@ -50,13 +52,45 @@ def _computed(net: Network, table: Table, rows: Bools, faults: Faults) -> tuple[
             f"no way from {net.nodes[net.request_node[row]]!r} to a server of {net.items[net.request_item[row]]!r}"
         ),
     )
-    length = np.maximum(length, 0)
-    if len(net.server_item) == len(net.items) or net.link_cost.all():
-        return length, links
-    # Over links that cost nothing, the way to one server can lead through another.
-    paths = Paths(starts(length), net.link_target[links], links)
-    kept = ~paths.along(net.serves(paths.node, item[paths.request]), np.logical_or)
-    return np.bincount(paths.request[kept], minlength=len(node)), links[kept]
+    return paths.length, paths.link
+
+
+def cheapest_paths(net: Network, node: Ints, item: Ints) -> tuple[Paths, Bools]:
+    """(the path from each node to the nearest server of its item, which must have one; whether there is a path)."""
+    router = ShortestPaths(net.nodes, net.link_source, net.link_target, net.link_cost)
+    length, links = router.walk(node, router.nearest_servers(node, item, net.server_item, net.server_node))
+    paths = Paths(starts(np.maximum(length, 0)), net.link_target[links], links)
+    if not net.link_cost.all():  # over links that cost nothing, the way to one server can lead through another
+        kept = ~paths.along(net.serves(paths.node, item[paths.request]), np.logical_or)
+        paths = paths.of(np.arange(len(node)), np.bincount(paths.request[kept], minlength=len(node)))
+    return paths, length >= 0
+
+
+def read_paths(net: Network, table: Table, faults: Faults) -> tuple[Ints, Paths]:
+    """(the first node, the hops) of each row's `path`, wherever it ends."""
+    codes, texts = table.distinct("path")
+    first, _, counts, links = _parse(texts, net)
+
+    def describe(row: int) -> str:
+        return f"path {texts[codes[row]]!r} {_flaw(texts[codes[row]], net)}" if texts[codes[row]] else "path is blank"
+
+    faults.at_rows(table, first[codes] < 0, describe)
+    return first[codes], Paths(starts(counts), net.link_target[links], links).of(codes)
+
+
+def spelt_paths(net: Network, first: Ints, paths: Paths) -> np.ndarray:
+    """Many requests share a path, so each distinct beginning is spelt once."""
+    steps = np.array([SEPARATOR + name for name in net.nodes], dtype=object)
+    text, spelt = net.node_names(first), np.array(net.nodes, dtype=object)
+    going, beginning = np.arange(len(text)), first
+    for depth in range(int(paths.length.max(initial=0)) + 1):
+        ended = paths.length[going] == depth
+        text[going[ended]] = spelt[beginning[ended]]
+        going, beginning = going[~ended], beginning[~ended]
+        following = net.link_source[paths.link[paths.start[going] + depth]]
+        beginning, keys = pd.factorize(pair_key(beginning, following, len(steps)))
+        spelt = spelt[keys // len(steps)] + steps[keys % len(steps)]
+    return text
 
 
 def _given(net: Network, table: Table, rows: Bools, codes: Ints, texts: list[str], faults: Faults) -> tuple[Ints, Ints]:
@@ -124,5 +158,7 @@ def _flaw(text: str, net: Network) -> str:
     if visits > 1:
         return f"loops through {commonest!r}"
     linked = set(net.links)
-    near, far = next(hop for hop in pairwise(names) if hop not in linked)
+    near, far = next(hop for hop in pairwise(names) if hop[::-1] not in linked)
+    if (near, far) in linked:
+        return f"needs content to travel from {far!r} to {near!r}, against a one-way link"
     return f"has no link between {near!r} and {far!r}"

@@ -1,6 +1,6 @@
 """What a method decides: copies, and where the problem allows, admitted rates and routing."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,8 @@ import pandas as pd
 
 from cacheopt.arrays import Floats, Ints, find, pair_key, sum_by
 from cacheopt.instance.instance import Instance
+from cacheopt.instance.paths import Paths
+from cacheopt.instance.routes import read_paths, spelt_paths
 from cacheopt.instance.table import Faults, Table
 
 
@@ -49,6 +51,8 @@ class Placement:
             data = pd.DataFrame(list(data), columns=["node", "item"], dtype=object)
         table, faults = Table.of(data, source), Faults()
         table.require(("node", "item"), faults)
+        if len(periods := set(table.text("period"))) > 1:
+            faults.add(f"{table.source} has a placement for each of {len(periods):,} periods, and one is needed here")
         for warning in table.misspelt(("node", "item", "probability")):
             faults.add(warning)
         faults.raise_any()
@@ -145,29 +149,59 @@ class Solution:
     rates: Floats | None = None  # admitted rate of each request; None admits all demand
     routing: Routing | None = None  # None follows the instance's paths
     variables: Mapping[tuple[str, str], float] | None = None  # the user's own, by name and index
+    ways: Paths | None = None  # under source and nearest routing, from each requester to the node that answers
+    cases: tuple["Solution", ...] = ()  # one for each scenario or period; then `placement` is the last one's
 
     @classmethod
     def from_tables(
-        cls, net: Instance, placement: Any, rates: Any = None, routing: Any = None, variables: Any = None
+        cls,
+        net: Instance,
+        placement: Any,
+        rates: Any = None,
+        routing: Any = None,
+        variables: Any = None,
+        routes: Any = None,
     ) -> "Solution":
         return cls(
-            Placement.from_table(net, placement),
+            placement if isinstance(placement, Placement) else Placement.from_table(net, placement),
             None if rates is None else _admitted_rates(net, Table.of(rates, "rates")),
             None if routing is None else Routing.from_table(net, routing),
             None if variables is None else _variables(Table.of(variables, "variables")),
+            None if routes is None else _ways(net, Table.of(routes, "routes")),
         )
 
-    def rates_frame(self, net: Instance) -> pd.DataFrame | None:
-        if self.rates is None:
+    @classmethod
+    def of_cases(
+        cls, cases: Iterable["Solution"], variables: Mapping[tuple[str, str], float] | None = None
+    ) -> "Solution":
+        cases = tuple(cases)
+        return cls(cases[-1].placement, variables=variables, cases=cases)
+
+    @property
+    def parts(self) -> tuple["Solution", ...]:
+        return self.cases or (self,)
+
+    @property
+    def whole(self) -> bool:
+        return all((part.placement.probability == 1).all() for part in self.parts)
+
+    def routes_frame(self, net: Instance) -> pd.DataFrame | None:
+        if self.ways is None:
             return None
-        return pd.DataFrame(
-            {
-                "request": np.arange(1, len(self.rates) + 1),
-                "item": net.item_names(net.request_item),
-                "node": net.node_names(net.request_node),
-                "rate": self.rates,
-            }
+        return requests_frame(net).assign(
+            answered_by=net.node_names(self.ways.ends(net.request_node, net.link_source)),
+            path=spelt_paths(net, net.request_node, self.ways),
         )
+
+
+def requests_frame(net: Instance) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "request": np.arange(1, len(net.request_rate) + 1) if net.request_number is None else net.request_number,
+            "item": net.item_names(net.request_item),
+            "node": net.node_names(net.request_node),
+        }
+    )
 
 
 def _variables(table: Table) -> dict[tuple[str, str], float]:
@@ -183,19 +217,37 @@ def _variables(table: Table) -> dict[tuple[str, str], float]:
 
 
 def _admitted_rates(net: Instance, table: Table) -> Floats:
-    faults, count = Faults(), len(net.request_rate)
-    table.require(("request", "rate"), faults)
+    faults = Faults()
+    rows = _row_of_each_request(net, table, "rate")
+    rate = table.numbers("rate", faults)
     faults.raise_any()
-    request, rate = table.numbers("request", faults), table.numbers("rate", faults)
+    return rate[rows]
+
+
+def _ways(net: Instance, table: Table) -> Paths:
+    rows, faults = _row_of_each_request(net, table, "path"), Faults()
+    first, paths = read_paths(net, table, faults)
+    requester = np.empty(len(rows), dtype=np.int64)
+    requester[rows] = net.request_node
+    astray = (first >= 0) & (first != requester)
+    faults.at_rows(table, astray, lambda row: f"the path does not start at the requester {net.nodes[requester[row]]!r}")
     faults.raise_any()
-    unknown = (request < 1) | (request > count) | (request % 1 != 0)
-    faults.at_rows(table, unknown, lambda row: f"there is no request {request[row]:g}; they run from 1 to {count}")
+    return paths.of(rows)
+
+
+def _row_of_each_request(net: Instance, table: Table, column: str) -> Ints:
+    faults, numbers = Faults(), requests_frame(net)["request"].to_numpy()
+    table.require(("request", column), faults)
+    faults.raise_any()
+    request = table.numbers("request", faults)
+    faults.raise_any()
+    known = f"; they run from 1 to {len(numbers)}" if net.request_number is None else " in this scenario or period"
+    faults.at_rows(table, ~np.isin(request, numbers), lambda row: f"there is no request {request[row]:g}{known}")
     repeated = pd.Series(request).duplicated().to_numpy()
-    faults.at_rows(table, repeated, lambda row: f"request {request[row]:g} is listed twice")
+    several = "; keep the rows of one scenario" if "scenario" in table else ""
+    faults.at_rows(table, repeated, lambda row: f"request {request[row]:g} is listed twice{several}")
     faults.raise_any()
-    rates = np.full(count, np.nan)
-    rates[request.astype(int) - 1] = rate
-    if len(missing := np.flatnonzero(np.isnan(rates))):
+    if len(missing := np.flatnonzero(~np.isin(numbers, request))):
         faults.add(f"{table.source}: no row for {net.describe_request(missing[0])}; {len(missing):,} lack one")
     faults.raise_any()
-    return rates
+    return np.argsort(request)

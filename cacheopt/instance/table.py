@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -65,6 +65,9 @@ class Table:
 
     def __contains__(self, column: str) -> bool:
         return column in self.frame.columns
+
+    def where(self, kept: Bools) -> "Table":
+        return replace(self, frame=self.frame[kept], rows=self.rows[kept])
 
     def require(self, columns: Iterable[str], faults: Faults) -> None:
         present = [str(column) for column in self.frame.columns]

@@ -82,7 +82,7 @@ def assemble(
         notes.append(UNSIZED)
     elif in_bytes and "capacity" in links and units.get("capacity") != BYTE_RATE:
         notes.append("link capacities have no unit of data, and are taken as bytes a second")
-    requests = replace(table, frame=table.frame.filter(["item", "node", "rate", "path"]), notes=())
+    requests = replace(table, frame=table.frame.drop(columns=["size", "server"], errors="ignore"), notes=())
     net = Instance.from_tables(nodes, links, catalogue, requests, name=name or graph.name or "instance")
     return replace(net, notes=(*net.notes, *notes))
 
@@ -105,7 +105,7 @@ def _demand(demand: Any, top: int | None) -> tuple[Table, list[str]]:
         totals = pd.Series(rate).groupby(item, sort=False).sum()
         best = totals.nlargest(int(require_number("top", top, least=1, whole=True)))
         kept = pd.Series(item).isin(best.index).to_numpy()
-        table = replace(table, frame=table.frame[kept], rows=table.rows[kept])
+        table = table.where(kept)
         share = best.sum() / totals.sum() if totals.sum() else 1.0
         notes.append(f"kept the top {len(best):,} of {len(totals):,} items, with {share:.1%} of the requests")
     return table, notes

@@ -11,6 +11,8 @@ RESULT_FILES = {
     "placement": "placement.csv",
     "rates": "rates.csv",
     "routing": "routing.csv",
+    "routes": "routes.csv",
+    "scores": "scores.csv",
     "variables": "variables.csv",
     "caches": "cache_use.csv",
     "links": "link_use.csv",

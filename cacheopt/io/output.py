@@ -9,6 +9,8 @@ from cacheopt.instance import Instance
 from cacheopt.io.atomic import atomic_folder, is_stream
 from cacheopt.io.layout import INSTANCE_TABLES, RESULT_FILES, SUMMARY, instance_files, table_of
 from cacheopt.io.results import read_summary, write_result_files
+from cacheopt.io.schemas import SCHEMAS
+from cacheopt.io.tables.header import unambiguous
 from cacheopt.io.writing import write_csv
 from cacheopt.result import Result
 
@@ -23,7 +25,7 @@ def write(what: Instance | Result, folder: str | Path, *, overwrite: bool = Fals
         replaced = check_instance_folder(folder, overwrite=overwrite)
         with atomic_folder(folder, remove=replaced, last="nodes.csv") as draft:
             for kind, frame in what.tables().items():
-                write_csv(frame, draft / f"{kind}.csv")
+                write_csv(unambiguous(frame, SCHEMAS[kind]), draft / f"{kind}.csv")
     elif isinstance(what, Result):
         with atomic_folder(folder, remove=_check_result_folder(folder), last=SUMMARY) as draft:
             write_result_files(what, draft)

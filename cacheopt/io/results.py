@@ -24,7 +24,7 @@ from cacheopt.io.tables import load_table
 from cacheopt.io.writing import write_csv
 from cacheopt.result import Result
 
-FORMAT = 2  # 1 lacks proof, tolerance, steps and variables.csv
+FORMAT = 3  # docs/files.md says what the earlier ones lack
 SCALARS = [field for field in fields(Result) if field.name not in RESULT_FILES]
 
 

@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 from cacheopt.instance.build import OPTIONAL, REQUIRED
 
-TEXT_COLUMNS = frozenset({"node", "item", "source", "target", "server", "next", "path", "variable", "index"})
+TEXT_COLUMNS = frozenset(
+    {"node", "item", "source", "target", "server", "next", "path", "one_way", "variable", "index", "answered_by"}
+    | {"scenario", "period", "limit"}
+)
 
 
 @dataclass(frozen=True)
@@ -12,7 +15,8 @@ class Schema:
     required: tuple[str, ...]
     optional: tuple[str, ...]
     synonyms: dict[str, str]  # column → its other headers, between spaces
-    keep_others: bool = False  # read unknown columns too
+    keep_others: bool = False  # read unknown columns too, as numbers where they are any
+    attributes: bool = False  # read unknown columns too, as they are written
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -53,18 +57,27 @@ _LOG = {
 
 SCHEMAS = {
     **{
-        kind: Schema(REQUIRED[kind], OPTIONAL[kind], synonyms)
+        kind: Schema(REQUIRED[kind], OPTIONAL[kind], synonyms, attributes=True)
         for kind, synonyms in (("nodes", _NODES), ("links", _LINKS), ("items", _ITEMS), ("requests", _REQUESTS))
     },
     "placement": Schema(
         ("node", "item"),
-        ("probability",),
+        ("probability", "period"),
         {"node": f"{_NODE} cache", "item": _ITEM, "probability": "prob fraction share value x y"},
     ),
-    "rates": Schema(("request", "rate"), (), {}),
-    "routing": Schema(("item", "node", "next", "share"), (), {"next": "next_hop", "share": "fraction"}),
+    "rates": Schema(("request", "rate"), ("scenario", "period"), {}),
+    "routing": Schema(
+        ("item", "node", "next", "share"), ("scenario", "period"), {"next": "next_hop", "share": "fraction"}
+    ),
+    "routes": Schema(("request", "path"), ("scenario", "period"), {"path": "route way"}),
+    "paths": Schema(("path",), ("item",), {"path": "route", "item": _ITEM}),
     "variables": Schema(("variable", "value"), ("index",), {}),
-    "demand": Schema(REQUIRED["requests"], ("size", "server", "path"), {**_REQUESTS, "size": _SIZE, "server": _SERVER}),
+    "demand": Schema(
+        REQUIRED["requests"],
+        ("size", "server", "path"),
+        {**_REQUESTS, "size": _SIZE, "server": _SERVER},
+        attributes=True,
+    ),
 }
 LOG = Schema(("item",), ("node", "time", "size", "rate"), _LOG)
 EDGES = Schema(REQUIRED["links"], OPTIONAL["links"], _EDGES, keep_others=True)

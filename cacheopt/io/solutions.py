@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from cacheopt.errors import InputError
 from cacheopt.instance import Faults, Instance, Solution, Table
@@ -12,20 +13,23 @@ from cacheopt.io.schemas import SCHEMAS
 from cacheopt.io.tables.reader import fitting_sheet, load_table, named_sheet, sheet_table
 from cacheopt.io.tables.workbook import is_workbook, open_workbook
 
-KINDS = ("placement", "rates", "routing", "variables")
+KINDS = ("placement", "rates", "routing", "routes", "variables")
 
 
-def read_solution(
+def read_solution(path: str | Path, net: Instance, **reading: Any) -> Solution:
+    return Solution.from_tables(net, **read_solution_tables(path, **reading))
+
+
+def read_solution_tables(
     path: str | Path,
-    net: Instance,
     *,
     encoding: str | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
     columns: Mapping[str, str] | None = None,
     warn: Callable[[str], object] = warnings.warn,
-) -> Solution:
-    """From a placement table, or a folder or workbook with placement and perhaps rates, routing and variables.
+) -> dict[str, Table]:
+    """From a placement table, or a folder or workbook with placement and perhaps the other tables of a solution.
 
     `warn` is told what was assumed.
     """
@@ -45,7 +49,7 @@ def read_solution(
         raise InputError(misspelt)
     for note in notes:
         warn(note)
-    return Solution.from_tables(net, **tables)
+    return tables
 
 
 def _from_folder(folder: Path, reading: Reading) -> dict[str, Table]:

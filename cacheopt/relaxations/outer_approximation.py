@@ -182,13 +182,13 @@ class OuterApproximation:
 
     def _exclude(self, point: Floats, found: Assessment) -> bool:
         """Search the rest without this placement. The bound goes on covering it, through `floor`."""
-        search, columns = self.search, self.compiled.columns(self.core.m.x.values())
+        search, columns = self.search, self.compiled.columns(self.core.copy_variables())
         key = (point[columns[columns >= 0]] > 0.5).tobytes()
         if key in self.excluded or not (found.copies_at_fault or self.problem.discrete):
             return False
         own = self.problem.statement
         if not found.copies_at_fault and own is not None and (own.scored or found.faults):
-            settled = search.completion(Solution(found.traffic.solution.placement), thorough=True)
+            settled = search.completion(replace(found.solution, variables=None), thorough=True)
             if settled.best is not None:
                 search.accept(settled.best)
             self.floor = min(self.floor, settled.bound)
@@ -228,7 +228,9 @@ class OuterApproximation:
 
     def conflict(self, clock: Clock) -> str:
         """Which limits make the problem infeasible, in the user's terms."""
-        return explain_infeasibility(self.problem, self.core, clock)
+        # Options that the limits rule out are missing from the model, and could matter once those limits give.
+        core = self.problem.build("integer", clock, editable=True) if self.problem.has_options else self.core
+        return explain_infeasibility(self.problem, core, clock)
 
     def _solve(self, request: Request) -> Answer:
         answer = solve_linear(self.program, self.search.solver, request, self.planes.span)
@@ -271,8 +273,8 @@ class OuterApproximation:
         if solution is None or self.excluded:
             return None
         whole = {key: variable for key, variable in self.core.own.items() if variable.is_integer()}
-        columns = self.compiled.columns([*self.core.m.x.values(), *whole.values()])
-        values = np.append(self.core.held(solution.placement), [(solution.variables or {})[key] for key in whole])
+        columns = self.compiled.columns([*self.core.copy_variables(), *whole.values()])
+        values = np.append(self.core.held(solution), [(solution.variables or {})[key] for key in whole])
         lower, upper = self.program.lower.copy(), self.program.upper.copy()
         lower[columns[columns >= 0]] = upper[columns[columns >= 0]] = values[columns >= 0]
         fixed = replace(self.program, lower=lower, upper=upper)

@@ -1,5 +1,6 @@
 """A result as a notebook shows it."""
 
+from cacheopt.report.overview import overview
 from cacheopt.report.page import render
 from cacheopt.report.result_tables import cache_table
 from cacheopt.report.verdict import answer
@@ -9,6 +10,7 @@ ROWS = 10
 
 
 def result_html(result: Result) -> str:
+    result = overview(result)
     tables = [cache_table(result, ROWS)] if len(result.placement) else []
     title = f"{result.problem} on {result.instance} by {result.method}"
     return render("notebook.html", title=title, answer=answer(result), facts=result.summary(), tables=tables)

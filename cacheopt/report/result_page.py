@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from cacheopt.report.advice import advice
+from cacheopt.report.overview import how_combined, overview
 from cacheopt.report.page import Chapter, Facts, Image, Page
 from cacheopt.report.pictures.network import PIE_NODES, plot_network
 from cacheopt.report.pictures.results import plot_convergence, plot_gains
@@ -13,11 +14,12 @@ from cacheopt.result import Result
 
 
 def result_page(result: Result) -> Page:
+    result = overview(result)
     chapters = [Chapter("How far from optimal it can be", [*distance(result), *(f"Note: {n}." for n in result.notes)])]
     if result.objective is not None:
         chapters += [
             Chapter("Where more pays most", advice(result)),
-            Chapter("Pictures", list(_pictures(result))),
+            Chapter("Pictures", [*how_combined(result), *_pictures(result)]),
             Chapter("Tables", list(result_tables(result))),
         ]
     return Page(
@@ -33,7 +35,7 @@ def _sizes(result: Result) -> Iterator[str]:
     yield f"{result.problem} problem"
     if result.caches is not None and result.links is not None:
         yield counted(len(result.caches), "node")
-        yield counted(len(result.links) // 2, "link")
+        yield counted(len(set(map(frozenset, result.links[["source", "target"]].to_numpy()))), "link")
     if result.requests is not None:
         yield counted(result.requests["item"].nunique(), "requested item")
         yield counted(len(result.requests), "request stream")

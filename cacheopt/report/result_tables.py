@@ -10,6 +10,7 @@ from cacheopt.result import Result
 
 ITEMS_LISTED = 20
 TOP_ROWS = 200
+CASE = {"scenario": ("Scenario", None), "period": ("Period", None)}
 
 
 def cache_table(result: Result, most: int = MOST_ROWS) -> Table:
@@ -36,7 +37,7 @@ def _contents(held: pd.DataFrame) -> str:
 
 
 def result_tables(result: Result) -> Iterator[Table]:
-    tables = (cache_table(result), _links(result), _items(result), _routing(result), _variables(result))
+    tables = (make(result) for make in (_scores, cache_table, _links, _items, _routing, _routes, _variables))
     return (table for table in tables if table is not None and table.rows)
 
 
@@ -82,8 +83,28 @@ def _variables(result: Result) -> Table | None:
     return Table.of("Your own variables", result.variables, columns, TOP_ROWS)
 
 
+def _scores(result: Result) -> Table | None:
+    if result.scores is None:
+        return None
+    columns = {"scenario": ("Scenario", None), "weight": ("Weight", percent)} if "scenario" in result.scores else CASE
+    figures = {"score": ("Score", number), "fetched": ("Size fetched", number)}
+    return Table.of(f"Each {result.scores.columns[0]}", result.scores, {**columns, **figures}, TOP_ROWS)
+
+
+def _routes(result: Result) -> Table | None:
+    if result.routes is None:
+        return None
+    columns = {
+        "item": ("Item", None),
+        "node": ("Asked at", None),
+        "answered_by": ("Answered by", None),
+        "path": ("Way", None),
+    }
+    return Table.of("Who answers each request", result.routes, CASE | columns, TOP_ROWS)
+
+
 def _routing(result: Result) -> Table | None:
     if result.routing is None:
         return None
     columns = {"item": ("Item", None), "node": ("At", None), "next": ("Next", None), "share": ("Share", percent)}
-    return Table.of("Where requests are forwarded", result.routing, columns)
+    return Table.of("Where requests are forwarded", result.routing, {**CASE, **columns})

@@ -20,10 +20,14 @@ def answer(result: Result) -> str:
     )
     if "admitted_share" in result.details:
         action += f" and admitting {percent(result.details['admitted_share'])} of the demand"
-    effect = f"brings the {result.measure.removeprefix('your ')} to {number(result.objective)}"
+    effect = f"brings the {_measure(result).removeprefix('your ')} to {number(result.objective)}"
     if result.baseline and len(held):
         effect += f", from {number(result.baseline)} with empty caches"
     return f"{action} {effect}; {_promise(result)}."
+
+
+def _measure(result: Result) -> str:
+    return result.measure + "," * (result.scores is not None)
 
 
 def _promise(result: Result) -> str:
@@ -51,7 +55,7 @@ def distance(result: Result) -> list[str]:
         return [] if result.objective is None else ["No bound on the optimum was proven in the time given."]
     side = "above" if result.maximize else "below"
     proof = (
-        f"It is proven that no plan within the same limits takes the {result.measure} {side} {number(result.bound)}."
+        f"It is proven that no plan within the same limits takes the {_measure(result)} {side} {number(result.bound)}."
     )
     if result.objective is None or result.gap is None:
         return [proof]

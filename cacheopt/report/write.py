@@ -20,8 +20,9 @@ NEEDED = {
     "requests": ("request", "item", "node", "rate", "cost", "gain", "hit"),
     "history": ("seconds", "objective", "bound"),
     "placement": ("node", "item", "probability"),
+    "scores": ("weight", "score"),
 }
-AMOUNTS = ("stored", "load", "rate", "cost", "gain", "hit", "seconds", "probability")
+AMOUNTS = ("stored", "load", "rate", "cost", "gain", "hit", "seconds", "probability", "weight")
 
 
 def write_report(what: Result | str | PathLike[str], path: str | PathLike[str]) -> None:
@@ -68,12 +69,17 @@ def _faults(result: Result, folder: Path) -> list[str]:
         for column in NEEDED[name]:
             if column not in table:
                 faults.append(f"{folder / RESULT_FILES[name]}: no column {column!r}")
-            elif column in AMOUNTS and len(bad := np.flatnonzero(~table[column].between(-1e-6, 1e150))):
+            elif column in AMOUNTS and len(
+                bad := np.flatnonzero(~table[column].between(-1e150 if column == "gain" else -1e-6, 1e150))
+            ):
                 faults.append(f"{folder / RESULT_FILES[name]}, data row {bad[0] + 1}: {column} is no amount")
     if faults or result.caches is None:
         return faults
-    nodes, listing = result.caches["node"], folder / RESULT_FILES["caches"]
-    faults += [f"{listing}: {node!r} is listed twice" for node in nodes[nodes.duplicated()].head(1)]
+    caches = result.caches
+    nodes, listing = caches["node"], folder / RESULT_FILES["caches"]
+    faults += [
+        f"{listing}: {node!r} is listed twice" for node in nodes[caches.filter(["period", "node"]).duplicated()].head(1)
+    ]
     for name, column in (("placement", "node"), ("links", "source"), ("links", "target")):
         if name in tables:
             unknown = tables[name][column][~tables[name][column].isin(nodes)]

@@ -15,13 +15,12 @@ from cacheopt.backends.request import UNBOUNDED, Request, SolverChoice
 from cacheopt.backends.variables import solver_values
 from cacheopt.clock import Clock, OutOfTime
 from cacheopt.errors import InputError, UnsupportedError
-from cacheopt.evaluation import Quantities, Traffic
 from cacheopt.evaluation.feasibility import ROUNDING
 from cacheopt.instance import Placement, Solution
 from cacheopt.models.parts.own import checking
 from cacheopt.models.parts.own.statement import Row
 from cacheopt.models.problem import Problem
-from cacheopt.search.assessment import Assessment, assess, objective_value
+from cacheopt.search.assessment import Assessment, assess, objective_value, traffics_of
 
 PRECISION = 1e-8  # of the size of the user's terms
 ROUNDS = 60
@@ -56,8 +55,10 @@ def complete(problem: Problem, solution: Solution, clock: Clock, gap: float) -> 
 
 def baseline(problem: Problem, clock: Clock) -> float | None:
     """The objective with empty caches, whatever limits that breaks. Where rates are decided, with nothing admitted."""
-    net, own = problem.instance, problem.statement
-    empty = Solution(Placement.empty(), np.zeros(len(net.request_rate)) if problem.admits else None)
+    own = problem.statement
+    empty = _empty(problem)
+    if any(len(scope.instance.stranded) for scope in problem.scopes):
+        return None
     if own is not None and own.scored:
         side = _SideProblem(problem, empty, _tied_to(own.scored, own.rows))
         with suppress(InputError):  # the search itself will say what is wrong
@@ -67,6 +68,13 @@ def baseline(problem: Problem, clock: Clock) -> float | None:
         empty = replace(empty, variables=side.values)
     value = objective_value(problem, empty)
     return value + 0.0 if np.isfinite(value) else None
+
+
+def _empty(problem: Problem) -> Solution:
+    counts = [len(scope.instance.requests) for scope in problem.scopes]
+    parts = [Solution(Placement.empty(), np.zeros(count) if problem.admits else None) for count in counts]
+    empty = Solution.of_cases(parts) if problem.split else parts[0]
+    return problem.routed(empty) if problem.has_options else empty
 
 
 def _tied_to(variables: list[Any], rows: list[Row]) -> list[Row]:
@@ -86,19 +94,28 @@ class _SideProblem:
         assert problem.statement is not None
         self.problem, self.own, self.solution, self.rows = problem, problem.statement, solution, rows
         self.sign = -1.0 if problem.objective.maximize else 1.0
-        constants = [0.0] * len(self.own.constants) if problem.is_centred else self.own.constants
-        terms = zip(problem.own_terms, self.own.expressions, constants, strict=True)
+        # Where the worst cases count, a term of each case has no variables, and so is a constant here.
+        stated = zip(problem.own_terms, self.own.terms, strict=True)
+        linear = problem.split is None or problem.split.linear
+        self.terms = [(weight, term, own) for (weight, term), own in stated if linear or not own.per_case]
+        parts = [
+            weight * share * (expression + (0.0 if problem.is_centred else own.constant))
+            for weight, _, own in self.terms
+            for share, expression in zip(
+                problem.weights.tolist() if own.per_case else [1.0], own.expressions, strict=True
+            )
+        ]
         self.model = m = pyo.ConcreteModel()
-        m.goal = pyo.Objective(expr=sum(self.sign * weight * (term + part) for (weight, _), term, part in terms))
+        m.goal = pyo.Objective(expr=sum(self.sign * part for part in parts))
         m.rows = pyo.Constraint(range(len(rows)), rule=lambda _, number: rows[number].constraint.expr)
         self.values: dict[tuple[str, str], float] | None = None
         self.value, self.size, self.bound = np.inf, 0.0, -np.inf
 
     def scores(self, term: Any) -> bool:
-        return any(term is own for _, own in self.problem.own_terms)
+        return any(term is own for _, own, _ in self.terms)
 
     def solve(self, clock: Clock, gap: float) -> None:
-        self.own.names.read(Quantities(Traffic(self.problem.instance, self.solution)))
+        traffics_of(self.problem, self.solution)
         given = self.solution.variables or {}
         with _fixed([(self.own.variables[key], value) for key, value in given.items()]), suppress(OutOfTime):
             try:
@@ -160,10 +177,10 @@ class _SideProblem:
     def _try(self) -> bool:
         """Whether the variables' present values keep every row; the best that do are remembered."""
         values = solver_values(self.own.variables)
-        whole = bool((self.solution.placement.probability == 1).all())
+        whole = self.solution.whole
         if list(checking.assign(self.own.variables, values)):
             return False
-        if any(checking.row_fault(row, whole, self.problem.discrete) for row in self.rows):
+        if any(checking.row_fault(row, whole, self.problem.exact_traffic) for row in self.rows):
             return False
         if (value := checking.number(self.model.goal.expr)) < self.value:
             self.values, self.value, self.size = values, value, checking.magnitude(self.model.goal.expr)

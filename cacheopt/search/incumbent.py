@@ -63,7 +63,7 @@ class Search:
         self.history: list[Progress] = []
         self._bounds: list[Bound] = []  # each tighter than the last
         self._attained = np.inf  # sign × the best objective that is known, here or elsewhere
-        self._ideal = problem.objective.ideal(problem)
+        self._ideal = problem.ideal
         self.tighten(self._ideal, CLOSED_FORM)
 
     @property
@@ -72,7 +72,7 @@ class Search:
 
     @property
     def solution(self) -> Solution | None:
-        return None if self.best is None else self.best.traffic.solution
+        return None if self.best is None else self.best.solution
 
     @property
     def infeasible(self) -> bool:

@@ -6,37 +6,42 @@ import numpy as np
 
 from cacheopt.arrays import Floats, sum_by
 from cacheopt.evaluation import Traffic
-from cacheopt.instance import Placement, Solution
+from cacheopt.instance import Paths, Placement, Solution
 from cacheopt.models.parts.constraints import LinkCapacity
 from cacheopt.models.problem import Problem
+from cacheopt.models.specification import Case
 
 DUST = 1e-7
 INSIDE = 1 - 1e-13  # sums in another order must stay within the limit too
 
 
-def repaired(problem: Problem, solution: Solution) -> Solution:
+def repaired(problem: Problem | Case, solution: Solution) -> Solution:
     """Shrink probabilities in overfull caches, then rates over overloaded links."""
+    if solution.cases:
+        assert isinstance(problem, Problem)
+        return Solution.of_cases(map(repaired, problem.cases, solution.cases), solution.variables)
     if solution.routing is not None:
         return solution
     placement = solution.placement if problem.integer else _within_caches(problem, solution.placement)
     if not problem.admits:
-        return Solution(placement, variables=solution.variables)
+        return replace(solution, placement=placement, rates=None)
     rates = problem.instance.request_rate if solution.rates is None else solution.rates
-    return replace(within_links(problem, placement, rates), variables=solution.variables)
+    return replace(within_links(problem, placement, rates, solution.ways), variables=solution.variables)
 
 
-def within_links(problem: Problem, placement: Placement, rates: Floats) -> Solution:
-    net, paths = problem.instance, problem.instance.paths
+def within_links(problem: Problem | Case, placement: Placement, rates: Floats, ways: Paths | None = None) -> Solution:
+    net = problem.instance
     rates = np.where(rates > net.request_rate * (1 - DUST), net.request_rate, rates)
-    traffic = Traffic(net, Solution(placement, rates))
+    traffic = Traffic(net, Solution(placement, rates, ways=ways))
+    paths = traffic.paths
     capacity, load = link_limits(problem), traffic.load
     allowed = np.divide(capacity * INSIDE, load, out=np.ones(len(load)), where=load > capacity)
     factor = np.ones(len(rates))
     np.minimum.at(factor, paths.request, np.where(traffic.miss > 0, allowed[paths.link], 1.0))
-    return Solution(placement, rates * factor)
+    return Solution(placement, rates * factor, ways=ways)
 
 
-def link_limits(problem: Problem) -> Floats:
+def link_limits(problem: Problem | Case) -> Floats:
     """The most load that the problem allows on each link."""
     capacity = problem.instance.link_capacity
     shares = [part.utilisation for part in problem.constraints if isinstance(part, LinkCapacity)]
@@ -44,7 +49,7 @@ def link_limits(problem: Problem) -> Floats:
     return np.where(limited, min(shares, default=1.0) * np.where(limited, capacity, 0.0), np.inf)
 
 
-def _within_caches(problem: Problem, placement: Placement) -> Placement:
+def _within_caches(problem: Problem | Case, placement: Placement) -> Placement:
     net, packing, node = problem.instance, problem.packing, placement.node
     y = np.where(
         placement.probability < DUST, 0.0, np.where(placement.probability > 1 - DUST, 1.0, placement.probability)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.errors import InputError, require_number
+from cacheopt.errors import InputError, UnsupportedError, require_number
 from cacheopt.instance import Instance, Solution
 from cacheopt.models.papers.elastic import Elastic, Rent
 from cacheopt.models.papers.kelly import Kelly, QueueCost, QueueLengthCost
@@ -24,6 +24,11 @@ DEFAULT_REQUESTS = 3e7  # at most, in a run whose duration nobody gave
 def problem_for(subject: Any, plan: Plan) -> tuple[Instance, Problem | None]:
     """Given a bare instance, a result brings its own problem, and a policy that rents brings the elastic one."""
     if isinstance(subject, Problem):
+        if subject.split is not None:
+            word = subject.split.word
+            raise UnsupportedError(
+                f"a simulation has one demand, and no {word}s; give it the instance, or that of one {word}"
+            )
         if plan.rents and not any(isinstance(term, Rent) for _, term in subject.objective.terms()):
             raise InputError(f"{plan.name} rents its caches here, so it needs a problem with a rent, such as elastic")
         return subject.instance, subject

@@ -4,7 +4,7 @@ import numpy as np
 
 from cacheopt.arrays import Floats
 from cacheopt.evaluation import Traffic, uncached_cost
-from cacheopt.instance import Instance, Placement, Solution
+from cacheopt.instance import Instance, Paths, Placement, Solution
 
 
 class Flows(Traffic):
@@ -14,11 +14,12 @@ class Flows(Traffic):
         """`saving` is the gain of each request row in a unit of time."""
         super().__init__(net, Solution(Placement.empty(), rate))
         self.saving, self.load, self.stored, self.total_hits = saving, load, stored, hits
+        self.open = (stored > 0).astype(float)
         self.gain = np.divide(saving, rate, out=np.zeros(len(rate)), where=rate > 0)
 
     @classmethod
-    def on_paths(cls, net: Instance, placement: Placement, rate: Floats) -> "Flows":
-        traffic = Traffic(net, Solution(placement, rate))
+    def on_paths(cls, net: Instance, placement: Placement, rate: Floats, ways: Paths | None = None) -> "Flows":
+        traffic = Traffic(net, Solution(placement, rate, ways=ways))
         return cls(net, rate, rate * traffic.gain, traffic.load, traffic.stored, traffic.total_hits)
 
     @classmethod

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cacheopt.clock import Clock
-from cacheopt.errors import InputError, require_choice, require_number
+from cacheopt.errors import InputError, UnsupportedError, require_choice, require_number
 from cacheopt.instance import Instance
 from cacheopt.io.reading import Reading
 from cacheopt.models.problem import Problem
@@ -59,7 +59,11 @@ def simulate(
     duration = None if duration is None else positive("duration", duration)
     plan = Plan.of(policy, options)
     net, problem = assemble.problem_for(subject, plan)
-    solution = playable(net, policy) if plan.entry is REPLAY else None
+    solution = playable(net, policy, problem) if plan.entry is REPLAY else None
+    if len(net.stranded) and (solution is None or solution.ways is None):
+        raise UnsupportedError(
+            f"{net.describe_request(net.stranded[0])} has no server, so only a result with routes can be replayed"
+        )
     tables, logs = _reading(reading or {})
     source: Demand
     if log is None:

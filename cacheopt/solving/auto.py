@@ -18,11 +18,11 @@ POLISHED = 1e-7  # a gap that IPOPT would not improve
 
 
 def _large(run: Run) -> bool:
-    return run.problem.routing == "fixed" and len(run.problem.instance.paths) > LARGE_HOPS
+    return run.problem.on_paths and len(run.problem.instance.paths) > LARGE_HOPS
 
 
 def _free(run: Run) -> bool:
-    return run.problem.routing == "free"
+    return run.problem.routing == "free" and run.problem.split is None
 
 
 def _small_flows(run: Run) -> bool:
@@ -43,6 +43,10 @@ def _submodular(run: Run) -> bool:
 
 def _elastic(run: Run) -> bool:
     return elastic.needs_elastic(run.problem) is None
+
+
+def _chooses_more(run: Run) -> bool:
+    return run.problem.has_options or run.problem.split is not None
 
 
 def _has_solution(run: Run) -> bool:
@@ -82,6 +86,8 @@ EMPTY = Step("pinned copies alone", lambda run: run.offer(Solution(run.problem.p
 RELAXATION = "convex relaxation"
 FLOW_DUAL = "Lagrangian relaxation of the routing"
 
+EXACT_SEARCH = plan(Step(RELAXATION, Run.relaxation), Step("branch and cut", integer.branch))
+
 WHOLE_COPIES = plan(
     EMPTY,
     first_of(
@@ -89,6 +95,7 @@ WHOLE_COPIES = plan(
         Step(FLOW_DUAL, free_routing.search_priced, _priced_flows, share=0.3),
         Step("cost-greedy", elastic.greedy_by_cost, _elastic, share=0.3),
         Step("greedy", submodular.greedy, _submodular, share=0.3),
+        Step("greedy for the mean gain", submodular.greedy_for_gain, _chooses_more, share=0.3),
     ),
     Step(RELAXATION, Run.relaxation),
     Step("prices", integer.read_prices, integer.is_relaxed, share=0.2, always=True),

@@ -3,23 +3,21 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from cacheopt.errors import InputError, suggestion
-from cacheopt.evaluation.strategy import along_paths
 from cacheopt.instance import Solution
+from cacheopt.models.edited import as_problem
 from cacheopt.models.parts.own.checking import NO_VALUE, spelt
 from cacheopt.models.problem import Problem
 from cacheopt.result import Result
 from cacheopt.search.assessment import Assessment, assess
 from cacheopt.search.incumbent import Search
 from cacheopt.settings import Progress, Settings
-from cacheopt.solving.algorithms import rate
+from cacheopt.solving.given import as_solution, completed
 from cacheopt.solving.methods import METHODS
 from cacheopt.solving.outcome import outcome
-from cacheopt.solving.run import Method, Run
+from cacheopt.solving.run import Method
 from cacheopt.solving.solve import apply, finish, start_run
 
 FAULTS_SHOWN = 10
@@ -27,11 +25,12 @@ YOURS = Method("certify", lambda _: None)
 
 
 def certify(
-    problem: Problem,
+    problem: Problem | Any,
     placement: Any,
     *,
     rates: Any = None,
     routing: Any = None,
+    routes: Any = None,
     variables: Any = None,
     time_limit: float = Settings.time_limit,
     gap: float = Settings.gap,
@@ -43,15 +42,23 @@ def certify(
     """The objective of your solution with a bound on the optimum, or status "infeasible" and the limits it breaks.
 
     `placement` is a DataFrame, (node, item) pairs, a Result, or the path of a table or a result folder.
+    Rates and routing that are not given are the best for it. `routes` is a table of request and path.
     `variables` is a table of variable, index and value. Those of your variables that have no value get their best.
     """
+    problem = as_problem(problem)
     run = start_run(problem, Settings(time_limit, gap, seed, solver, solver_options, progress))
     search = run.search
-    yours = _completed(run, as_solution(problem, placement, rates, routing, variables))
+    given = as_solution(problem, placement, rates=rates, routing=routing, routes=routes, variables=variables)
+    yours, side = completed(run, given)
     assessment = _assessed(search, _with_known_variables(search, yours, strict=variables is not None))
     if isinstance(assessment, str):
         return replace(outcome(run, YOURS, {}), status="unknown", reason=assessment)
-    if faults := search.accept(assessment).faults:
+    if (faults := search.accept(assessment).faults) and side is not None and side.search.best is None:
+        if not side.search.infeasible:
+            reason = f"rates and routing for this placement were neither found nor ruled out; by default, {faults[0]}"
+            return replace(outcome(run, YOURS, {}), status="unknown", reason=reason)
+        faults = [f"no rates or routing make this placement feasible; by default, {faults[0]}", *faults[1:]]
+    if faults:
         more = f"; and {len(faults) - FAULTS_SHOWN:,} more" if len(faults) > FAULTS_SHOWN else ""
         return replace(outcome(run, YOURS, {}), status="infeasible", reason="; ".join(faults[:FAULTS_SHOWN]) + more)
     with run.clock.catching_interrupts():
@@ -99,43 +106,3 @@ def _assessed(search: Search, solution: Solution) -> Assessment | str:
     parts = ", ".join(map(repr, search.problem.rules)) or repr(search.problem.objective)
     those = f"the given values of your own variables break {parts}"
     return replace(found, faults=[those if given else f"no values of your own variables satisfy {parts}"])
-
-
-def as_solution(
-    problem: Problem, placement: Any, rates: Any = None, routing: Any = None, variables: Any = None
-) -> Solution:
-    net = problem.instance
-    if isinstance(placement, str | PathLike):
-        from cacheopt.io import read_solution
-
-        placement = read_solution(Path(placement), net)
-    if isinstance(placement, Solution):
-        extra = Solution.from_tables(net, [], rates, routing, variables)
-        return Solution(
-            placement.placement,
-            placement.rates if rates is None else extra.rates,
-            extra.routing or placement.routing,
-            placement.variables if variables is None else extra.variables,
-        )
-    if isinstance(placement, Result):
-        if placement.objective is None:
-            raise InputError(f"this result has no solution: {placement.reason}")
-        rates = placement.rates if rates is None else rates
-        routing = placement.routing if routing is None else routing
-        placement, variables = placement.placement, placement.variables if variables is None else variables
-    return Solution.from_tables(net, placement, rates, routing, variables)
-
-
-def _completed(run: Run, solution: Solution) -> Solution:
-    """Fill in the decisions that a bare placement leaves open."""
-    problem, net = run.problem, run.problem.instance
-    if problem.routing == "free" and solution.routing is None:
-        run.search.note("no routing was given, so requests follow the instance's paths")
-        return replace(along_paths(net, solution.placement).solution(), variables=solution.variables)
-    if problem.admits and solution.rates is None:
-        if rate.needs_rate(problem) is not None:
-            run.search.note("no rates were given, so all demand is admitted")
-            return solution
-        run.search.note("no rates were given, so the best ones for this placement are admitted")
-        return rate.with_best_rates(run, solution.placement)
-    return solution

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from cacheopt.errors import InputError, UnsupportedError, require_choice
+from cacheopt.models.edited import as_problem
 from cacheopt.models.problem import Problem
 from cacheopt.optimality import against_best_bound
 from cacheopt.result import Result
@@ -22,11 +23,12 @@ from cacheopt.solving.solve import apply, finish, start_run
 
 COLUMNS = ("method", "objective", "bound", "gap", "ratio", "guarantee", "seconds", "status", "reason")
 BOUND_ALONE = Method("bound", BOUND, bounds_itself=True)
-Named = str | type[Policy] | tuple[str | type[Policy], Mapping[str, Any]]
+Runnable = str | type[Policy] | Callable[..., Any]
+Named = Runnable | tuple[Runnable, Mapping[str, Any]]
 
 
 def compare(
-    problem: Problem,
+    problem: Problem | Any,
     methods: Iterable[Named] | None = None,
     *,
     time_limit: float = Settings.time_limit,
@@ -38,6 +40,8 @@ def compare(
 ) -> pd.DataFrame:
     """One row a method, by default every one that serves the problem; a method is a name or (name, options).
 
+    A function from the problem to a placement may stand for a name.
+
     Each has `time_limit`, and `seconds` is its own time, without the bound's. All are measured against
     the best bound that any run proves. Ctrl-C returns the rows so far.
 
@@ -48,8 +52,11 @@ def compare(
     def fresh(subject: Problem) -> Run:
         return start_run(subject, Settings(time_limit, gap, seed, solver, solver_options, progress))
 
+    problem = as_problem(problem)
     centred = fresh(problem).problem  # the user's functions are called once for all rows
-    entries: Iterable[Named] = [methods] if isinstance(methods, str | type) else methods or _defaults(problem)
+    entries: Iterable[Named] = (
+        [methods] if isinstance(methods, str) or callable(methods) else methods or _defaults(problem)
+    )
     chosen = [resolve_method(problem, entry) for entry in entries]
     results, bounded, interrupted = [], False, False
     for label, method, options in chosen:
@@ -72,7 +79,7 @@ def compare(
     table = table.astype(dict.fromkeys(COLUMNS[1:7], float))
     table.attrs = {
         "maximize": problem.objective.maximize,
-        "measure": problem.objective.measure,
+        "measure": problem.measure,
         INTERRUPTED: interrupted,
     }
     return table
@@ -99,16 +106,16 @@ def _defaults(problem: Problem) -> list[Named]:
 
 
 def resolve_method(problem: Problem, entry: Named) -> tuple[str, Method | Contender, Mapping[str, Any]]:
-    if isinstance(entry, str | type):
+    if isinstance(entry, str) or callable(entry):
         entry = (entry, {})
     if not (isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[1], Mapping)):
         raise InputError(f"a method is a name or (name, options), not {entry!r}")
     name, options = entry
     settings = [f"{key}={value}" if isinstance(value, str | int | float) else key for key, value in options.items()]
-    label = ":".join([getattr(name, "__name__", str(name)), *settings])
     if is_policy(name):
-        return label, Contender(problem, name, options), options
-    require_choice("method", name, [*METHODS, *POLICIES])
-    method = method_for(problem, str(name))
+        return ":".join([getattr(name, "__name__", str(name)), *settings]), Contender(problem, name, options), options
+    if not callable(name):
+        require_choice("method", name, [*METHODS, *POLICIES])
+    method = method_for(problem, name)
     method.check_options(options)
-    return label, method, options
+    return ":".join([method.name, *settings]), method, options

@@ -1,12 +1,12 @@
 """The price of fairness."""
 
 from cacheopt.errors import InputError
-from cacheopt.evaluation import Traffic
 from cacheopt.models.papers.gain import Gain
 from cacheopt.models.problem import Problem
 from cacheopt.result import Result
+from cacheopt.search.assessment import objective_value
 from cacheopt.settings import Settings
-from cacheopt.solving.certify import as_solution
+from cacheopt.solving.given import as_solution
 from cacheopt.solving.solve import solve
 
 
@@ -17,8 +17,9 @@ def price_of_fairness(
 
     The two ends come from the best gain found and from its bound, so they differ by at most the gap.
     """
-    gain = Gain().value(Traffic(problem.instance, as_solution(problem, result)))
-    best = solve(problem.with_objective(Gain()), time_limit=time_limit, gap=gap)
+    plain = problem.with_parts(Gain())
+    gain = objective_value(plain, plain.routed(as_solution(problem, result)))
+    best = solve(plain, time_limit=time_limit, gap=gap)
     if best.bound is None:
         raise InputError(f"the result does not belong to this problem, which is {best.status}: {best.reason}")
     low, high = (1 - gain / most if most > gain else 0.0 for most in (best.objective or 0.0, best.bound))

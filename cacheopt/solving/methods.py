@@ -1,17 +1,21 @@
 """Every method by name, and the problems that it serves."""
 
+from collections.abc import Callable
+from typing import Any
+
 from cacheopt.errors import UnsupportedError, require_choice
-from cacheopt.models.core.size import require_memory_for_model
+from cacheopt.models.formulation import require_memory
 from cacheopt.models.problem import Problem
 from cacheopt.optimality import FINEST_GAP
 from cacheopt.result import improvement_ratio
 from cacheopt.solving.algorithms import elastic, fractional, rate, submodular
 from cacheopt.solving.auto import AUTO, GLOBAL_SEARCH, decomposition_plan
+from cacheopt.solving.given import own_method
 from cacheopt.solving.run import Method, Run
 
 
 def exact(run: Run) -> None:
-    require_memory_for_model(run.problem, run.problem.form)
+    require_memory(run.problem, run.problem.form)
     GLOBAL_SEARCH(run)
     search = run.search
     if search.proven and search.objective is not None and search.bound is not None:
@@ -51,7 +55,9 @@ def serving(problem: Problem) -> list[str]:
     return [name for name, method in METHODS.items() if method.refusal(problem) is None]
 
 
-def method_for(problem: Problem, name: str) -> Method:
+def method_for(problem: Problem, name: str | Callable[..., Any]) -> Method:
+    if callable(name):
+        return own_method(problem, name)
     require_choice("method", name, METHODS)
     if (refusal := METHODS[name].refusal(problem)) is not None:
         raise UnsupportedError(

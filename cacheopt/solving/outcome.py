@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cacheopt.arrays import Floats
-from cacheopt.evaluation import Traffic
-from cacheopt.instance import Placement, Solution
-from cacheopt.models.papers.elastic import Rent
+from cacheopt.arrays import pair_key
+from cacheopt.instance import Placement
 from cacheopt.models.parts.link_cost import LinkCost
 from cacheopt.models.problem import Problem
 from cacheopt.result import Result
@@ -20,6 +18,7 @@ from cacheopt.search.assessment import objective_details
 from cacheopt.search.incumbent import Search
 from cacheopt.solving.algorithms.free_routing import LOOPS
 from cacheopt.solving.run import Method, Run
+from cacheopt.solving.tables import result_tables
 from cacheopt.version import __version__
 
 INTERRUPTED = "interrupted"
@@ -30,11 +29,11 @@ HISTORY_ROWS = 500
 def outcome(run: Run, method: Method, options: Mapping[str, Any]) -> Result:
     search, problem, net = run.search, run.problem, run.problem.instance
     status, reason = _status(search, method)
-    notes, details = list(search.notes), dict(search.details)
+    notes, details = [*search.notes, *_added_up(problem)], dict(search.details)
     tables: dict[str, Any] = {"placement": Placement.empty().frame(net)}
     if search.best is not None:
         details = objective_details(problem, search.best) | details
-        tables = _tables(search, search.best.traffic)
+        tables = result_tables(problem, search.best, search.prices)
     if problem.routing == "free" and not problem.integer:
         notes.append(LOOPS)
     if isinstance(problem.objective, LinkCost) and not problem.objective.monotone(problem):
@@ -49,7 +48,7 @@ def outcome(run: Run, method: Method, options: Mapping[str, Any]) -> Result:
         instance=net.name,
         problem=problem.name,
         options=problem.options,
-        measure=problem.objective.measure,
+        measure=problem.measure,
         maximize=problem.objective.maximize,
         method=method.name,
         method_options={name: _plain(value) for name, value in options.items()} | _solver_options(search),
@@ -85,57 +84,23 @@ def _status(search: Search, method: Method) -> tuple[str, str | None]:
     return "unknown", stopped or f"{method.name} found no solution"
 
 
-def _tables(search: Search, traffic: Traffic) -> dict[str, Any]:
-    net, solution = traffic.net, traffic.solution
-    caches: dict[str, Any] = {"node": list(net.nodes), "stored": traffic.stored}
-    if np.isfinite(search.problem.packing.capacity).any():
-        caches["cache"] = search.problem.packing.capacity
-    links: dict[str, Any] = {
-        "source": net.node_names(net.link_source),
-        "target": net.node_names(net.link_target),
-        "load": traffic.load,
+def _added_up(problem: Problem) -> list[str]:
+    """A warning for the columns in which alone some rows differ, unless the problem or a rule reads them."""
+    net, by = problem.instance, problem.split and problem.split.by
+    read = set() if problem.statement is None else problem.statement.names.lent
+    further = {
+        name: values for name, values in net.columns("requests").items() if read.isdisjoint((name, f"request_{name}"))
     }
-    if np.isfinite(net.link_capacity).any():
-        links["capacity"] = net.link_capacity
-    if "cache" in search.prices:
-        caches["price"] = search.prices["cache"]
-    if "link" in search.prices:
-        links["price"] = search.prices["link"]
-    for weight, term in search.problem.objective.terms():
-        if isinstance(term, Rent):
-            caches["rent"] = term.rents(net, traffic.stored)
-        elif isinstance(term, LinkCost) and term.needs_stability and "capacity" in links:
-            links["price"] = links.get("price", 0.0) + abs(weight) * _worth_of_capacity(term, traffic)
-    if net.position is not None:
-        caches["longitude"], caches["latitude"] = net.position.T
-    requests = Solution(solution.placement, traffic.rate).rates_frame(net)
-    assert requests is not None
-    return {
-        "placement": solution.placement.frame(net),
-        "rates": None if not search.problem.admits else requests,
-        "routing": None if solution.routing is None else solution.routing.frame(net),
-        "variables": _variables(search.problem, solution),
-        "caches": pd.DataFrame(caches),
-        "links": pd.DataFrame(links),
-        "requests": None
-        if solution.routing
-        else requests.assign(cost=traffic.cost, gain=traffic.gain, hit=traffic.hit),
-    }
-
-
-def _variables(problem: Problem, solution: Solution) -> pd.DataFrame | None:
-    if problem.statement is None or not (shown := problem.statement.shown):
-        return None
-    values = solution.variables or {}
-    rows = [(*key, float(values.get(key, variable.value))) for key, variable in shown.items()]
-    return pd.DataFrame(rows, columns=["variable", "index", "value"])
-
-
-def _worth_of_capacity(cost: LinkCost, traffic: Traffic) -> Floats:
-    """How fast each queue's cost falls with its capacity, at these loads."""
-    net, step = traffic.net, 1e-7
-    saved = cost.link_costs(net, traffic.load) - cost.link_costs(net.changed(capacity_factor=1 + step), traffic.load)
-    return np.divide(saved, step * net.link_capacity, out=np.zeros(len(saved)), where=net.link_capacity > 0)
+    if not further.keys() - {by}:
+        return []
+    rows = pd.DataFrame({"": pair_key(net.request_node, net.request_item, len(net.items)), **further})
+    keys = ["", *([by] if by in further else [])]
+    streams = len(rows.drop_duplicates(keys))
+    telling = [name for name in further if name != by and len(rows.drop_duplicates([*keys, name])) > streams]
+    if not telling:
+        return []
+    advice = "" if by else f"; to keep them apart, give scenarios or periods by {telling[0]!r}"
+    return [f"requests that differ only in {' or '.join(map(repr, telling))} are added up{advice}"]
 
 
 def _history(search: Search) -> pd.DataFrame:

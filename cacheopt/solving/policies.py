@@ -39,6 +39,8 @@ class Contender:
         problem, plan = self.problem, self.plan
         if problem.own_terms:
             return "an objective of your own cannot be measured in a simulation"
+        if problem.split is not None or problem.has_options:
+            return "a policy runs on one demand, with fixed or free routing"
         if plan.entry.reroutes and problem.routing == "fixed":
             return "it chooses routes, so it needs free routing"
         given = plan.entry.sizing == "given" and not plan.grows

@@ -9,20 +9,24 @@ from typing import Any
 
 from cacheopt.errors import InputError, require_choice, require_number, suggestion
 from cacheopt.instance import Instance
+from cacheopt.models.cases import Periods, Scenarios
 from cacheopt.models.papers import PAPERS, elastic, fair, gain, kelly, rate
-from cacheopt.models.parts import constraints
+from cacheopt.models.parts import across, constraints, sites
 from cacheopt.models.parts.base import Objective, Sum
-from cacheopt.models.problem import Problem
+from cacheopt.models.problem import Choices, Problem
 
 OBJECTIVES: tuple[type, ...] = (
     *(gain.Gain, fair.FairGain, rate.RateUtility, elastic.Congestion, elastic.Rent),
     *(kelly.QueueCost, kelly.QueueDelay, kelly.QueueLengthCost, kelly.PeakUtilisation),
+    *(sites.OpeningCost, across.PercentileBill),
 )
 CONSTRAINTS: tuple[type, ...] = (
     *(constraints.CacheCapacity, constraints.CacheBudget, constraints.Copies, constraints.MaxChanges),
     *(constraints.Pinned, constraints.Forbidden),
     *(constraints.LinkCapacity, constraints.MinHitRatio, constraints.MaxRequestCost),
+    *(sites.MaxSites, sites.MaxThroughput),
 )
+SPLITS: dict[str, type] = {"scenarios": Scenarios, "periods": Periods}
 TABLE_ARGUMENTS = ("copies", "current")  # pairs, or the path of a table
 LARGEST_FILE = 10_000_000
 
@@ -32,13 +36,14 @@ def named_problem(name: str, instance: Instance, **options: Any) -> Problem:
     if name.lower().endswith(".toml"):
         return read_problem(name, instance, **options)
     require_choice("problem", name, PAPERS)
-    if name != "elastic" and options.get("routing") == "fixed":
-        del options["routing"]
-    return _call(PAPERS[name], f"the {name} problem", options, instance)
+    return problem_from({"problem": name, **options}, instance, Path())
 
 
 def read_problem(path: str | PathLike[str], instance: Instance, **options: Any) -> Problem:
-    """The problem that a TOML file describes. `options` override its top-level keys."""
+    """The problem that a TOML file describes.
+
+    `options` override its top-level keys, or an argument of a part, as in `**{"CacheBudget.total": 40}`.
+    """
     path = Path(path)
     spec = read_toml(path) | options
     try:
@@ -48,21 +53,88 @@ def read_problem(path: str | PathLike[str], instance: Instance, **options: Any) 
 
 
 def problem_from(spec: Mapping[str, Any], instance: Instance, folder: Path) -> Problem:
-    spec = dict(spec)
+    spec = _with_arguments(spec)
     faults: list[str] = []
     parts = _parts(spec.pop("constraints", []), "constraints", CONSTRAINTS, instance, folder, faults)
     terms = _parts(spec.pop("objective", []), "objective", OBJECTIVES, instance, folder, faults)
+    spec |= _choices(spec, instance, folder, faults)
     if not faults and ("problem" in spec) == bool(terms):
         faults.append('give either problem = "gain" (or another paper\'s name) or an [[objective]], and not both')
     if faults:
         raise InputError(faults)
     if not terms:
         require_choice("problem", name := spec.pop("problem"), PAPERS)
-        return named_problem(name, instance, **spec, constraints=parts)
+        return _call(PAPERS[name], f"the {name} problem", {**spec, "constraints": parts}, instance)
     # The first term sets the sense; a cost listed after a benefit is subtracted from it.
     signed = [(weight if term.maximize == terms[0][1].maximize else -weight, term) for weight, term in terms]
     objective: Objective = terms[0][1] if [weight for weight, _ in signed] == [1] else Sum(signed)
     return _call(Problem, "a problem", {**spec, "constraints": parts}, instance, objective)
+
+
+def _with_arguments(spec: Mapping[str, Any]) -> dict[str, Any]:
+    """Each key such as "CacheBudget.total" sets that argument. A constraint that is not listed is added."""
+    plain = {key: value for key, value in spec.items() if "." not in key}
+    for key, value in ((key, value) for key, value in spec.items() if "." in key):
+        name, _, argument = key.partition(".")
+        if name.lower() in SPLITS:
+            table = plain.get(name.lower(), {})
+            plain[name.lower()] = {**table, argument: value} if isinstance(table, dict) else table
+            continue
+        require_choice("part", name := _spelt(name), [kind.__name__ for kind in (*OBJECTIVES, *CONSTRAINTS)])
+        group = "objective" if name in (kind.__name__ for kind in OBJECTIVES) else "constraints"
+        entries = plain.get(group, [])
+        entries = [
+            e if isinstance(e, dict) else {"part": e} for e in (entries if isinstance(entries, list) else [entries])
+        ]
+        found = [number for number, entry in enumerate(entries) if _spelt(str(entry.get("part"))) == name]
+        if len(found) > 1 or (group == "objective" and not found):
+            raise InputError(f"{key}: the problem lists {name} {'more than once' if found else 'in no [[objective]]'}")
+        entries += [] if found else [{"part": name}]
+        entries[found[0] if found else -1] = {**entries[found[0] if found else -1], argument: value}
+        plain[group] = entries
+    return plain
+
+
+def _spelt(name: str) -> str:
+    plain = name.lower().replace("-", "").replace("_", "")
+    return next((kind.__name__ for kind in (*OBJECTIVES, *CONSTRAINTS) if kind.__name__.lower() == plain), name)
+
+
+def _choices(spec: Mapping[str, Any], net: Instance, folder: Path, faults: list[str]) -> dict[str, Any]:
+    """The scenarios, the periods and the candidate paths, from their tables and files."""
+    made: dict[str, Any] = {}
+    for key in (key for key in (*SPLITS, "paths") if key in spec):
+        try:
+            if key == "paths" and isinstance(spec[key], str):
+                from cacheopt.io import read_table
+
+                made[key] = read_table(folder / spec[key], "paths")
+            elif key in SPLITS and isinstance(spec[key], dict):
+                made[key] = _call(SPLITS[key], f"[{key}]", _with_tables(spec[key], net, folder))
+        except InputError as error:
+            faults += [f"{key}: {fault}" for fault in error.faults]
+    return made
+
+
+def _with_tables(arguments: Mapping[str, Any], net: Instance, folder: Path) -> dict[str, Any]:
+    files = {name: folder / arguments[name] for name in TABLE_ARGUMENTS if isinstance(arguments.get(name), str)}
+    if not files:
+        return dict(arguments)
+    from cacheopt.io import read_solution
+
+    return {**arguments, **{name: read_solution(file, net).placement.frame(net) for name, file in files.items()}}
+
+
+def named_files(spec: Mapping[str, Any]) -> list[str]:
+    """The files that a problem's description refers to."""
+    parts = spec.get("constraints", [])
+    tables = [
+        table
+        for table in (*(parts if isinstance(parts, list) else [parts]), spec.get("periods"))
+        if isinstance(table, dict)
+    ]
+    names = [*(table.get(key) for table in tables for key in TABLE_ARGUMENTS), spec.get("paths")]
+    return [name for name in names if isinstance(name, str)]
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -81,22 +153,15 @@ def _parts(
 ) -> list[Any]:
     """Constraints, or (weight, objective) pairs. An entry is a name, or a table of `part` and its arguments."""
     by_name, made = {kind.__name__: kind for kind in kinds}, []
-    spelt = {name.lower(): name for name in by_name}
     for number, entry in enumerate(entries if isinstance(entries, list) else [entries], 1):
         try:
             arguments = dict(entry) if isinstance(entry, dict) else {"part": entry}
             if "part" not in arguments:
                 raise InputError(f"it needs part = one of {', '.join(by_name)}")
-            name = str(arguments.pop("part"))
-            name = spelt.get(name.lower().replace("-", "").replace("_", ""), name)
+            name = _spelt(str(arguments.pop("part")))
             require_choice("part", name, by_name)
             weight = require_number("weight", arguments.pop("weight", 1), least=1e-300) if key == "objective" else None
-            for argument in TABLE_ARGUMENTS:
-                if isinstance(arguments.get(argument), str):
-                    from cacheopt.io import read_solution
-
-                    arguments[argument] = read_solution(folder / arguments[argument], net).placement.frame(net)
-            part = _call(by_name[name], name, arguments)
+            part = _call(by_name[name], name, _with_tables(arguments, net, folder))
             made.append(part if weight is None else (weight, part))
         except InputError as error:
             faults += [f"{key}, entry {number}: {fault}" for fault in error.faults]
@@ -105,13 +170,18 @@ def _parts(
 
 def _call(maker: Callable[..., Any], what: str, options: Mapping[str, Any], *first: Any) -> Any:
     parameters = list(inspect.signature(maker).parameters.values())[len(first) :]
-    known = [parameter.name for parameter in parameters]
+    known = [parameter.name for parameter in parameters if parameter.kind is not parameter.VAR_KEYWORD]
+    known += list(Choices.__annotations__) * (len(known) < len(parameters))
     faults = [
         f"{what} has no option {name!r}{suggestion(name, known)}; it takes {', '.join(known) or 'none'}"
         for name in options
         if name not in known
     ]
-    faults += [f"{what} needs {p.name}" for p in parameters if p.default is p.empty and p.name not in options]
+    faults += [
+        f"{what} needs {p.name}"
+        for p in parameters
+        if p.default is p.empty and p.name in known and p.name not in options
+    ]
     if faults:
         raise InputError(faults)
     return maker(*first, **options)

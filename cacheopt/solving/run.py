@@ -7,8 +7,7 @@ from typing import Any
 
 from cacheopt.clock import Clock
 from cacheopt.errors import InputError, suggestion
-from cacheopt.evaluation.strategy import along_paths
-from cacheopt.instance import Solution
+from cacheopt.instance import Instance, Solution
 from cacheopt.models.parts.base import Part
 from cacheopt.models.problem import Problem
 from cacheopt.relaxations.lagrangian.separable import Separable
@@ -17,11 +16,14 @@ from cacheopt.search.assessment import Assessment
 from cacheopt.search.incumbent import Search
 from cacheopt.search.mending import repaired
 
+ONE_DEMAND = "it serves one demand, with fixed or free routing"
+
 
 @dataclass
 class _Shared:
     outer: OuterApproximation | None = None
     separable: Separable | str | None = None
+    chains: Instance | None = None
     bounded: bool = False  # some relaxation has had its turn
 
 
@@ -44,10 +46,8 @@ class Run:
         return Run(self.search, self.clock.share(share), self.shared)
 
     def offer(self, solution: Solution) -> Assessment:
-        """Offer a solution after mending rounding errors; with free routing, one without any follows the paths."""
-        if self.problem.routing == "free" and solution.routing is None:
-            solution = along_paths(self.problem.instance, solution.placement).solution()
-        return self.search.offer(repaired(self.problem, solution))
+        """Offer a solution after mending rounding errors, and routing it if it is not."""
+        return self.search.offer(repaired(self.problem, self.problem.routed(solution)))
 
     def aside(self, problem: Problem | None = None, share: float = 1.0) -> "Run":
         """A run of its own, for a step whose solutions or bounds are not this run's."""
@@ -66,7 +66,7 @@ class Method:
 
     def check_options(self, options: Mapping[str, Any]) -> None:
         known = list(inspect.signature(self.run).parameters)[1:]
-        for name in options:
+        for name in () if known == ["options"] else options:
             if name not in known:
                 has = f"its options are {', '.join(known)}" if known else "it has none"
                 raise InputError(f"{self.name} has no option {name!r}{suggestion(name, known)}; {has}")

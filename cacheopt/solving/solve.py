@@ -8,6 +8,7 @@ from cacheopt.backends.linear import check_solver
 from cacheopt.backends.request import SolverChoice
 from cacheopt.clock import Clock, OutOfTime
 from cacheopt.errors import InputError, require_number
+from cacheopt.models.edited import as_problem
 from cacheopt.models.parts.constraints import CacheCapacity, LinkCapacity
 from cacheopt.models.problem import Problem
 from cacheopt.result import Result
@@ -22,8 +23,8 @@ HEURISTIC_SHARE = 0.75  # of the time limit; the rest is kept for the bound
 
 
 def solve(
-    problem: Problem,
-    method: str = "auto",
+    problem: Problem | Any,
+    method: str | Callable[..., Any] = "auto",
     *,
     time_limit: float = Settings.time_limit,
     gap: float = Settings.gap,
@@ -35,9 +36,11 @@ def solve(
 ) -> Result:
     """A solution, its objective, and a bound on the optimum. `options` go to the method.
 
+    `problem` may be its `model()`, edited. `method` may be your own function from the problem to a placement.
     At the time limit, or on Ctrl-C, the result has the best solution and bound so far. `progress`
     is called whenever either improves.
     """
+    problem = as_problem(problem)
     run = start_run(problem, Settings(time_limit, gap, seed, solver, solver_options, progress))
     chosen = method_for(problem, method)
     chosen.check_options(options)
@@ -49,8 +52,6 @@ def solve(
 
 def start_run(problem: Problem, settings: Settings) -> Run:
     limit, solver = settings.time_limit, settings.solver
-    if not isinstance(problem, Problem):
-        raise InputError(f"expected a problem, such as CachingGain(instance), not {problem!r}")
     clock = Clock(limit if limit == float("inf") else require_number("time_limit", limit))
     choice = SolverChoice(solver, dict(settings.solver_options or {}))
     if solver != "ipopt":
@@ -87,5 +88,5 @@ def _has_prices(run: Run) -> bool:
     """Caches or links are limited, and the LP that prices them is at hand or small."""
     problem = run.problem
     limited = any(isinstance(part, CacheCapacity | LinkCapacity) for part in problem.constraints)
-    small = problem.routing == "fixed" and len(problem.instance.paths) <= LARGE_HOPS
+    small = problem.on_paths and len(problem.instance.paths) <= LARGE_HOPS
     return limited and run.search.best is not None and (run.shared.outer is not None or small)

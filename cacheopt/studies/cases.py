@@ -1,7 +1,9 @@
 """The problem of each case, and a fingerprint of the files that it comes from."""
 
 import hashlib
+import re
 from dataclasses import fields
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +15,9 @@ from cacheopt.io import read
 from cacheopt.io.layout import RESULT_FILES
 from cacheopt.models.problem import Problem
 from cacheopt.scenarios import is_scenario, scenario, scenario_names
-from cacheopt.solving.problem_file import TABLE_ARGUMENTS, named_problem, read_toml
+from cacheopt.solving.problem_file import named_files, named_problem, read_toml
 from cacheopt.studies.outline import Case
-from cacheopt.studies.parameters import OF_INSTANCE, OF_PROBLEM, OF_SCENARIO
+from cacheopt.studies.parameters import OF_INSTANCE, OF_PROBLEM, OF_SCENARIO, is_argument
 
 
 class Sources:
@@ -34,14 +36,15 @@ class Sources:
         elif drawn := given(OF_SCENARIO):
             raise InputError(f"{', '.join(drawn)} would change a draw, but this instance is read from files")
         source = str(self.folder / name) if _is_file(name) else name
-        return named_problem(source, net.changed(**given(OF_INSTANCE)), **given(OF_PROBLEM))
+        of_problem = given((*OF_PROBLEM, *filter(is_argument, case.parameters)))
+        return named_problem(source, net.changed(**given(OF_INSTANCE)), **of_problem)
 
-    def fingerprint(self, problem: str, name: str) -> list[str]:
+    def fingerprint(self, problem: str, name: str, with_attributes: bool) -> list[str]:
         """Changes when the content of an instance or of a problem file does, so that their runs are made again."""
         net = self._from_files(name)
         return [
             _problem_digest(self.folder / problem) if _is_file(problem) else problem,
-            name if net is None else _instance_digest(net),
+            name if net is None else _instance_digest(net, with_attributes or _reads_attributes(self.folder, problem)),
         ]
 
     def _from_files(self, name: str) -> Instance | None:
@@ -60,20 +63,26 @@ def _is_file(problem: str) -> bool:
     return problem.lower().endswith(".toml") and "\0" not in problem
 
 
-def _instance_digest(net: Instance) -> str:
+def _reads_attributes(folder: Path, problem: str) -> bool:
+    """The problems of format 1 read none, and their runs keep their keys."""
+    words = ("scenarios", "periods", "throughput", "openingcost", "percentilebill")
+    text = re.sub("[-_]", "", repr(read_toml(folder / problem)).lower()) if _is_file(problem) else ""
+    return any(word in text for word in words)
+
+
+def _instance_digest(net: Instance, with_attributes: bool) -> str:
     digest = hashlib.sha256(repr((net.nodes, net.items)).encode(errors="backslashreplace"))
-    for value in (*(getattr(net, field.name) for field in fields(net)), net.paths.start, net.paths.link):
+    released = takewhile(lambda field: field.name != "attributes", fields(net))
+    for value in (*(getattr(net, field.name) for field in released), net.paths.start, net.paths.link):
         digest.update(value.astype(float).tobytes() if isinstance(value, np.ndarray) else b"|")
+    for table in net.attributes.values() if with_attributes else ():
+        digest.update(repr({name: values.tolist() for name, values in table.items()}).encode(errors="backslashreplace"))
     return digest.hexdigest()
 
 
 def _problem_digest(path: Path) -> str:
     spec = read_toml(path)
     digest = hashlib.sha256(repr(spec).encode())
-    parts = spec.get("constraints", [])
-    for part in parts if isinstance(parts, list) else [parts]:
-        for name in (part.get(key) for key in TABLE_ARGUMENTS if isinstance(part, dict)):
-            if isinstance(name, str):
-                table = path.parent / name
-                digest.update((table / RESULT_FILES["placement"] if table.is_dir() else table).read_bytes())
+    for table in (path.parent / name for name in named_files(spec)):
+        digest.update((table / RESULT_FILES["placement"] if table.is_dir() else table).read_bytes())
     return digest.hexdigest()

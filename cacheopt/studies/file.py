@@ -1,7 +1,7 @@
 """Read a study's TOML file."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,8 +9,9 @@ from typing import Any
 
 from cacheopt.errors import InputError, require_choice, require_number, suggestion
 from cacheopt.settings import Settings, named_options
+from cacheopt.solving.given import method_name
 from cacheopt.solving.problem_file import read_toml
-from cacheopt.studies.parameters import PARAMETERS
+from cacheopt.studies.parameters import PARAMETERS, is_argument
 from cacheopt.studies.table import FIGURES
 
 MOST_RUNS = 100_000
@@ -35,7 +36,7 @@ class Experiment:
     scenarios: tuple[str, ...]
     parameters: dict[str, tuple[Any, ...]]
     seeds: tuple[int, ...]
-    methods: dict[str, tuple[str, dict[str, Any]]]  # label → (name, options)
+    methods: dict[str, tuple[Any, dict[str, Any]]]  # label → (name or function, options)
     time_limit: float
     gap: float
     price_of_fairness: bool
@@ -63,8 +64,9 @@ def _faults_at(place: str, faults: list[str]) -> Iterator[None]:
         faults += [f"{place}: {fault}" for fault in error.faults]
 
 
-def load_study(path: Path, quick: bool) -> Study:
-    top = read_toml(path)
+def load_study(source: Path | Mapping[str, Any], quick: bool, own_methods: Sequence[Any] = ()) -> Study:
+    """From a file, or from a dict of what a file would hold. `own_methods` join those of every experiment."""
+    path, top = (source, read_toml(source)) if isinstance(source, Path) else (Path("study"), dict(source))
     entries = top.get("experiment", [{}])
     entries = [entries] if isinstance(entries, dict) else entries
     if not (isinstance(entries, list) and entries and all(isinstance(entry, dict) for entry in entries)):
@@ -78,6 +80,12 @@ def load_study(path: Path, quick: bool) -> Study:
         place = f"{path}, experiment {number}" if "experiment" in top else str(path)
         own, own_quick = _layers(entry, ("name", "description"), place, faults)
         settings = _merged([common, own, common_quick, own_quick] if quick else [common, own])
+        if own_methods:
+            with _faults_at("methods", faults):
+                listed = [
+                    {"name": name, "label": label, **given} for label, (name, given) in settings["methods"].items()
+                ]
+                settings["methods"] = _methods([*listed, *own_methods])
         if "scenarios" in settings:
             name = own.get("name", f"experiment {number}" if len(entries) > 1 else path.stem)
             experiments.append(Experiment(name, own.get("description", ""), **settings))
@@ -140,7 +148,7 @@ def _switch(value: Any) -> bool:
 
 def _several(value: Any, each: Callable[[Any], Any]) -> tuple[Any, ...]:
     """One value may stand for a list of it."""
-    entries, faults, seen = value if isinstance(value, list) else [value], [], {}
+    entries, faults, seen = list(value) if isinstance(value, list | range) else [value], [], {}
     if not entries:
         raise InputError("the list is empty")
     for entry in entries:
@@ -176,31 +184,46 @@ def _parameters(table: Any) -> dict[str, tuple[Any, ...]]:
     if not isinstance(table, dict):
         raise InputError(f"expected a table, such as parameters.alpha = [0, 1], not {table!r}")
     parameters, faults = {}, []
-    for name, values in table.items():
+    # TOML reads CacheBudget.total = […] as a table within a table.
+    nested = {
+        f"{name}.{key}": values
+        for name, inner in table.items()
+        if isinstance(inner, dict)
+        for key, values in inner.items()
+    }
+    for name, values in (
+        {name: values for name, values in table.items() if not isinstance(values, dict)} | nested
+    ).items():
         if name in (*SETTINGS, "name", "title", "description"):
             faults.append(f"{name} is no parameter; move it above the [parameters] line")
             continue
         with _faults_at(name, faults):
-            require_choice("parameter", name, PARAMETERS)
+            if not is_argument(name):
+                require_choice("parameter", name, PARAMETERS)
             parameters[name] = _several(values, _plain)
     if faults:
         raise InputError(faults)
     return parameters
 
 
-def _method(entry: Any) -> tuple[str, tuple[str, dict[str, Any]]]:
+def _method(entry: Any) -> tuple[str, tuple[Any, dict[str, Any]]]:
     """From "gcfw:steps=500", as on the command line, or from a table of name, label and options."""
+    if callable(entry) or (isinstance(entry, tuple) and len(entry) == 2 and isinstance(entry[1], Mapping)):
+        entry = {"name": entry} if callable(entry) else {"name": entry[0], **entry[1]}
     if isinstance(entry, str):
         name, given = named_options(entry, "a method's option")
         entry = {key: {"true": True, "false": False}.get(value, value) for key, value in given.items()} | {"name": name}
     if not isinstance(entry, Mapping) or "name" not in entry:
         raise InputError(f'a method is "gcfw", "gcfw:steps=500" or {{ name = "gcfw", steps = 500 }}, not {entry!r}')
-    name, options = _text(entry["name"]), {k: _plain(v) for k, v in entry.items() if k not in ("name", "label")}
-    label = _text(entry.get("label", "")) or ":".join([name, *(f"{key}={value}" for key, value in options.items())])
+    name = entry["name"] if callable(entry["name"]) else _text(entry["name"])
+    options = {k: _plain(v) for k, v in entry.items() if k not in ("name", "label")}
+    label = _text(entry.get("label", "")) or ":".join(
+        [method_name(name), *(f"{key}={value}" for key, value in options.items())]
+    )
     return label, (name, options)
 
 
-def _methods(value: Any) -> dict[str, tuple[str, dict[str, Any]]]:
+def _methods(value: Any) -> dict[str, tuple[Any, dict[str, Any]]]:
     entries = _several(value, _method)
     if len(methods := dict(entries)) < len(entries):
         raise InputError(f"two methods are labelled {next(label for label, m in entries if methods[label] != m)!r}")

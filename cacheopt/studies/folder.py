@@ -17,7 +17,7 @@ from cacheopt.io.encoding import read_text
 from cacheopt.io.json_text import parse_json
 from cacheopt.io.results import fits
 from cacheopt.studies.outline import Outline, Record, Section
-from cacheopt.studies.parameters import PARAMETERS
+from cacheopt.studies.parameters import PARAMETERS, is_argument
 from cacheopt.studies.table import FIGURES, tidy_table
 
 FORMAT = 1
@@ -124,7 +124,7 @@ def _read_outline(path: Path) -> Outline:
             0 < math.prod(map(len, lists)) == len(section.runs)
             and all(0 <= len(keys) - len(section.methods) <= 1 for keys in section.runs)
             and all(KEY.fullmatch(key) for keys in section.runs for key in keys)
-            and set(section.parameters) <= set(PARAMETERS)
+            and all(name in PARAMETERS or is_argument(name) for name in section.parameters)
             and set(section.show) <= set(FIGURES)
         )
         if not (sound and section.methods):

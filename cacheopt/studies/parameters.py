@@ -1,7 +1,12 @@
 """What a study can vary, by what it changes."""
 
-OF_PROBLEM = ("placement", "routing", "alpha", "epsilon", "per", "chunk", "cost", "servers", "rent")
+OF_PROBLEM = ("placement", "routing", "paths", "reach", "alpha", "epsilon", "per", "chunk", "cost", "servers", "rent")
 # These apply after the draw, so a sweep over them compares one network and one demand.
 OF_INSTANCE = ("cache", "cache_price", "demand_factor", "capacity_factor")
 OF_SCENARIO = ("nodes", "items", "requests", "requesters", "zipf", "distinct", "rate", "kappa", "headroom")
 PARAMETERS = (*OF_PROBLEM, *OF_INSTANCE, *OF_SCENARIO)
+
+
+def is_argument(name: str) -> bool:
+    """Of a part, as in "CacheBudget.total", or of the scenarios or periods."""
+    return all(word.isidentifier() for word in name.partition(".")[::2])

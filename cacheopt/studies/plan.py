@@ -12,10 +12,12 @@ import cloudpickle
 from cacheopt.errors import InputError, UnsupportedError
 from cacheopt.solving.compare import resolve_method
 from cacheopt.solving.methods import METHODS
+from cacheopt.studies import functions
 from cacheopt.studies.cases import Sources
 from cacheopt.studies.file import Experiment, Study
 from cacheopt.studies.measure import Task, failure
 from cacheopt.studies.outline import Case, Outline, Record, Section, cases
+from cacheopt.studies.parameters import is_argument
 
 FAULTS_SHOWN = 20
 BOUND = "the bound"
@@ -83,11 +85,20 @@ class Plan:
         yield from ((f"{place}, methods", refusal) for label, refusal in refusals.items() if label not in served)
 
     def _section(self, experiment: Experiment) -> Section:
-        fingerprint = cache(self.sources.fingerprint)
+        fingerprint, of_function = cache(self.sources.fingerprint), cache(functions.fingerprint)
+        own = any(callable(name) for name, _ in experiment.methods.values())
+        beyond = own or any(map(is_argument, experiment.parameters))  # either may read the further columns
 
         def keys(case: Case) -> tuple[str, ...]:
-            common = [fingerprint(experiment.problem, case.scenario), case.parameters, case.seed, _limits(experiment)]
-            texts = (json.dumps([*common, method], sort_keys=True) for _, method in _entries(experiment))
+            common = [
+                fingerprint(experiment.problem, case.scenario, beyond),
+                case.parameters,
+                case.seed,
+                _limits(experiment),
+            ]
+            texts = (
+                json.dumps([*common, method], sort_keys=True, default=of_function) for _, method in _entries(experiment)
+            )
             return tuple(hashlib.sha256(text.encode()).hexdigest()[:20] for text in texts)
 
         return Section(
@@ -105,7 +116,7 @@ class Plan:
         )
 
 
-def _entries(experiment: Experiment) -> list[tuple[str, tuple[str, dict[str, Any]] | None]]:
+def _entries(experiment: Experiment) -> list[tuple[str, tuple[Any, dict[str, Any]] | None]]:
     """The methods, and a run for the bound if none of them proves one."""
     bounded = any(name in METHODS and METHODS[name].bounds_itself for name, _ in experiment.methods.values())
     return [*experiment.methods.items(), *([] if bounded else [(BOUND, None)])]

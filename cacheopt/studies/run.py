@@ -1,10 +1,11 @@
 """Run a study, saving each run as it ends."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -22,17 +23,19 @@ LOOK_SECONDS = 2.0  # between looks at a cluster that may have grown
 
 
 def run_study(
-    study: str | PathLike[str],
+    study: str | PathLike[str] | Mapping[str, Any],
     out: str | PathLike[str],
     *,
+    methods: Iterable[Any] = (),
     quick: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     retry: bool = False,
     progress: Callable[[int, int, str], None] | None = None,
 ) -> pd.DataFrame:
-    """Run a study's TOML file, or a shipped study, into the folder `out`, and return its table.
+    """Run a study's TOML file, a dict of the same keys or a shipped study into the folder `out`; return its table.
 
+    `methods` join the study's own. Here and in a dict, one may be a function from the problem to a placement.
     Runs that the folder already has are not made again, unless they failed and `retry` is set. The
     others go to `jobs` local processes (by default one a core), or to the Dask scheduler at the address
     `scheduler`. `progress` is called with the runs done, the runs in all, and what has just happened.
@@ -40,7 +43,8 @@ def run_study(
     if jobs is not None and scheduler is not None:
         raise InputError("give either jobs or a scheduler: a cluster runs as many at once as its workers have threads")
     jobs = cores() if jobs is None else int(require_number("jobs", jobs, least=1, most=1024, whole=True))
-    plan = Plan(load_study(study_file(study), quick))
+    own = [methods] if callable(methods) or isinstance(methods, str) else list(methods)
+    plan = Plan(load_study(study if isinstance(study, Mapping) else study_file(study), quick, own))
     folder = StudyFolder.begin(Path(out), plan.outline)
     done = {key for key, record in folder.records.items() if not (retry and record.status == FAILED)}
     total, written = len(plan.outline.runs), time.monotonic()

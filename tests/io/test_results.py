@@ -41,7 +41,7 @@ def test_a_result_round_trips_exactly(result, tmp_path):
 
 def test_the_summary_is_strict_json(result):
     summary = json.loads(json.dumps(io.result_json(replace(result, details={"x": np.inf})), allow_nan=False))
-    assert (summary["format"], summary["details"]) == (2, {"x": None})
+    assert (summary["format"], summary["details"]) == (3, {"x": None})
     assert [summary[key] for key in ("gap", "absolute_gap", "ratio")] == pytest.approx([0.25, 0.1, 0.75])
 
 
@@ -103,7 +103,11 @@ def test_check_output_spares_every_input(folder, save, result, tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format": 3}, "format 3.*upgrade"), ({"objective": "high"}, "objective cannot be"), ({"format": None}, "not a")],
+    [
+        ({"format": 99}, "format 99.*upgrade"),
+        ({"objective": "high"}, "objective cannot be"),
+        ({"format": None}, "not a"),
+    ],
 )
 def test_a_foreign_summary_is_refused(change, message, result, save):
     with pytest.raises(co.InputError, match=message):

@@ -36,7 +36,7 @@ SAVED_AS = {
     "header case": on_header(lambda header: header.upper().replace(",", " , ")),
     "title": lambda text: "Cache size per node, March\n\n" + text,
     "blank rows": lambda text: text.replace("\n", "\n\n  \n,,\n"),
-    "extra column": lambda text: text.replace("\n", ",remark\n"),
+    "empty column": on_header(lambda header: header + ",remark"),
     "index column": lambda text: "," + text.rstrip().replace("\n", "\n9,"),
     "quoted": lambda text: re.sub(r"[^,\n]+", r' "\g<0>"', text),
     "code fence": lambda text: f"```csv\n{text}```\n",

@@ -9,7 +9,7 @@ from oracle import Tiny, held
 import cacheopt as co
 from cacheopt import memory
 from cacheopt.heuristics import greedy, kernels
-from cacheopt.models import problem
+from cacheopt.models import formulation
 from cacheopt.models.core import size
 
 BUILDS = [
@@ -42,7 +42,7 @@ def test_the_knapsack_against_brute_force(seed):
 def little_memory(monkeypatch):
     monkeypatch.setattr(size, "PER_HOP", 1e9)
     monkeypatch.setattr(memory, "free_bytes", lambda: 1e9)
-    monkeypatch.setattr(problem, "_core", None)  # building a model would raise a TypeError
+    monkeypatch.setattr(formulation, "_core", None)  # building a model would raise a TypeError
 
 
 @pytest.mark.parametrize("method", ["exact", "lp-pipage"])

@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array, csr_array
 
-from cacheopt.arrays import Bools, Floats, Ints, pair_key, ranges, starts, sum_by
+from cacheopt.arrays import Bools, Floats, Ints, pair_key, ranges, sum_by
 from cacheopt.backends.program import LinearProgram
 from cacheopt.evaluation import PackingLimits, Traffic
 from cacheopt.instance import Instance, Solution
-from cacheopt.instance.paths import Paths
 from cacheopt.relaxations.lagrangian.separable import Separable
 
 # A convex cost is replaced by its chords, with a corner at the present value and at these shares of
@@ -116,9 +115,7 @@ def _prefixes(net: Instance, x: Bools, free: Ints) -> tuple[Ints, Ints, Ints, In
     position[free] = np.arange(len(free))
     order, first = net.pairs.hops
     requests = np.unique(net.paths.request[order[ranges(first[free], first[free + 1] - first[free])]])
-    length = net.paths.length[requests]
-    hop = ranges(net.paths.start[requests], length)
-    paths = Paths(starts(length), net.paths.node[hop], net.paths.link[hop])
+    hop, paths = ranges(net.paths.start[requests], net.paths.length[requests]), net.paths.of(requests)
     pair = net.pairs.of_hop[hop]
     reached = ~paths.along(x[pair] & (position[pair] < 0), np.logical_or)
     prefix = np.full(len(hop), -1)

@@ -57,7 +57,7 @@ def gather(rows: Iterator[Row], header: Header, source: str, delimiter: str | No
     }
     gathered = Cells(columns, np.arange(total) + header.row + 2, last_short and short == 1)
     filled = np.zeros(total, dtype=bool)
-    for column in columns.values():
+    for column in (column for name, column in columns.items() if name not in header.attributes):
         filled |= (np.array(column.values, dtype=object) != "")[column.codes]
     if not filled.all():
         gathered.last_is_short &= bool(filled[-1])

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import lru_cache
 
+import pandas as pd
+
 from cacheopt.errors import InputError
 from cacheopt.io.numbers import unit_for
 from cacheopt.io.reading import Reading
@@ -24,6 +26,7 @@ class Header:
     row: int  # from 0
     cells: list[str]
     position: dict[str, int] = field(default_factory=dict)  # of each column that is read
+    attributes: set[str] = field(default_factory=set)  # those of them that are kept as they are written
     units: dict[str, Unit] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -70,7 +73,30 @@ def read_header(row: Row, at: int, schema: Schema, reading: Reading, source: str
             if cell and at not in header.position.values():
                 header.position.setdefault(cell, at)
     _note_misspelt(header, schema, reading, source)
+    if schema.attributes:
+        _take_attributes(header, schema, source)
     return header
+
+
+def _take_attributes(header: Header, schema: Schema, source: str) -> None:
+    for at, cell in enumerate(header.cells):
+        if cell in header.attributes:
+            header.notes.append(f"{source}: column {cell!r} appears twice, and only the first is kept")
+        elif cell and at not in header.position.values() and cell not in schema.columns:
+            header.position[cell] = at
+            header.attributes.add(cell)
+
+
+def unambiguous(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    """The table such that no attribute is read back as another column.
+
+    `Cost` beside `cost` is renamed, and `bandwidth` gets a blank `capacity` beside it.
+    """
+    further = [name for name in frame.columns if name not in schema.columns]
+    twins = [name for name in further if any(split_header(name, own)[0] == _key(own) for own in schema.columns)]
+    frame = frame.rename(columns={name: f"{name} attribute" for name in twins})
+    claimed = [own for own in schema.optional if _candidates(own, list(frame.columns), schema, Reading())]
+    return frame.assign(**{own: float("nan") for own in claimed if own not in frame})
 
 
 @lru_cache(maxsize=1024)

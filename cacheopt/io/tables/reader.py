@@ -102,19 +102,19 @@ def _table(
     cells: Cells, header: Header, source: str, delimiter: str | None, schema: Schema, reading: Reading, notes: list[str]
 ) -> Table:
     notes = notes + header.notes
-    if (units := _row_of_units(cells, schema)) is not None:
+    if (units := _row_of_units(cells, header, schema)) is not None:
         notes.append(f"{source}, row {cells.rows[0]}: read as the columns' units")
         header.units |= units
         cells.keep(np.arange(len(cells.rows)) > 0)
     if _ends_in_totals(cells, schema):
         notes.append(f"{source}, row {cells.rows[-1]}: skipped as a row of totals")
         cells.keep(np.arange(len(cells.rows)) < len(cells.rows) - 1)
-    numeric = [name for name in cells.columns if name not in TEXT_COLUMNS]
+    numeric = [name for name in cells.columns if name not in TEXT_COLUMNS | header.attributes]
     numbers = NumberColumns(cells, numeric, header, source, delimiter, reading)
     series = {}
     for name in sorted(cells.columns, key=header.position.__getitem__):
         column = cells.columns[name]
-        if name in TEXT_COLUMNS:
+        if name not in numeric:
             series[name] = _names(column)
         else:
             series[name] = pd.Series(numbers.columns[name], dtype=numbers.columns[name].dtype)
@@ -129,12 +129,12 @@ def _names(column: Column) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(codes[column.codes], distinct))
 
 
-def _row_of_units(cells: Cells, schema: Schema) -> dict[str, Unit] | None:
+def _row_of_units(cells: Cells, header: Header, schema: Schema) -> dict[str, Unit] | None:
     """The units in a first row that has no names, and only units or dashes above the numbers."""
     if not len(cells.rows) or TEXT_COLUMNS.isdisjoint(schema.required):
         return None
     first = {name: str(column.values[column.codes[0]]).strip("-–()[] ") for name, column in cells.columns.items()}
-    units = {name: unit_for(name, text) for name, text in first.items() if text}
+    units = {name: unit_for(name, text) for name, text in first.items() if text and name not in header.attributes}
     return None if None in units.values() else {name: unit for name, unit in units.items() if unit}
 
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
-from cacheopt.io.topology.raw import RawMap
+from cacheopt.io.topology.raw import RawMap, further_attributes
 
 Links = dict[tuple[str, str], dict[str, Any]]
 
@@ -24,7 +24,8 @@ def merge_links(raw: RawMap, costs: list[float], capacities: list[float | None])
             records[link.target, link.source].append(number)
     links: Links = {}
     for ends, numbers in records.items():
-        links[ends] = {"cost": min(costs[number] for number in numbers)}
+        cheapest = min(numbers, key=costs.__getitem__)
+        links[ends] = further_attributes(raw.links[cheapest].attributes, "links") | {"cost": costs[cheapest]}
         if stated := [capacity for number in numbers if (capacity := capacities[number]) is not None]:
             links[ends]["capacity"] = sum(stated)
     if parallel := {number for numbers in records.values() for number in numbers[1:]}:

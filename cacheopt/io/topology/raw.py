@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from cacheopt.errors import InputError
 from cacheopt.instance.table import ROWS_SHOWN
 from cacheopt.io import limits
+from cacheopt.io.schemas import SCHEMAS
 
 Attributes = dict[str, Any]
 
@@ -56,6 +57,18 @@ class RawMap:
 
     def note(self, text: str) -> None:
         self.notes.append(f"{self.source}: {text}")
+
+
+def further_attributes(attributes: Attributes, table: str) -> Attributes:
+    """The plain values that the map's reader has no use for itself, such as a country."""
+    schema = SCHEMAS[table]
+    used = {*schema.columns, *(word for name in schema.optional for word in schema.other_headers(name))}
+    used |= {"id", "key", "label", "name", "pos"}
+    return {
+        key: value
+        for key, value in attributes.items()
+        if key.lower() not in used and not key.lower().startswith("linkspeed") and isinstance(value, str | int | float)
+    }
 
 
 def attribute(attributes: Attributes, *names: str) -> Any:

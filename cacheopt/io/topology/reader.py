@@ -17,7 +17,7 @@ from cacheopt.io.topology.links import drop_loops, merge_links
 from cacheopt.io.topology.measures import amounts, link_capacities, link_costs
 from cacheopt.io.topology.node_link import read_node_link
 from cacheopt.io.topology.nodes import node_names, node_positions
-from cacheopt.io.topology.raw import RawMap
+from cacheopt.io.topology.raw import RawMap, further_attributes
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -61,7 +61,8 @@ def read_topology(
     for id_, cache, price in zip(raw.nodes, caches, prices, strict=True):
         longitude, latitude = positions.get(id_, (None, None))
         stated = {"longitude": longitude, "latitude": latitude, "cache": cache, "cache_price": price}
-        graph.add_node(names[id_], **{key: value for key, value in stated.items() if value is not None})
+        known = {key: value for key, value in stated.items() if value is not None}
+        graph.add_nodes_from([(names[id_], further_attributes(raw.nodes[id_], "nodes") | known)])
     graph.add_edges_from((names[source], names[target], link) for (source, target), link in links.items())
     parts = sorted(map(len, nx.connected_components(graph.to_undirected(as_view=True))), reverse=True)
     if len(parts) > 1:

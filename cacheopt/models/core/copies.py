@@ -4,48 +4,69 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import LinearExpression
 
 from cacheopt.arrays import Floats, Ints, split_by
-from cacheopt.backends.blocks import add_component
+from cacheopt.backends.blocks import LazyExpression, add_component
 from cacheopt.backends.export import GuardedModel
 from cacheopt.backends.variables import solver_values
 from cacheopt.clock import Clock
-from cacheopt.evaluation import Kind, Limit, SolutionSpace
-from cacheopt.instance import Placement, Solution
+from cacheopt.evaluation import Kind, Limit, SolutionSpace, reference_cost
+from cacheopt.instance import Instance, Placement, Solution
 
 # integer: binary copies, linear and exact. relaxed: the same rows with copies in [0, 1], a relaxation
 # of both kinds of placement. product: probabilities multiplied out, exact for fractional placement.
 Form = Literal["integer", "relaxed", "product"]
+Host: TypeAlias = "Core | None"  # the core of all scenarios or periods, if this one is for one of them
 MOST_COPIES = 1_000_000  # in an editable model; each takes about 15 µs and 300 bytes
 
 
 class Core:
     """Subclasses add the way requests travel: m.link_load, m.total_hits and, on fixed paths, m.cost, m.gain, m.hit."""
 
-    def __init__(self, space: SolutionSpace, form: Form, clock: Clock, node: Ints, item: Ints) -> None:
-        self.space, self.form, self.clock = space, form, clock
-        self.net = net = space.instance
-        self.limits: list[tuple[Limit, Any]] = []  # each with its Pyomo constraint
-        self.derived: list[tuple[Any, Any]] = []  # (variable, the expression that defines it)
-        self.own: dict[tuple[str, str], Any] = {}  # the user's variables, by name and index
-        self.m = m = GuardedModel(name=space.name)
-        m.nodes = pyo.Set(initialize=net.nodes)
-        m.catalog = pyo.Set(initialize=net.items)  # Pyomo reserves the name "items"
-        m.links = pyo.Set(initialize=net.links, dimen=2)
-        m.requests = pyo.RangeSet(len(net.request_rate))
-        self.x = self._copies(node, item)
-        demand = dict(enumerate(net.request_rate.tolist(), 1))
+    m: Any
+    net: Instance
+    has_copies = True
+
+    def __init__(
+        self, space: SolutionSpace, form: Form, clock: Clock, node: Ints, item: Ints, host: Host = None
+    ) -> None:
+        self._begin(space, form, clock, host)
+        m, net = self.m, self.net
+        if host is not None and host.has_copies:
+            self.holder = host
+            for name in ("x", "stored", "copies"):
+                object.__setattr__(m, name, getattr(host.m, name))
+            self.x = [m.x[pair] for pair in self.timed(zip(net.node_names(node), net.item_names(item), strict=True))]
+        else:
+            self.x = self._copies(node, item)
+        m.requests = pyo.RangeSet(len(net.requests)) if net.request_number is None else pyo.Set(initialize=net.requests)
+        demand = dict(zip(net.requests, net.request_rate.tolist(), strict=True))
         if space.admits:
             m.rate = pyo.Var(m.requests, bounds=lambda _, r: (0, demand[r]), initialize=demand)
         else:
             m.rate = pyo.Param(m.requests, initialize=demand)
         self.rate = [m.rate[r] for r in demand]
         m.total_rate = pyo.Expression(expr=pyo.quicksum(self.rate))
+
+    def _begin(self, space: SolutionSpace, form: Form, clock: Clock, host: Host) -> None:
+        self.space, self.form, self.clock, self.holder = space, form, clock, self
+        self.net = net = space.instance
+        self.cases: list[Core] = []  # of each scenario or period
+        self.limits: list[tuple[Limit, Any]] = [] if host is None else host.limits  # each with its Pyomo constraint
+        self.derived: list[tuple[Any, Any]] = []  # (variable, the expression that defines it)
+        self.own: dict[tuple[str, str], Any] = {}  # the user's variables, by name and index
+        self.stated: dict[int, list[Any]] = {}  # the rows of each shipped constraint, by its place in the problem
+        self.users: dict[str, str] = {}  # the name here of each of the user's components, and its name for them
+        self.named: dict[str, Any] = {}  # m.open and m.served, if a part has asked for them
+        self.m = m = GuardedModel(name=space.name)
+        m.nodes = pyo.Set(initialize=net.nodes)
+        m.catalog = pyo.Set(initialize=net.items)  # Pyomo reserves the name "items"
+        m.links = pyo.Set(initialize=net.links, dimen=2)
 
     def _copies(self, node: Ints, item: Ints) -> list[Any]:
         """m.x exists for the given pairs. Any other appears when it is first named, and then takes room."""
@@ -71,8 +92,54 @@ class Core:
         m.copies = self.sums(m.catalog, item, np.ones(len(item)), x)
         return x
 
-    def name_every_copy(self) -> None:
+    def provide(self, name: str) -> Any:
+        """m.open or m.served. They exist only on demand, since a user may have other things of these names."""
+        if name == "open" and self.holder is not self:
+            self.named[name] = self.holder.provide(name)
+        elif name not in self.named:
+            made = pyo.Var(self.m.nodes, domain=pyo.Binary, initialize=0) if name == "open" else self._served()
+            self.named[name] = self.add(name, made)
+        if not hasattr(self.m, name):
+            object.__setattr__(self.m, name, self.named[name])
+        return self.named[name]
+
+    def _served(self) -> Any:
+        """What a node answers is what it sends out or is asked for, less what it receives."""
+        net, loads = self.net, [self.m.link_load[link] for link in self.net.links]
+        terms = [*loads, *loads, *self.rate]
+        weight = np.concatenate((np.ones(len(loads)), -np.ones(len(loads)), net.item_size[net.request_item])).tolist()
+        at_node = split_by(np.concatenate((net.link_source, net.link_target, net.request_node)), len(net.nodes))
+        sums = (pyo.quicksum(weight[n] * terms[n] for n in some.tolist()) for some in at_node)
+        return pyo.Expression(self.m.nodes, initialize=dict(zip(net.nodes, sums, strict=True)))
+
+    def close(self) -> None:
+        """Add the rows that have to know every copy that some part has named."""
+        if self.holder is self and (is_open := self.named.get("open")) is not None:
+            held: dict[str, list[Any]] = {v: [] for v in self.m.nodes}
+            for (v, _), x in self.m.x.items():
+                held[v].append(x)
+            self.rows("copy_needs_open", (x <= is_open[v] for v, some in held.items() for x in some))
+            self.rows("open_needs_copy", (is_open[v] <= pyo.quicksum(some) for v, some in held.items()))
+
+    def name_gains_and_hits(self, hits: list[Any]) -> None:
+        m, requests = self.m, self.net.requests
+        reference = dict(zip(requests, reference_cost(self.net).tolist(), strict=True))
+        m.gain = pyo.Expression(m.requests, rule=lambda m, r: reference[r] - m.cost[r])
+        m.hit = pyo.Expression(m.requests, initialize=dict(zip(requests, hits, strict=True)))
+
+    def routing_cost(self) -> Any:
+        """Σ cost × load over the links."""
+        costs = zip(self.net.links, self.net.link_cost.tolist(), strict=True)
+        return pyo.quicksum(cost * self.m.link_load[link] for link, cost in costs)
+
+    def name_everything(self) -> None:
+        """For a model that the user may go on building."""
         m = self.m
+        for lazy in m.component_objects(pyo.Expression, descend_into=False):
+            if isinstance(lazy, LazyExpression):
+                lazy.complete()
+        if self.holder is not self or not self.has_copies:
+            return
         if len(m.nodes) * len(m.catalog) <= MOST_COPIES:
             [m.x[v, i] for v in m.nodes for i in m.catalog]
         else:
@@ -112,7 +179,7 @@ class Core:
         rows = self.add(name, pyo.ConstraintList())
         return [rows.add(relation) for relation in self.timed(relations)]
 
-    def impose(self, name: str, limits: Iterable[Limit]) -> None:
+    def impose(self, name: str, limits: Iterable[Limit]) -> Any:
         """Add limits that an infeasible problem can be explained by."""
         rows = self.add(name, pyo.ConstraintList())
         for limit in self.timed(limits):
@@ -120,7 +187,10 @@ class Core:
                 body = self.add(f"{name}_constant_{len(rows)}", pyo.Expression(expr=limit.body))
             else:
                 body = limit.body
+            if within := self.space.within:
+                limit = replace(limit, text=f"{limit.text} {within}", priced=None)
             self.limits.append((limit, rows.add((limit.lower, body, limit.upper))))
+        return rows
 
     def define(
         self, name: str, bodies: list[Any], low: Floats, high: Floats, words: tuple[Kind, list[str]] | None = None
@@ -144,7 +214,7 @@ class Core:
 
     def assign(self, solution: Solution) -> None:
         """Set every variable to its value under the solution."""
-        set_values(self.m.x.values(), self.held(solution.placement))
+        set_values(self.copy_variables(), self.held(solution))
         if self.space.admits:
             set_values(self.rate, self.net.request_rate if solution.rates is None else solution.rates)
         self._assign_traffic(solution)
@@ -168,9 +238,12 @@ class Core:
         y = np.clip(values_of(self.m.x.values()), 0.0, 1.0)
         return Placement.of(*self._pairs, np.round(y) if whole and self.form == "integer" else y)
 
-    def held(self, placement: Placement) -> Floats:
-        """The placement's value of each m.x."""
-        return placement.at(self.net, *self._pairs)
+    def copy_variables(self) -> list[Any]:
+        return list(self.m.x.values())
+
+    def held(self, solution: Solution) -> Floats:
+        """The solution's value of each of `copy_variables`."""
+        return solution.placement.at(self.net, *self._pairs)
 
     @cached_property
     def _pairs(self) -> tuple[Ints, Ints]:

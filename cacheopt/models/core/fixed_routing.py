@@ -8,17 +8,17 @@ import pyomo.core as pyo
 
 from cacheopt.arrays import Ints, pair_key, sum_by
 from cacheopt.clock import Clock
-from cacheopt.evaluation import SolutionSpace, Traffic, uncached_cost
+from cacheopt.evaluation import SolutionSpace, Traffic
 from cacheopt.instance import Instance, Solution
-from cacheopt.models.core.copies import Core, Form, linear, set_values
+from cacheopt.models.core.copies import Core, Form, Host, linear, set_values
 
 
 class FixedRouting(Core):
     """One variable `miss` for each distinct (item, path prefix): the chance that no node of it holds the item."""
 
-    def __init__(self, space: SolutionSpace, form: Form, clock: Clock) -> None:
+    def __init__(self, space: SolutionSpace, form: Form, clock: Clock, host: Host = None) -> None:
         net = space.instance
-        super().__init__(space, form, clock, net.pairs.node, net.pairs.item)
+        super().__init__(space, form, clock, net.pairs.node, net.pairs.item, host)
         self.prefix, self.first_hop = _prefixes(net)
         self.miss: list[Any] = []  # for each hop
         self.flow: list[Any] = []  # for each hop, where rate × miss has to be linear
@@ -62,9 +62,8 @@ class FixedRouting(Core):
         m, net, paths = self.m, self.net, self.net.paths
         hop_cost = net.item_size[net.request_item][paths.request] * net.link_cost[paths.link]
         m.cost = self.sums(m.requests, paths.request, hop_cost, self.miss)
-        uncached, ends, hops = uncached_cost(net).tolist(), paths.start.tolist(), paths.length.tolist()
-        m.gain = pyo.Expression(m.requests, rule=lambda m, r: uncached[r - 1] - m.cost[r])
-        m.hit = pyo.Expression(m.requests, rule=lambda _, r: 1 - self.miss[ends[r] - 1] if hops[r - 1] else 0)
+        ends = zip(paths.start[1:].tolist(), paths.length.tolist(), strict=True)
+        self.name_gains_and_hits([1 - self.miss[end - 1] if hops else 0 for end, hops in ends])
 
     def _loads(self) -> None:
         """Each hop carries factor × term requests a unit of time."""

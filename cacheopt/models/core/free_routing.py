@@ -10,17 +10,17 @@ from cacheopt.clock import Clock
 from cacheopt.evaluation import Commodities, SolutionSpace, Strategy
 from cacheopt.evaluation.strategy import server_mask, strategy_from_flows
 from cacheopt.instance import Placement, Routing, Solution
-from cacheopt.models.core.copies import Core, Form, linear, set_values, values_of
+from cacheopt.models.core.copies import Core, Form, Host, linear, set_values, values_of
 
 
 class _FreeCore(Core):
-    def __init__(self, space: SolutionSpace, form: Form, clock: Clock) -> None:
+    def __init__(self, space: SolutionSpace, form: Form, clock: Clock, host: Host = None) -> None:
         net = space.instance
         self.demand = Commodities.of(net)
         # The (item, node) states in which a request still has to be answered.
         self.open = ~server_mask(net) & np.isin(np.arange(len(net.items)), self.demand.item)[:, None]
         item, node = np.nonzero(self.open)
-        super().__init__(space, form, clock, node, item)
+        super().__init__(space, form, clock, node, item, host)
         self.state = np.full(self.open.shape, -1)
         self.state[item, node] = np.arange(len(item))
 
@@ -43,9 +43,15 @@ class CommodityFlows(_FreeCore):
     """
 
     def __init__(
-        self, space: SolutionSpace, form: Form, clock: Clock, links: Bools | None = None, caches: Bools | None = None
+        self,
+        space: SolutionSpace,
+        form: Form,
+        clock: Clock,
+        host: Host = None,
+        links: Bools | None = None,
+        caches: Bools | None = None,
     ) -> None:
-        super().__init__(space, form, clock)
+        super().__init__(space, form, clock, host)
         m, net, demand = self.m, self.net, self.demand
         waiting = self.open[demand.item]
         usable = waiting[:, net.link_target] & (net.link_source != demand.node[:, None])

@@ -1,5 +1,7 @@
 """The memory that a problem's full model takes."""
 
+from collections.abc import Iterable
+
 from cacheopt.evaluation import Commodities, SolutionSpace
 from cacheopt.memory import require_memory
 
@@ -12,9 +14,11 @@ def model_bytes(space: SolutionSpace, form: str) -> float:
     net = space.instance
     if space.routing == "fixed":
         return float(PER_HOP * len(net.paths))
+    if space.has_options:
+        return float(PER_HOP * space.route_options.counts(space.cheapest_is_best).sum())
     flows = len(net.items) if form == "product" else len(Commodities.of(net))
     return float(PER_FLOW * flows * (len(net.link_source) + len(net.nodes)))
 
 
-def require_memory_for_model(space: SolutionSpace, form: str) -> None:
-    require_memory(model_bytes(space, form), "the full model", "; `decomposition` and `greedy` need far less")
+def require_memory_for_model(spaces: Iterable[SolutionSpace], form: str, advice: str = "") -> None:
+    require_memory(sum(model_bytes(space, form) for space in spaces), "the full model", advice)

@@ -1,7 +1,7 @@
 """Congestion-aware Routing and Content Placement in Elastic Cache Networks: minimise link cost plus rent."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pyomo.core as pyo
@@ -15,7 +15,8 @@ from cacheopt.instance import Instance
 from cacheopt.models.core.copies import Core
 from cacheopt.models.parts.base import Objective
 from cacheopt.models.parts.link_cost import LinkCost
-from cacheopt.models.problem import Constraints, Problem
+from cacheopt.models.problem import Choices, Problem
+from cacheopt.models.specification import Constraints
 
 # Functions of u = d·F, where d is the link's cost and F its load.
 LINK_COSTS: dict[str, Callable[[Any], Any]] = {
@@ -43,9 +44,10 @@ class Elastic(Problem):
         placement: str = "fractional",
         routing: str = "fixed",
         constraints: Constraints = (),
+        **choices: Unpack[Choices],
     ) -> None:
         links = Congestion(cost) if isinstance(cost, str) else LinkCost(cost, of="cost")
-        super().__init__(instance, links + Rent(rent), constraints, placement=placement, routing=routing)
+        super().__init__(instance, links + Rent(rent), constraints, placement=placement, routing=routing, **choices)
         self.settings = {
             name: part if isinstance(part, str) else "own" for name, part in (("cost", cost), ("rent", rent))
         }
@@ -57,7 +59,7 @@ class Congestion(LinkCost):
     def __init__(self, cost: str = "cubic") -> None:
         require_choice("link cost", cost, LINK_COSTS)
         super().__init__(LINK_COSTS[cost], of="cost")
-        self.cost = cost
+        self.cost, self.prefers_cheapest = cost, cost == "linear"
 
     def __repr__(self) -> str:
         return f"Congestion({self.cost!r})"
@@ -79,7 +81,7 @@ class Congestion(LinkCost):
 class Rent(Objective):
     """Σ cache_price × function(room used). `function` is "linear", "quadratic" or a convex function."""
 
-    maximize, measure = False, "rent"
+    maximize, measure, prefers_cheapest = False, "rent", True
 
     def __init__(self, function: str | Callable[[Any], Any] = "linear") -> None:
         if isinstance(function, str):

@@ -1,7 +1,7 @@
 """Fair Caching Networks: maximise the α-fair utility of caching gain rates."""
 
 from copy import copy
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -9,19 +9,22 @@ import pyomo.core as pyo
 
 from cacheopt.arrays import Bools, Floats, Ints, sum_by
 from cacheopt.errors import InputError, UnsupportedError, require_choice, require_number
-from cacheopt.evaluation import Kind, Limit, SolutionSpace, SupermodularCost, Traffic
+from cacheopt.evaluation import Kind, Limit, SolutionSpace, SupermodularCost, Traffic, reference_cost
 from cacheopt.instance import Instance
 from cacheopt.instance.chunks import split_into_chunks
-from cacheopt.models.core.copies import Core
+from cacheopt.instance.shortest import TIE
+from cacheopt.models.core.copies import Core, linear
 from cacheopt.models.core.fixed_routing import FixedRouting
+from cacheopt.models.core.option_routing import OptionRouting
 from cacheopt.models.papers.gain import Gain
 from cacheopt.models.parts.base import Objective
 from cacheopt.models.parts.constraints import CacheCapacity
 from cacheopt.models.parts.utility import alpha_fair
-from cacheopt.models.problem import Constraints, Problem
+from cacheopt.models.problem import Choices, Problem
+from cacheopt.models.specification import Constraints
 
 UNITS = ("request", "item", "user")
-MUST_GAIN = Kind("{} others must gain something, since epsilon is 0")
+MUST_GAIN = Kind("{} others must gain enough to have a utility")
 
 
 class Fair(Problem):
@@ -42,14 +45,18 @@ class Fair(Problem):
         per: str = "request",
         chunk: float | None = None,
         placement: str = "integer",
+        routing: str = "fixed",
         constraints: Constraints = (),
+        **choices: Unpack[Choices],
     ) -> None:
         objective = FairGain(alpha, epsilon, per)
         if chunk is not None:
             group, _ = objective.groups(instance)
             instance, whole_request = split_into_chunks(instance, chunk)
             objective = FairGain(alpha, epsilon, group[whole_request])
-        super().__init__(instance, objective, [CacheCapacity(), *constraints], placement=placement)
+        super().__init__(
+            instance, objective, [CacheCapacity(), *constraints], placement=placement, routing=routing, **choices
+        )
         self.settings = {
             "alpha": objective.alpha,
             "epsilon": objective.epsilon,
@@ -64,7 +71,7 @@ class FairGain(Objective):
     `per` may also hold one label for each request. Items and users without a request are not counted.
     """
 
-    maximize, measure, per_request = True, "fair utility", True
+    maximize, measure, per_request, prefers_cheapest = True, "fair utility", True, True
     _counted: Bools | None = None  # the groups in the sum, if some are left out
 
     def __init__(self, alpha: float = 1.0, epsilon: float = 0.001, per: Any = "request") -> None:
@@ -76,6 +83,11 @@ class FairGain(Objective):
     def __repr__(self) -> str:
         per = repr(self.per) if isinstance(self.per, str) else f"{len(set(self.per))} labels"
         return f"FairGain(alpha={self.alpha:g}, epsilon={self.epsilon:g}, per={per})"
+
+    def in_case(self, number: int, net: Instance) -> "FairGain":
+        if isinstance(self.per, str) or net.request_number is None:
+            return self
+        return FairGain(self.alpha, self.epsilon, self.per[net.request_number - 1])
 
     def utility(self, gain: Any) -> Any:
         return alpha_fair(gain, self.alpha, self.epsilon if self.alpha >= 1 else 0.0)
@@ -114,16 +126,21 @@ class FairGain(Objective):
 
     def gains(self, traffic: Traffic) -> Floats:
         group, count = self.groups(traffic.net)
-        return sum_by(group, traffic.rate * traffic.gain, count)
+        gains = sum_by(group, traffic.rate * traffic.gain, count)
+        if traffic.solution.ways is not None:  # two ways of equal cost may differ by rounding
+            gains[np.abs(gains) <= TIE * sum_by(group, traffic.rate * reference_cost(traffic.net), count)] = 0.0
+        return gains
 
     def value(self, traffic: Traffic) -> float:
-        return float(self.utility(self.gains(traffic))[self.counted(traffic.net)].sum())
+        return float(self.utility(np.maximum(self.gains(traffic), 0.0))[self.counted(traffic.net)].sum())
 
     def magnitude(self, traffic: Traffic, value: float) -> float:
         """Only logarithms have both signs, and each is as exact as a number near 1."""
         return abs(value) + (float(self.counted(traffic.net).sum()) if self.alpha == 1 else 0.0)
 
     def express(self, core: Core) -> Any:
+        if isinstance(core, OptionRouting):
+            return self._over_options(core)
         assert isinstance(core, FixedRouting)
         if core.space.integer and self._one_request_each(core.net):
             return self._telescoped(core)
@@ -179,6 +196,26 @@ class FairGain(Objective):
         drops = (self.utility(least[live]) - self.at_zero).tolist()
         return utility - pyo.quicksum(drop * none[g] for drop, g in zip(drops, live, strict=True))
 
+    def _over_options(self, core: OptionRouting) -> Any:
+        """A detour can lose more than a cache gains, and a loss has no utility: every group has to gain 0 or more."""
+        net, (group, count) = core.net, self.groups(core.net)
+        gain = net.request_rate[core.request] * (reference_cost(net)[core.request] - core.cost)
+        gain[np.abs(gain) <= TIE * (net.request_rate * reference_cost(net))[core.request]] = 0.0
+        owner, counted = group[core.request], self.counted(net)
+        if self._one_request_each(net):  # the utility of each option is a number
+            utility = self.utility(np.maximum(gain, 0.0))
+            barred = (gain < 0) | np.isinf(utility)
+            taken = core.linear_sums(count, owner, barred.astype(float), core.answers)
+            groups = np.unique(owner[barred]).tolist()
+            core.impose("gains", (Limit(MUST_GAIN, self._must_gain(net, g), taken[g], upper=0) for g in groups))
+            return linear(np.where(barred | ~counted[owner], 0.0, utility), core.answers)
+        best = np.zeros(len(net.requests))
+        np.maximum.at(best, core.request, gain)
+        most, gains = sum_by(group, best, count), core.linear_sums(count, owner, gain, core.answers)
+        texts = [self._must_gain(net, g) for g in range(count)]
+        levels = core.define("gain_rate", gains, np.zeros(count), most, (MUST_GAIN, texts))
+        return pyo.quicksum(self.utility(levels[g]) if most[g] else self.at_zero for g in np.flatnonzero(counted))
+
     def _one_request_each(self, net: Instance) -> bool:
         return self.groups(net)[1] == len(net.request_rate)
 
@@ -213,8 +250,9 @@ class FairGain(Objective):
         return {"caching_gain": Gain().value(traffic)}
 
     def faults(self, traffic: Traffic) -> list[str]:
-        starved = np.flatnonzero(self.gains(traffic) <= 0) if np.isinf(self.at_zero) else ()
-        return [f"{self._must_gain(traffic.net, int(group))}, but gains nothing" for group in starved]
+        gains = self.gains(traffic)
+        starved = np.flatnonzero(gains <= 0 if np.isinf(self.at_zero) else gains < 0).tolist()
+        return [f"{self._must_gain(traffic.net, g)}, but gains {gains[g] or 'nothing'}" for g in starved]
 
     def _name(self, net: Instance, group: int) -> str:
         first = int(np.argmax(self.groups(net)[0] == group))
@@ -226,12 +264,15 @@ class FairGain(Objective):
         return f"{self.per} {name!r}"
 
     def _must_gain(self, net: Instance, group: int) -> str:
-        return f"{self._name(net, group)} must gain something, since epsilon is 0"
+        need = "must gain something, since epsilon is 0" if np.isinf(self.at_zero) else "must not lose by its way"
+        return f"{self._name(net, group)} {need}"
 
     def check(self, space: SolutionSpace) -> None:
         net = space.instance
         if space.admits:
             raise UnsupportedError("FairGain needs fixed request rates; it cannot be combined with RateUtility")
+        if net.detour is not None or len(net.stranded):
+            raise UnsupportedError("FairGain needs a path to a server that has not failed, to measure each gain from")
         if not isinstance(self.per, str) and len(self.per) != len(net.request_rate):
             raise InputError(f"per has {len(self.per):,} labels for {len(net.request_rate):,} requests")
         best = self.gains(space.fullest)

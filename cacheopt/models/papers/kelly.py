@@ -1,7 +1,7 @@
 """Kelly Cache Networks: minimise a cost of the queues on the links, and keep them all stable."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pyomo.core as pyo
@@ -15,7 +15,8 @@ from cacheopt.models.parts import queues
 from cacheopt.models.parts.base import Objective
 from cacheopt.models.parts.constraints import CacheCapacity
 from cacheopt.models.parts.link_cost import LinkCost, require_service
-from cacheopt.models.problem import Constraints, Problem
+from cacheopt.models.problem import Choices, Problem
+from cacheopt.models.specification import Constraints
 
 # name → (the cost of a queue with k servers at utilisation ρ, what the sum measures)
 COSTS: dict[str, tuple[Callable[[Any, int], Any], str]] = {
@@ -44,13 +45,17 @@ class Kelly(Problem):
         cost: str | Callable[[Any], Any] | LinkCost = "queue-size",
         servers: int = 1,
         placement: str = "integer",
+        routing: str = "fixed",
         constraints: Constraints = (),
+        **choices: Unpack[Choices],
     ) -> None:
         if not isinstance(cost, str) and servers != 1:
             raise InputError("servers applies to the named costs only")
         objective = QueueCost(cost, servers) if isinstance(cost, str) else cost
         objective = objective if isinstance(objective, LinkCost) else LinkCost(objective, of="utilisation")
-        super().__init__(instance, objective, [CacheCapacity(), *constraints], placement=placement)
+        super().__init__(
+            instance, objective, [CacheCapacity(), *constraints], placement=placement, routing=routing, **choices
+        )
         self.settings = {"cost": cost if isinstance(cost, str) else "own", "servers": servers}
 
 

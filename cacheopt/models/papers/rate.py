@@ -1,7 +1,7 @@
 """Rate Allocation and Content Placement in Cache Networks: admit the most utility that the links can carry."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pyomo.core as pyo
@@ -15,7 +15,8 @@ from cacheopt.models.core.copies import Core
 from cacheopt.models.parts.base import Objective
 from cacheopt.models.parts.constraints import CacheCapacity, LinkCapacity
 from cacheopt.models.parts.utility import alpha_fair
-from cacheopt.models.problem import Constraints, Problem
+from cacheopt.models.problem import Choices, Problem
+from cacheopt.models.specification import Constraints
 
 
 class RateControl(Problem):
@@ -34,10 +35,19 @@ class RateControl(Problem):
         epsilon: float = 0.1,
         utility: Callable[[Any], Any] | None = None,
         placement: str = "fractional",
+        routing: str = "fixed",
         constraints: Constraints = (),
+        **choices: Unpack[Choices],
     ) -> None:
         objective = RateUtility(alpha, epsilon, utility)
-        super().__init__(instance, objective, [CacheCapacity(), LinkCapacity(), *constraints], placement=placement)
+        super().__init__(
+            instance,
+            objective,
+            [CacheCapacity(), LinkCapacity(), *constraints],
+            placement=placement,
+            routing=routing,
+            **choices,
+        )
         self.settings = {"alpha": objective.alpha, "epsilon": objective.epsilon} if utility is None else {}
 
 

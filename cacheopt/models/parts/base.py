@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Self
 
 from cacheopt.arrays import Floats
 from cacheopt.errors import InputError, require_number
@@ -13,6 +13,13 @@ from cacheopt.models.core.copies import Core
 
 class Part:
     per_request = False  # it reads m.cost, m.gain or m.hit
+    needs: tuple[str, ...] = ()  # of m.open and m.served
+    wants_misses = False  # a request that passes a copy could help it
+    prefers_cheapest = False  # it is never better off if a request takes a dearer option
+
+    def in_case(self, number: int, net: Instance) -> Self:
+        """The part as it applies to one scenario or period, whose instance is `net`."""
+        return self
 
     def check(self, space: SolutionSpace) -> None:
         """Raise InputError if the part makes no sense in this problem."""
@@ -25,9 +32,12 @@ class Constraint(Part, ABC):
     on_copies = False  # it reads only m.x, m.stored and m.copies, so whole copies keep to it exactly
     limits_room = False  # more copies never help, so the whole ones among probabilities keep to it exactly too
 
+    def __init_subclass__(cls) -> None:
+        cls.prefers_cheapest |= cls.on_copies
+
     @abstractmethod
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
-        """`m` is the Pyomo model, or a solution's numbers under the same names. More misses never help."""
+        """`m` is the Pyomo model, or a solution's numbers under the same names."""
 
     def restrict(self, net: Instance, packing: PackingLimits) -> bool:
         """Write this constraint into `packing`; return False if that cannot express all of it."""

@@ -1,6 +1,6 @@
 """The shipped constraints."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -120,6 +120,39 @@ class Forbidden(_NamedCopies):
         return True
 
 
+class Exactly(Constraint):
+    """These copies and no others, so that only rates and routing are left to decide. Periods have a placement each."""
+
+    on_copies = True
+
+    def __init__(self, placements: Sequence[Placement]) -> None:
+        self.placements = placements
+
+    def __repr__(self) -> str:
+        return "the given placement"
+
+    def in_case(self, number: int, net: Instance) -> "Exactly":
+        return Exactly([self.placements[number]])
+
+    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+        held, kind = self.placements[0], Kind("{} copies are given")
+        for v, i, y in zip(
+            net.node_names(held.node), net.item_names(held.item), held.probability.tolist(), strict=True
+        ):
+            yield Limit(kind, f"{i!r} is held at {v!r}", m.x[v, i], y, y)
+        total = float(held.probability.sum())
+        yield Limit(kind, "no other copy is held", sum(m.copies[i] for i in m.catalog), upper=total)
+
+    def restrict(self, net: Instance, packing: PackingLimits) -> bool:
+        held = self.placements[0]
+        if whole := bool((held.probability == 1).all()):
+            packing.pinned, packing.capacity = (
+                packing.pinned.joined(held),
+                np.minimum(packing.capacity, held.stored(net)),
+            )
+        return whole
+
+
 class MaxChanges(_NamedCopies):
     """At most `most` copies are added to the `current` placement or, if `removals` count, dropped from it."""
 
@@ -201,7 +234,7 @@ class MaxRequestCost(Constraint):
     """Serving any one request costs at most `cost` (in expectation, if the placement is fractional)."""
 
     cost: float
-    per_request = True
+    per_request = prefers_cheapest = True
 
     def __post_init__(self) -> None:
         require_number("cost", self.cost)
@@ -209,8 +242,8 @@ class MaxRequestCost(Constraint):
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
         most = f"at most {self.cost:.12g}"
         kind = Kind(f"{{}} requests cost {most}", "some request costs at least {}", self.cost)
-        for r in m.requests:
-            yield Limit(kind, f"{net.describe_request(r - 1)} costs {most}", m.cost[r], upper=self.cost)
+        for row, r in enumerate(net.requests):
+            yield Limit(kind, f"{net.describe_request(row)} costs {most}", m.cost[r], upper=self.cost)
 
 
 def require_capacities(net: Instance) -> None:

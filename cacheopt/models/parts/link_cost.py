@@ -10,7 +10,7 @@ from cacheopt.arrays import Floats, Ints
 from cacheopt.backends.expressions.shape import is_convex, is_increasing
 from cacheopt.backends.expressions.tracing import trace
 from cacheopt.errors import InputError, require_choice
-from cacheopt.evaluation import Kind, SolutionSpace, SupermodularCost, Traffic, uncached_load
+from cacheopt.evaluation import Kind, SolutionSpace, SupermodularCost, Traffic
 from cacheopt.instance import Instance
 from cacheopt.models.core.copies import Core
 from cacheopt.models.parts.base import Objective
@@ -90,7 +90,7 @@ class LinkCost(Objective):
 
     def highest_level(self, space: SolutionSpace) -> Floats:
         net = space.instance
-        top = self.scale(net) * (uncached_load(net) if space.routing == "fixed" else net.request_traffic.sum())
+        top = self.scale(net) * space.most_load
         return np.minimum(top, STABLE) if self.needs_stability else top
 
     def monotone(self, space: SolutionSpace) -> bool:
@@ -135,7 +135,7 @@ class LinkCost(Objective):
 def require_service(space: SolutionSpace) -> None:
     net = space.instance
     require_capacities(net)
-    reachable = uncached_load(net) > 0 if space.routing == "fixed" else True
+    reachable = space.most_load > 0 if space.routing == "fixed" else True
     for link in np.flatnonzero((net.link_capacity == 0) & reachable)[:1]:
         raise InputError(
             "link {!r} → {!r} has capacity 0, so it has no utilisation; remove it".format(*net.links[link])

@@ -88,8 +88,8 @@ class Separable:
 def separate(problem: Problem) -> Separable | str:
     """The problem's objective in separable form, or the name of what keeps it from having one."""
     net, objective = problem.instance, problem.objective
-    if problem.routing == "free":
-        return "free routing"
+    if not problem.on_paths:
+        return repr(problem.split) if problem.split else f"{problem.routing} routing"
     rents = [(abs(weight), term) for weight, term in objective.terms() if isinstance(term, Rent)]
     others = [(abs(weight), term) for weight, term in objective.terms() if not isinstance(term, Rent)]
     if problem.admits or len(others) != 1 or len(rents) > 1:

@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 
 from cacheopt.arrays import Floats, Ints
 from cacheopt.errors import InputError
+from cacheopt.report.overview import overview
 from cacheopt.report.pictures import canvas
 from cacheopt.report.pictures.labels import label_nodes
 from cacheopt.report.pictures.positions import positions, spread_out
@@ -29,6 +30,7 @@ UTILISATION = LinearSegmentedColormap.from_list("utilisation", ["#c3d2e0", "#7d9
 
 
 def plot_network(result: Result, *, ax: Axes | None = None) -> Figure:
+    result = overview(result)
     if result.caches is None or result.links is None or result.caches.empty:
         cause = result.reason if result.objective is None else "it lacks its tables of caches and links"
         raise InputError(f"this result has no solution to draw: {cause}")
@@ -42,7 +44,8 @@ def plot_network(result: Result, *, ax: Axes | None = None) -> Figure:
     ax = canvas.axes_or_new(ax, float(np.clip(7.2 * height / width + 0.6, 4.2, 7.5)))
     _frame(ax, points)
     names = [shortened(name, 22) for name in caches["node"]]
-    title = f"{shortened(result.instance, 40)}: {shortened(result.measure, 40)} {number(result.objective)}"
+    measure = result.measure.partition(",")[0]
+    title = f"{shortened(result.instance, 40)}: {shortened(measure, 40)} {number(result.objective)}"
     ax.set_title(title, loc="left", fontsize=12, color=canvas.INK)
     if far.any():
         note = f"Drawn nearer than on a map: {listed([names[node] for node in np.flatnonzero(far)])}"

@@ -32,7 +32,7 @@ def plot_convergence(results: Results, *, ax: Axes | None = None) -> Figure:
         ax.step(seconds, bound, "--", where="post", color=canvas.colour(index if named[1:] else 1), label=labels[1])
         ax.fill_between(seconds, objective, bound, step="post", color=canvas.colour(index), alpha=0.08, lw=0)
     ax.set_xlim(left=0)
-    return _labelled(ax, "seconds", shortened(named[0][1].measure, 40))
+    return _labelled(ax, "seconds", shortened(named[0][1].measure.partition(",")[0], 40))
 
 
 def plot_gains(results: Results, *, per: str = "request", ax: Axes | None = None) -> Figure:
@@ -42,7 +42,7 @@ def plot_gains(results: Results, *, per: str = "request", ax: Axes | None = None
     ax = canvas.axes_or_new(ax, 3.6)
     for index, (label, result) in enumerate(named):
         if result.requests is None or result.requests.empty:
-            raise InputError(f"the result of {label} has no gains by request: they need a solution with fixed routing")
+            raise InputError(f"the result of {label} has no gains by request: free routing has none")
         requests = result.requests
         gains = np.sort((requests["gain"] * requests["rate"]).groupby(requests[GROUPS[per]]).sum())
         kept = np.unique(np.linspace(0, len(gains) - 1, CURVE_POINTS).round().astype(int))

@@ -1,22 +1,19 @@
 """AC-R: gradient ascent on the caches and on each request's choice among its cheapest paths."""
 
 from dataclasses import replace
-from itertools import islice
 
-import networkx as nx
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints, split_by, starts, sum_by
+from cacheopt.arrays import Floats, Ints, starts, sum_by
 from cacheopt.errors import require_number
 from cacheopt.evaluation import Traffic
-from cacheopt.instance import Instance, Paths, Placement, Solution
+from cacheopt.instance import Instance, Placement, Solution
+from cacheopt.instance.candidates import as_paths, cheapest_candidates
 from cacheopt.simulation.caches import Served, Setting, positive
 from cacheopt.simulation.choice import Choice
 from cacheopt.simulation.flows import Flows
 from cacheopt.simulation.policies.ascent import SLOT, Ascent
 from cacheopt.simulation.policies.projection import project
-
-SINK = -1  # stands behind every server
 
 
 class SourceRouting(Ascent):
@@ -54,28 +51,6 @@ class SourceRouting(Ascent):
 
 def path_options(net: Instance, most: int) -> tuple[Instance, Ints]:
     """(the instance with a row for each of a request's cheapest simple paths, the request of each row)."""
-    graph = nx.DiGraph()
-    graph.add_weighted_edges_from(zip(net.link_target.tolist(), net.link_source.tolist(), net.link_cost, strict=True))
-    servers = [frozenset(net.server_node[rows].tolist()) for rows in split_by(net.server_item, len(net.items))]
-    wanted = [(node, servers[item]) for node, item in zip(net.request_node.tolist(), net.request_item, strict=True)]
-    found = {key: _cheapest(graph, *key, most) for key in set(wanted)}
-    ways = [way for key in wanted for way in found[key]]
-    owner = np.repeat(np.arange(len(wanted)), [len(found[key]) for key in wanted])
-    near = np.array([node for way in ways for node in way[:-1]], dtype=np.int32)
-    far = np.array([node for way in ways for node in way[1:]], dtype=np.int32)
-    paths = Paths(starts(np.array([len(way) - 1 for way in ways])), near, net.link_numbers(far, near))
-    rows = {name: getattr(net, name)[owner] for name in ("request_item", "request_node", "request_rate")}
-    return replace(net, paths=paths, **rows), owner
-
-
-def _cheapest(graph: nx.DiGraph, node: int, servers: frozenset[int], most: int) -> list[list[int]]:
-    if node in servers:
-        return [[node]]
-
-    def cost(near: int, far: int, link: dict[str, float]) -> float | None:
-        return 0.0 if far == SINK else None if near in servers else link["weight"]
-
-    graph.add_edges_from((server, SINK) for server in sorted(servers))
-    ways = [way[:-1] for way in islice(nx.shortest_simple_paths(graph, node, SINK, cost), most)]
-    graph.remove_node(SINK)
-    return ways
+    group, candidates = cheapest_candidates(net, most)
+    owner = np.repeat(np.arange(len(group)), np.array(list(map(len, candidates)), dtype=int)[group])
+    return net.with_requests(owner, as_paths(net, [way for g in group.tolist() for way in candidates[g]])), owner

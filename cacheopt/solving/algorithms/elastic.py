@@ -9,7 +9,7 @@ from cacheopt.instance import Placement, Solution
 from cacheopt.models.papers.elastic import Rent, links_and_rent
 from cacheopt.models.parts.link_cost import LinkCost
 from cacheopt.models.problem import Problem
-from cacheopt.solving.run import Method, Run, cannot_honour
+from cacheopt.solving.run import ONE_DEMAND, Method, Run, cannot_honour
 
 
 def frank_wolfe(run: Run, *, steps: int = 100) -> None:
@@ -66,6 +66,8 @@ def _fixed_paths(run: Run) -> elastic.FixedPaths:
 
 
 def needs_elastic(problem: Problem) -> str | None:
+    if problem.has_options or problem.split is not None:
+        return ONE_DEMAND
     if links_and_rent(problem) is None:
         return "it minimises a link cost plus a rent, both convex and increasing"
     return cannot_honour(list(problem.constraints))

@@ -50,7 +50,7 @@ def multistart(run: Run, solve: Callable[[Run], None]) -> None:
     idle = 0
     while search.best is not None and idle < PATIENCE and not (search.over or effort.expired):
         before = search.best.value
-        local.improve(perturbed(search, search.best.traffic.solution, guide), effort)
+        local.improve(perturbed(search, search.best.solution, guide), effort)
         idle = 0 if abs(search.best.value - before) > 1e-6 * abs(before) else idle + 1
     _describe_stationary_point(run, local)
 

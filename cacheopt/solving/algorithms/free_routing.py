@@ -8,6 +8,7 @@ import numpy as np
 from cacheopt.clock import OutOfTime
 from cacheopt.heuristics.repair.rerouting import Rerouting
 from cacheopt.models.core.free_routing import CommodityFlows
+from cacheopt.models.formulation import assemble
 from cacheopt.relaxations.lagrangian.flows import RelaxedFlows, price_flows
 from cacheopt.relaxations.outer_approximation import OuterApproximation
 from cacheopt.solving.algorithms import elastic
@@ -54,7 +55,7 @@ def search_priced(run: Run) -> None:
     if search.solution is not None:
         whole.offer(search.solution)
     with suppress(OutOfTime):
-        core = whole.problem.assemble(CommodityFlows(whole.problem, "integer", clock, links, caches))
+        core = assemble(whole.problem, CommodityFlows(whole.problem, "integer", clock, links=links, caches=caches))
         outer = OuterApproximation(whole.search, clock, core)
         outer.relax(clock)
         outer.branch(clock)

@@ -12,7 +12,8 @@ from cacheopt.solving.run import Run
 def is_unstable(run: Run) -> bool:
     """With the pinned copies alone."""
     cost, problem = run.problem.objective, run.problem
-    return isinstance(cost, LinkCost) and bool(cost.faults(Traffic(problem.instance, Solution(problem.packing.pinned))))
+    single = problem.split is None and isinstance(cost, LinkCost)
+    return single and bool(cost.faults(Traffic(problem.instance, Solution(problem.packing.pinned))))
 
 
 def has_unstable_queue(run: Run) -> bool:
@@ -21,7 +22,7 @@ def has_unstable_queue(run: Run) -> bool:
 
 def stabilise(run: Run, solve: Callable[[Run], None]) -> None:
     """Find the largest demand multiple that some placement keeps stable; its placement starts the search."""
-    peak = run.aside(run.problem.with_objective(PeakUtilisation()))
+    peak = run.aside(run.problem.with_parts(PeakUtilisation()))
     solve(peak)
     servers = getattr(run.problem.objective, "servers", 1)
     if peak.search.solution is not None and peak.search.objective and peak.search.bound is not None:

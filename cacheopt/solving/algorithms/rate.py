@@ -82,6 +82,8 @@ def _utility(run: Run) -> RateUtility:
 
 
 def needs_rate(problem: Problem) -> str | None:
+    if not problem.on_paths:
+        return "it serves one demand on fixed paths"
     if not isinstance(problem.objective, RateUtility):
         return "it maximises the utility of admitted rates"
     if not problem.objective.concave_and_increasing(problem):

@@ -9,11 +9,13 @@ from cacheopt.errors import InputError, UnsupportedError, require_choice, requir
 from cacheopt.evaluation import PackingLimits, SupermodularCost, Traffic
 from cacheopt.evaluation.packing import equal_sizes
 from cacheopt.heuristics import rounding as schemes
+from cacheopt.heuristics.chains import as_one_demand
 from cacheopt.heuristics.continuous_greedy import continuous_greedy, reaches
 from cacheopt.heuristics.gradients import ExactGradient, Gradient, SampledGradient
 from cacheopt.heuristics.greedy import lazy_greedy, random_placement
 from cacheopt.heuristics.series import SeriesGradient
-from cacheopt.instance import Placement, Solution
+from cacheopt.instance import Instance, Placement, Solution
+from cacheopt.models.cases import Scenarios
 from cacheopt.models.papers.fair import FairGain
 from cacheopt.models.papers.gain import Gain
 from cacheopt.models.parts.constraints import CacheBudget, Copies
@@ -29,9 +31,16 @@ SAMPLES = 20
 
 def greedy(run: Run, *, start: Any = None) -> None:
     packing = _packing(run, start)
-    run.offer(Solution(packing.placement(lazy_greedy(packing, _supermodular(run.problem), run.clock))))
+    run.offer(Solution(packing.placement(lazy_greedy(packing, _supermodular(run), run.clock))))
     if _on_matroid(run, start):
         run.search.guarantee = 0.5
+
+
+def greedy_for_gain(run: Run) -> None:
+    """A first solution where the objective is not submodular: the copies that greedy takes for the mean gain."""
+    packing = _packing(run, None, stable=False)
+    gain = SupermodularCost.of_hop_costs(Gain().hop_costs(packing.net))
+    run.offer(Solution(packing.placement(lazy_greedy(packing, gain, run.clock))))
 
 
 def random(run: Run, *, start: Any = None) -> None:
@@ -130,12 +139,12 @@ def _promise_of_relaxation(run: Run, ratio: float) -> None:
 def _offer_by_pipage(run: Run, packing: PackingLimits, y: Floats, gradient: Gradient) -> None:
     x: Bools = schemes.pipage(packing, y, gradient, run.clock)
     if not equal_sizes(packing.net):  # dropped fractions leave room
-        x = lazy_greedy(packing, _supermodular(run.problem), run.clock, x)
+        x = lazy_greedy(packing, _supermodular(run), run.clock, x)
     run.offer(Solution(packing.placement(x)))
 
 
 def _gradient(run: Run, estimator: str | None, order: int, samples: int) -> Gradient:
-    net, objective = run.problem.instance, run.problem.objective
+    net, objective = _paths(run), run.problem.objective
     hop_costs = objective.hop_costs(net)
     offered = (
         ["exact"] if hop_costs is not None else ["taylor", "power-series"] if isinstance(objective, LinkCost) else []
@@ -143,28 +152,44 @@ def _gradient(run: Run, estimator: str | None, order: int, samples: int) -> Grad
     estimator = estimator or [*offered, "sampling"][0]
     require_choice("estimator for this objective", estimator, [*offered, "sampling"])
     if estimator == "sampling":
-        return SampledGradient(net, _supermodular(run.problem), samples, run.search.rng)
+        return SampledGradient(net, _supermodular(run), samples, run.search.rng)
     if hop_costs is not None:
         return ExactGradient(net, hop_costs)
     assert isinstance(objective, LinkCost)
     return SeriesGradient(net, objective, order, estimator == "taylor", run.clock)
 
 
-def _supermodular(problem: Problem) -> SupermodularCost:
-    set_cost = problem.objective.supermodular(problem.instance)
+def _paths(run: Run) -> Instance:
+    """The instance that the heuristics walk: the problem's own, or its options and cases as paths."""
+    problem = run.problem
+    if run.shared.chains is None:
+        chained = not problem.on_paths
+        run.shared.chains = (
+            as_one_demand(problem.instance, problem.scopes, problem.weights) if chained else problem.instance
+        )
+    return run.shared.chains
+
+
+def _supermodular(run: Run) -> SupermodularCost:
+    set_cost = run.problem.objective.supermodular(_paths(run))
     assert set_cost is not None
     return set_cost
 
 
 def _packing(run: Run, start: Any, stable: bool = True) -> PackingLimits:
     """The problem's room, with the copies of `start` (the papers' x₀) pinned too."""
-    problem, packing = run.problem, run.problem.packing
+    problem, packing = run.problem, replace(run.problem.packing, net=_paths(run))
     if start is not None:
         first = start if isinstance(start, Placement) else Placement.from_table(packing.net, start, "start")
         packing = replace(packing, pinned=packing.pinned.joined(first))
-        if faults := assess(problem.with_placement("integer").with_objective(Gain()), Solution(packing.pinned)).faults:
+        plain = problem.with_placement("integer").with_parts(Gain())
+        if faults := assess(plain, plain.routed(Solution(packing.pinned))).faults:
             raise InputError([f"start: {fault}" for fault in faults])
-    if stable and (faults := problem.objective.faults(Traffic(packing.net, Solution(packing.pinned)))):
+    if (
+        stable
+        and problem.on_paths
+        and (faults := problem.objective.faults(Traffic(packing.net, Solution(packing.pinned))))
+    ):
         given = "with empty caches" if start is None else "at this start"
         raise UnsupportedError(
             f"this method needs a stable start, and {given} a limit is broken: {faults[0]}; "
@@ -183,10 +208,28 @@ def needs_submodular(problem: Problem) -> str | None:
     objective = problem.objective
     if (refusal := needs_packing(problem)) is not None:
         return refusal
+    if problem.split is not None and not (
+        isinstance(problem.split, Scenarios) and problem.split.linear and isinstance(objective, Gain)
+    ):
+        return "of scenarios and periods, only the mean gain of scenarios is submodular"
+    if problem.has_options and (refusal := _needs_chains(problem)) is not None:
+        return refusal
     if isinstance(objective, LinkCost) and not objective.convex_and_increasing(problem):
         return "the link cost is not proven convex and increasing, so the gain may not be submodular"
     if objective.supermodular(problem.instance) is None:
         return f"{objective!r} is not known to be a finite, submodular gain"
+    return None
+
+
+def _needs_chains(problem: Problem) -> str | None:
+    if not problem.cheapest_is_best:
+        return "a request may have to take a dearer option, so the gain is not submodular"
+    if any(len(scope.instance.stranded) for scope in problem.scopes):
+        return "some request has no way to a server, so empty caches are no solution to start from"
+    if isinstance(problem.objective, FairGain):
+        empty = Traffic(problem.instance, problem.routed(Solution(Placement.empty())))
+        if problem.objective.gains(empty).any():
+            return "some request's own path is not its cheapest, which shifts its utility"
     return None
 
 
@@ -198,6 +241,8 @@ def _needs_node_limits(problem: Problem) -> str | None:
 def _needs_concave(problem: Problem) -> str | None:
     if not isinstance(problem.objective, Gain | FairGain):
         return "it maximises the caching gain or its fair utility"
+    if not problem.on_paths and problem.routing != "free":
+        return "it serves one demand on fixed paths"
     if problem.integer:
         return _needs_node_limits(problem)
     return "it needs fixed routing" if problem.routing == "free" else None

@@ -14,7 +14,7 @@ from cacheopt.backends.blocks import add_component
 from cacheopt.backends.expressions.hints import hint_for
 from cacheopt.errors import InputError, UnsupportedError, suggestion
 from cacheopt.models.parts.functions import Rule, UserFunction
-from cacheopt.models.parts.own.names import Names
+from cacheopt.models.parts.own.names import Scope, Shadowed
 
 RELATIONS = (EqualityExpression, InequalityExpression, RangedExpression)
 INDEXED = (
@@ -27,17 +27,17 @@ class MissingName(InputError):
     """A later part may still add it."""
 
 
-def call(part: UserFunction, names: Names) -> Any:
-    return _call_rule(part, names) if isinstance(part, Rule) else _call_objective(part, names)
+def call(part: UserFunction, scope: Scope) -> Any:
+    return _call_rule(part, scope) if isinstance(part, Rule) else _call_objective(part, scope)
 
 
-def _call_rule(rule: Rule, names: Names) -> dict[int, str] | None:
+def _call_rule(rule: Rule, scope: Scope) -> dict[int, str] | None:
     """The text of each returned relation by the id of its row; None if the rule returned nothing."""
-    m, texts = names.m, {}
-    with_hints = _Explained(rule, names)
+    m, texts = scope.m, {}
+    with_hints = _Explained(rule, scope)
     with with_hints:
         made = rule.function(m)
-        returned = list(_flattened(made, repr(rule)))
+        returned = list(_flattened(made, f"{rule!r} {scope.space.within}".strip()))
     if returned and all(thing is None for _, thing in returned):
         made, returned = None, []
     rows = None
@@ -54,17 +54,17 @@ def _call_rule(rule: Rule, names: Names) -> dict[int, str] | None:
     return None if made is None else texts
 
 
-def _call_objective(term: UserFunction, names: Names) -> Any:
-    with _Explained(term, names):
-        made = term.function(names.m)
+def _call_objective(term: UserFunction, scope: Scope) -> Any:
+    with _Explained(term, scope):
+        made = term.function(scope.m)
         if getattr(made, "ctype", None) is pyo.Objective:
             raise UnsupportedError("it returns an Objective; return the expression itself")
         if getattr(made, "ctype", None) is pyo.Expression:
-            _attach(names.m, made, term.name)
+            _attach(scope.m, made, term.name)
     numeric = isinstance(made, int | float | np.number) or getattr(made, "is_numeric_type", bool)()
     if not numeric or getattr(made, "is_indexed", bool)():
         raise InputError(f"{term!r} must return a numeric expression, not {made!s}")
-    _refuse_loose_relations(term, names.m, [])
+    _refuse_loose_relations(term, scope.m, [])
     return made
 
 
@@ -94,7 +94,7 @@ def _is_side(part: Any) -> bool:
 def _attach(m: Any, thing: Any, name: str) -> Any:
     if isinstance(thing, Component) and thing.parent_block() is None and thing is not m:
         add_component(m, "rule_" + re.sub(r"\W", "", name, flags=re.ASCII), thing)
-    if thing.model() is not m:
+    if thing.model() is not m.model():
         raise UnsupportedError(f"it returns {thing.name}, which belongs to another model")
     return thing
 
@@ -133,21 +133,21 @@ def _refuse_loose_relations(part: UserFunction, m: Any, returned: list[Any]) -> 
 class _Explained:
     """Turns the errors that we understand into an InputError with a hint. A user's other errors pass as they are."""
 
-    def __init__(self, part: UserFunction, names: Names) -> None:
-        self.part, self.names = part, names
+    def __init__(self, part: UserFunction, scope: Scope) -> None:
+        self.part, self.names = part, scope.names
         try:
-            inspect.signature(part.function).bind(names.m)
+            inspect.signature(part.function).bind(scope.m)
         except TypeError:
             raise InputError(f"{part!r} {INDEXED}") from None
         except ValueError:  # a builtin has no signature
             pass
 
     def __enter__(self) -> None:
-        self.names.m.asked_for_items = False
+        self.names.asked_for_items = False
 
     def __exit__(self, _kind: Any, error: BaseException | None, _traceback: Any) -> None:
         part, m = self.part, self.names.m
-        if not isinstance(error, Exception):
+        if not isinstance(error, Exception) or isinstance(error, Shadowed):
             return
         if isinstance(error, InputError):
             if not str(error).startswith(repr(part)):
@@ -156,18 +156,23 @@ class _Explained:
             raise MissingName(f"{part!r}: {self.names.missing_name(missing[1])}") from error
         elif hint := hint_for(error, part.function):
             raise InputError(f"{part!r}: {hint}") from error
-        elif m.asked_for_items:
+        elif self.names.asked_for_items:
             raise InputError(f"{part!r}: the items are m.catalog; Pyomo keeps the name m.items for itself") from error
         elif isinstance(error, KeyError):
             raise InputError(f"{part!r} names something that the instance lacks: {self._index(error)}") from error
 
     def _index(self, error: KeyError) -> str:
         text, net = str(error.args[0]) if error.args else "", self.names.net
-        if not (found := re.fullmatch(r"Index '(.*)' is not valid for indexed component '(\w+)'", text, re.DOTALL)):
+        if not (
+            found := re.fullmatch(r"Index '(.*)' is not valid for indexed component '(?:\w+\.)?(\w+)'", text, re.DOTALL)
+        ):
             return text
         shapes = {"x": "[node, item]", "stored": "[node]", "copies": "[item]", "link_load": "[source, target]"}
-        if found[2] not in self.names.components:
+        if not any(found[2] in scope.components for scope in self.names.scopes):
             return text
+        shapes |= {"open": "[node]", "served": "[node]"}
+        if found[2] not in shapes and self.names.word:
+            return f"{text}; each {self.names.word} has its own requests, in m.requests"
         if found[2] not in shapes:
             return f"{text}; requests are numbered from 1 to {len(net.request_rate)}"
         known = net.nodes + net.items

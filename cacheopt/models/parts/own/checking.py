@@ -16,8 +16,8 @@ from cacheopt.models.parts.own.statement import Key, Row
 NO_VALUE = "has no value"
 
 
-def row_fault(row: Row, whole: bool, discrete: bool) -> str | None:
-    """`whole` if every copy is; `discrete` if the copies also settle all traffic."""
+def row_fault(row: Row, whole: bool, exact: bool) -> str | None:
+    """`whole` if every copy is; `exact` if all traffic follows from whole decisions."""
     low, body, high = row.constraint.to_bounded_expression(evaluate_bounds=True)
     level = number(body)
     if not math.isfinite(level):
@@ -28,7 +28,7 @@ def row_fault(row: Row, whole: bool, discrete: bool) -> str | None:
     if excess <= 0:
         return None
     size, on_copies = max(magnitude(body), abs(side)), row.quantities.issubset(OF_COPIES)
-    if not whole or not (discrete or on_copies):
+    if not whole or not (exact or on_copies):
         allowed = SOLVED * size
     elif any(variable.is_continuous() for variable in row.variables):
         allowed = (LINEAR if row.linear else SOLVED) * size

@@ -1,22 +1,35 @@
 """The model that a user's functions are called on: the documented names, and nothing behind them."""
 
-from collections.abc import Callable, Iterator
-from functools import cached_property, partial
-from typing import Any
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.core as pyo
 from pyomo.core.base.component import Component
-from pyomo.core.base.expression import IndexedExpression
 from pyomo.core.base.var import IndexedVar
 
-from cacheopt.backends.blocks import add_component
+from cacheopt.arrays import Floats
+from cacheopt.backends.blocks import LazyExpression, add_component
 from cacheopt.errors import InputError, UnsupportedError, suggestion
-from cacheopt.evaluation import Quantities, uncached_cost, uncached_load
-from cacheopt.instance import Instance
+from cacheopt.evaluation import Quantities, SolutionSpace, reference_cost, uncached_cost
+from cacheopt.models.core.cases import ByLabel, block_name
+from cacheopt.models.parts.own.data import data_names
 
-OF_COPIES = ("x", "stored", "copies")
+OF_COPIES = ("x", "stored", "copies", "open")
 OF_REQUESTS = ("cost", "gain", "hit")
-Quantity = tuple[str, Any]  # a documented name and its index, such as ("stored", "a")
+ON_DEMAND = ("open", "served")  # like the data, these give way to a user's own component of the same name
+
+
+class Quantity(NamedTuple):
+    name: str  # a documented one, such as "stored"
+    key: Any
+    case: int | None
+
+
+class Shadowed(Exception):
+    """A user's component takes a name that a part has already been given as ours."""
 
 
 class _EveryIndex:
@@ -40,115 +53,178 @@ class _EveryIndex:
         return ((index, component[index]) for index in component.keys(*args, **kwargs))
 
 
-class _Copies(_EveryIndex, IndexedVar):
+class _Decisions(_EveryIndex, IndexedVar):
     pass
 
 
-class _Quantities(_EveryIndex, IndexedExpression):
-    def __init__(self, index: Any, make: Callable[[Any], Any]) -> None:
-        super().__init__(index)
-        self.make = make
-
-    def construct(self, data: Any = None) -> None:
-        self._constructed = True
-
-    def _getitem_when_not_present(self, index: Any) -> Any:
-        return self._setitem_when_not_present(index, self.make(index))
+class _Quantities(_EveryIndex, LazyExpression):
+    pass
 
 
 class _Model(pyo.ConcreteModel):
     """Pyomo lets a component replace another of its name. Here that would drop another part's rule."""
 
-    documented: frozenset[str] = frozenset()
-    earlier: frozenset[int] = frozenset()  # ids of the components that other parts have added
-    asked_for_items = False
+    _scope: "Scope | None" = None  # while the user's functions run
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in self.documented:
-            raise InputError(f"m.{name} is one of the model's own names; call yours something else")
-        if isinstance(value, Component) and id(old := self.__dict__.get(name)) in self.earlier and old is not value:
-            self.del_component(old)
-            add_component(self, f"{name}_earlier", old)
+        if (scope := self._scope) is not None and not name.startswith("_"):
+            scope.require_free(name)
+            old = self.__dict__.get(name)
+            if isinstance(value, Component) and id(old) in scope.names.earlier and old is not value:
+                self.del_component(old)
+                add_component(self, f"{name}_earlier", old)
         super().__setattr__(name, value)
+
+    def add_component(self, name: str, val: Any) -> None:
+        if self._scope is not None:
+            self._scope.require_free(name)
+        super().add_component(name, val)
+
+    def __getattr__(self, name: str) -> Any:
+        if self._scope is not None and not name.startswith("_"):
+            caller = sys._getframe(1).f_code
+            # With hasattr(m, "open"), a part asks whether another one has added that.
+            asking = name in caller.co_consts and not {"hasattr", "getattr"}.isdisjoint(caller.co_names)
+            if (found := self._scope.find(name, asking)) is not None:
+                return found
+        return super().__getattr__(name)
 
     @property
     def items(self) -> Any:
-        self.asked_for_items = True
+        if self._scope is not None:
+            self._scope.names.asked_for_items = True
         return super().items
 
 
-class Names:
-    """Each quantity, such as m.stored[v], is a named expression of one bounded stand-in variable."""
+class Scope:
+    """The names of the whole problem, or of one case. A quantity is a named expression of one bounded stand-in."""
 
-    def __init__(self, net: Instance, integer: bool, fixed_routing: bool, admits: bool) -> None:
-        self.net, self.fixed_routing = net, fixed_routing
-        self.domain = pyo.Binary if integer else pyo.UnitInterval
-        self.servers = set(zip(net.node_names(net.server_node), net.item_names(net.server_item), strict=True))
-        self.stand_ins: dict[Quantity, Any] = {}
+    def __init__(self, names: "Names", space: SolutionSpace, case: int | None, copies: bool, traffic: bool) -> None:
+        self.names, self.space, self.net, self.case = names, space, space.instance, case
+        self.has_copies, self.has_traffic = copies, traffic
         self.m = m = _Model()
+        net, span = self.net, self.span
         m.nodes = pyo.Set(initialize=net.nodes)
         m.catalog = pyo.Set(initialize=net.items)
         m.links = pyo.Set(initialize=net.links, dimen=2)
-        m.requests = pyo.RangeSet(len(net.request_rate))
-        m._stand_ins = pyo.VarList()
-        m.x = _Copies(m.nodes, m.catalog, dense=False, domain=self.domain, bounds=lambda _, *p: self._span(("x", p)))
-        if admits:
-            m.rate = pyo.Var(m.requests, bounds=lambda _, r: self._span(("rate", r)))
-        else:
-            m.rate = pyo.Param(m.requests, default=lambda _, r: float(net.request_rate[r - 1]), within=pyo.Reals)
-        indices = {"stored": m.nodes, "copies": m.catalog, "link_load": m.links}
-        for name, index in (indices | dict.fromkeys(OF_REQUESTS if fixed_routing else (), m.requests)).items():
+        indices: dict[str, Any] = {}
+        if copies:
+            m.x = _Decisions(m.nodes, m.catalog, dense=False, domain=names.domain, bounds=lambda _, *p: span("x", p))
+            indices |= {"stored": m.nodes, "copies": m.catalog}
+        if traffic:
+            m.requests = pyo.RangeSet(len(net.requests)) if case is None else pyo.Set(initialize=net.requests)
+            if space.admits:
+                m.rate = pyo.Var(m.requests, bounds=lambda _, r: span("rate", r))
+            else:
+                m.rate = pyo.Param(m.requests, default=lambda _, r: span("rate", r)[1], within=pyo.Reals)
+            indices["link_load"] = m.links if case is None else names.m.links  # a failed link has a load too: 0
+            indices |= dict.fromkeys(() if space.routing == "free" else OF_REQUESTS, m.requests)
+            m.total_rate = pyo.Expression(expr=self._stand_in("total_rate") if space.admits else span("total_rate")[1])
+            m.total_hits = pyo.Expression(expr=self._stand_in("total_hits"))
+        for name, index in indices.items():
             m.add_component(name, _Quantities(index, partial(self._stand_in, name)))
-        total = self._stand_in("total_rate") if admits else float(net.request_rate.sum())
-        m.total_rate = pyo.Expression(expr=total)
-        m.total_hits = pyo.Expression(expr=self._stand_in("total_hits"))
         self.components = dict(m.component_map().items())
-        self._shape = self._fingerprint()
-        m.documented = frozenset(self.components)
 
     def _stand_in(self, name: str, key: Any = None) -> Any:
-        variable = self.stand_ins[name, key] = self.m._stand_ins.add()
-        variable.bounds = self._span((name, key))
+        variable = self.names.stand_ins[Quantity(name, key, self.case)] = self.names.pool.add()
+        variable.bounds = self.span(name, key)
         return variable
 
-    def _span(self, quantity: Quantity) -> tuple[float, float]:
+    def find(self, name: str, asking: bool) -> Any:
+        """What m.name is, where it is none of this block's components."""
+        names = self.names
+        if names.word and name in (names.word, f"{names.word}s"):
+            names.across = True
+            return names.blocks if name == names.word else tuple(names.blocks)
+        if self.case is not None and isinstance(shared := vars(names.m).get(name), Component):
+            return shared
+        if self.case is None and names.cases and isinstance(own := vars(names.cases[0].m).get(name), Component):
+            names.in_a_case = name
+            return own
+        if asking or name in names.hidden:
+            return None
+        if name in ON_DEMAND:
+            return self._on_demand(name)
+        if name in names.data:
+            names.lent.add(name)
+            return names.read_data(name)
+        return None
+
+    def _on_demand(self, name: str) -> Any:
+        if not (self.has_copies if name == "open" else self.has_traffic):
+            if self.case is not None:
+                return self.names.root.find(name, False)
+            self.names.in_a_case = name
+            return getattr(self.names.cases[0].m, name)
+        if name == "open" and not self.space.integer:
+            raise UnsupportedError('m.open is stated for whole copies, not probabilities; give placement="integer"')
+        m = self.m
+        made = (
+            _Decisions(m.nodes, dense=False, domain=pyo.Binary, bounds=(0, 1))
+            if name == "open"
+            else _Quantities(m.nodes, partial(self._stand_in, name))
+        )
+        pyo.ConcreteModel.add_component(m, name, made)
+        self.names.lent.add(name)
+        self.components[name] = made
+        return made
+
+    def require_free(self, name: str) -> None:
+        if name in self.names.lent:
+            raise Shadowed(name)
+        if any(name in scope.components for scope in self.names.scopes):
+            raise InputError(f"m.{name} is one of the model's own names; call yours something else")
+
+    def span(self, name: str, key: Any = None) -> tuple[float, float]:
         """Bounds that every solution keeps, whatever the problem's limits."""
-        net, (name, key) = self.net, quantity
+        net = self.net
         match name:
             case "x":
-                return 0, 0 if key in self.servers else 1
-            case "hit":
+                return 0, 0 if key in self.names.servers else 1
+            case "hit" | "open":
                 return 0, 1
             case "copies":
                 return 0, len(net.nodes)
             case "stored":
                 return 0, float(net.item_size.sum())
             case "link_load":
-                return 0, self._most_load[key]
+                return 0, self._most_load.get(key, 0.0)
+            case "served":
+                return 0, float(net.request_traffic.sum())
             case "rate":
-                return 0, float(net.request_rate[key - 1])
-            case "cost" | "gain":
-                return 0, float(self._most_cost[key - 1])
+                return 0, float(net.request_rate[net.request_row(key)])
+            case "cost":
+                return 0, float(self._costs[0][net.request_row(key)])
+            case "gain":
+                most, reference = (float(costs[net.request_row(key)]) for costs in self._costs)
+                return min(reference - most, 0.0), reference
         return 0, float(net.request_rate.sum())
 
     @cached_property
     def _most_load(self) -> dict[tuple[str, str], float]:
-        net = self.net
-        if self.fixed_routing:
-            return dict(zip(net.links, uncached_load(net).tolist(), strict=True))
-        return dict.fromkeys(net.links, float(net.request_traffic.sum()))
+        return dict(zip(self.net.links, self.space.most_load.tolist(), strict=True))
 
     @cached_property
-    def _most_cost(self) -> Any:
-        return uncached_cost(self.net)
+    def _costs(self) -> tuple[Floats, Floats]:
+        """(the most that each request can cost, what its gain is measured from)."""
+        net = self.net
+        if not self.space.has_options:
+            return uncached_cost(net), reference_cost(net)
+        options = self.space.route_options
+        dearest = options.cost[options.start[options.list_of + 1] - 1]
+        return np.nextafter(net.item_size[net.request_item] * dearest, np.inf), reference_cost(net)
 
-    def _fingerprint(self) -> tuple[Any, ...]:
-        m = self.m
-        sizes = [len(m.component(name)) for name in ("nodes", "catalog", "links", "requests")]
-        return sizes, str(m.total_rate.expr), str(m.total_hits.expr)
+    def _fingerprint(self) -> list[Any]:
+        sets, totals = ("nodes", "catalog", "links", "requests"), ("total_rate", "total_hits")
+        found = [(name, self.m.component(name)) for name in (*sets, *totals) if name in self.components]
+        return [len(component) if name in sets else str(component.expr) for name, component in found]
+
+    def begin(self) -> None:
+        self._shape, self.m._scope = self._fingerprint(), self
 
     def close(self) -> None:
         """The user's functions have run. From here on a component has only the members that they reached."""
+        self.m._scope = None
         for name, component in self.components.items():
             if self.m.component(name) is not component:
                 raise UnsupportedError(f"m.{name} was removed; a part may add to the model, but not change it")
@@ -156,22 +232,65 @@ class Names:
                 component.whole = False
             if isinstance(component, _Quantities):
                 for key, member in component.items():
-                    if member.expr is not self.stand_ins.get((name, key)):
+                    if member.expr is not self.names.stand_ins.get(Quantity(name, key, self.case)):
                         raise UnsupportedError(f"{member.name} was redefined; to set its value, add a constraint")
         if self._fingerprint() != self._shape or not self.m.active:
             raise UnsupportedError("the model's sets or totals were changed; a part may add to it, but not change it")
 
     def decisions(self) -> dict[Quantity, Any]:
+        variables = [(name, var) for name, var in self.components.items() if var.ctype is pyo.Var]
+        return {Quantity(name, key, self.case): member for name, var in variables for key, member in var.items()}
+
+
+class Names:
+    """`m` has the whole problem's names. With scenarios or periods, `word` says which, and each has a block."""
+
+    def __init__(
+        self, space: SolutionSpace, word: str, cases: Sequence[tuple[str, SolutionSpace]], hidden: frozenset[str]
+    ) -> None:
+        self.net, self.word, self.hidden = (net := space.instance), word, hidden
+        self.domain = pyo.Binary if space.integer else pyo.UnitInterval
+        self.servers = set(zip(net.node_names(net.server_node), net.item_names(net.server_item), strict=True))
+        self.stand_ins: dict[Quantity, Any] = {}
+        self.pool = pyo.VarList()
+        self.pool.construct()
+        self.data = data_names(net)
+        self.read_data = cache(lambda name: self.data[name]())
+        self.lent: set[str] = set()  # the data and the names on demand that some part has used
+        self.earlier: frozenset[int] = frozenset()  # ids of the components that other parts have added
+        # What the running function has asked for: m.items, m.scenario or the like, and a name of a single case.
+        self.asked_for_items, self.across, self.in_a_case = False, False, ""
+        self.root = Scope(self, space, None, copies=word != "period", traffic=not word)
+        self.m = m = self.root.m
+        m._stand_ins = self.pool
+        self.cases = [Scope(self, case, n, copies=word == "period", traffic=True) for n, (_, case) in enumerate(cases)]
+        self.case_blocks = [scope.m for scope in self.cases]
+        self.blocks = ByLabel(
+            (label, add_component(m, block_name(word, label), block))
+            for (label, _), block in zip(cases, self.case_blocks, strict=True)
+        )
+        self.scopes = [self.root, *self.cases]
+        for scope in self.scopes:
+            scope.begin()
+
+    def added(self) -> Iterator[tuple[Scope, Any]]:
+        """The components that are not ours, each with the scope on whose block it is."""
+        ours = {id(self.pool), *map(id, self.case_blocks)}
+        for scope in self.scopes:
+            for name, top in list(scope.m.component_map().items()):
+                if name not in scope.components and id(top) not in ours:
+                    yield scope, top
+
+    def decisions(self) -> dict[Quantity, Any]:
         """The documented variables that have been reached."""
-        variables = [self.m.x, *([self.m.rate] if self.m.rate.ctype is pyo.Var else [])]
-        return {(var.local_name, key): member for var in variables for key, member in var.items()}
+        return {quantity: variable for scope in self.scopes for quantity, variable in scope.decisions().items()}
 
     def take_back_bounds(self) -> Iterator[tuple[str, Any]]:
         """(text, relation) for each decision that a user has fixed or bounded. The variable is left as it was."""
-        for quantity, variable in self.decisions().items():
-            if variable.domain is not (self.domain if quantity[0] == "x" else pyo.Reals):
+        for (name, key, case), variable in self.decisions().items():
+            if variable.domain is not (pyo.Reals if name == "rate" else self.domain):
                 raise UnsupportedError(f"the domain of {variable.name} was changed; choose the problem's `placement`")
-            (low, high), (least, most) = variable.bounds, self._span(quantity)
+            (low, high), (least, most) = variable.bounds, self.scopes[0 if case is None else case + 1].span(name, key)
             if variable.fixed and variable.value is None:
                 raise InputError(f"{variable.name} is fixed without a value")
             if low is None or high is None or low < least or high > most:
@@ -188,14 +307,15 @@ class Names:
             if high < most:
                 yield f"{variable.name} is at most {high:g}", variable <= high
 
-    def read(self, quantities: Quantities) -> None:
-        """Fix every quantity that has been reached at its value in a solution."""
-        for (name, key), variable in (self.decisions() | self.stand_ins).items():
-            reading = getattr(quantities, name)
+    def read(self, quantities: Sequence[Quantities]) -> None:
+        """Fix every quantity that has been reached at its value in a solution, given those of each case."""
+        for (name, key, case), variable in (self.decisions() | self.stand_ins).items():
+            reading = getattr(quantities[case or 0], name)
             variable.fix(reading if key is None else reading[key], skip_validation=True)
 
     def missing_name(self, name: str) -> str:
         if name in OF_REQUESTS:
-            return f"m.{name} needs fixed routing: with free routing, requests share their ways"
-        known = [other for other in self.m.component_map() if not other.startswith("_")]
+            return f"m.{name} needs fixed routing, or source or nearest: with free routing, requests share their ways"
+        known = [other for scope in self.scopes[:2] for other in scope.m.component_map() if not other.startswith("_")]
+        known = list(dict.fromkeys([*known, *ON_DEMAND, *self.data, *([self.word, f"{self.word}s"] * bool(self.word))]))
         return f"the model has no m.{name}{suggestion(name, known)}; it has {', '.join(known)}"

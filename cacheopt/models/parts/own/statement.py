@@ -1,7 +1,7 @@
 """A problem's own rules and objectives as plain constraints and expressions on the documented names."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,14 +10,14 @@ from pyomo.repn import generate_standard_repn
 
 from cacheopt.backends.linearisation.compile import summands
 from cacheopt.errors import InputError, UnsupportedError
-from cacheopt.evaluation import Kind, Limit
+from cacheopt.evaluation import Kind, Limit, SolutionSpace
 from cacheopt.instance.table import as_name
 from cacheopt.models.core.copies import Core
 from cacheopt.models.parts.functions import CustomObjective, Rule, UserFunction
 from cacheopt.models.parts.own import reformulation
 from cacheopt.models.parts.own.calling import MissingName, call
 from cacheopt.models.parts.own.components import require_range, require_understood, variables_in, within
-from cacheopt.models.parts.own.names import OF_COPIES, Names, Quantity
+from cacheopt.models.parts.own.names import OF_COPIES, ON_DEMAND, Names, Quantity, Shadowed
 
 Key = tuple[str, str]  # a variable's name and its index
 
@@ -32,16 +32,42 @@ class Row:
     linear: bool
 
 
-class Statement:
-    """Each function is called once, so that the model and the check of a solution cannot differ."""
+@dataclass(frozen=True)
+class Term:
+    """An objective of the user's: one expression, or one for each scenario or period."""
 
-    def __init__(self, names: Names, rules: list[Rule], terms: list[tuple[float, CustomObjective]]) -> None:
+    expressions: list[Any]  # without the constant
+    constant: float
+    per_case: bool
+    scored: list[Any]  # the user's variables in it
+
+
+def state(
+    space: SolutionSpace,
+    word: str,
+    cases: Sequence[tuple[str, SolutionSpace]],
+    rules: list[Rule],
+    terms: list[CustomObjective],
+) -> "Statement":
+    hidden: frozenset[str] = frozenset()
+    while True:
+        try:
+            return Statement(Names(space, word, cases, hidden), rules, terms)
+        except Shadowed as taken:
+            hidden |= {str(taken)}
+
+
+class Statement:
+    """What a function has made is kept, so that the model and the check of a solution cannot differ."""
+
+    def __init__(self, names: Names, rules: list[Rule], terms: list[CustomObjective]) -> None:
         self.names, self.m = names, names.m
         self._added: list[tuple[UserFunction, list[Any]]] = []
         self._texts: dict[int, str] = {}
         self._idle: list[UserFunction] = []
-        made = self._call([*rules, *(term for _, term in terms)])
-        names.close()
+        made = self._call([*rules, *terms])
+        for scope in names.scopes:
+            scope.close()
         for part, components in self._added:
             for component in (held for top in components for held in within(top)):
                 require_understood(component, repr(part))
@@ -55,45 +81,71 @@ class Statement:
             variable.set_value(variable.value or 0, skip_validation=True)  # Pyomo logs an error for one without
 
         self._own = {id(variable) for variable in self.variables.values()}
-        self._quantity = {id(var): quantity for quantity, var in (names.decisions() | names.stand_ins).items()}
+        self.quantity = {id(var): quantity for quantity, var in (names.decisions() | names.stand_ins).items()}
         # The quantities that some row or term would rather have higher, and lower.
         self.raised: set[Quantity] = set()
         self.lowered: set[Quantity] = set()
         self.rows = list(self._rows())
-        self.expressions: list[Any] = []  # of the terms, without their constants
-        self.constants: list[float] = []
-        self.scored: list[Any] = []  # the user's variables in them
-        for (_, term), expression in zip(terms, made[len(rules) :], strict=True):
-            self.scored += self._read(expression, repr(term), term.maximize, not term.maximize)[0]
-            constant, rest = _without_constant(expression)
-            self.expressions.append(rest)
-            self.constants.append(constant)
+        self.terms = [self._term(term, *results) for term, results in zip(terms, made[len(rules) :], strict=True)]
+        self.scored = [variable for term in self.terms for variable in term.scored]
 
-    def _call(self, parts: list[UserFunction]) -> list[Any]:
+    def _term(self, term: CustomObjective, expressions: list[Any], per_case: bool) -> Term:
+        scored = [
+            var for one in expressions for var in self._read(one, repr(term), term.maximize, not term.maximize)[0]
+        ]
+        if per_case:
+            return Term(expressions, 0.0, True, scored)
+        constant, rest = _without_constant(expressions[0])
+        return Term([rest], constant, False, scored)
+
+    def _call(self, parts: list[UserFunction]) -> list[tuple[list[Any], bool]]:
         """In their order, except that a part waits for a name that a later one adds."""
-        m, made, waiting = self.m, {}, list(range(len(parts)))
+        names, made, waiting = self.names, {}, list(range(len(parts)))
         while waiting:
-            missing = {}
+            errors: dict[int, Exception] = {}
             for number in waiting:
-                part, m.earlier = parts[number], frozenset(map(id, m.component_map().values()))
-                state = self._state()
+                part, state = parts[number], self._state()
+                names.earlier = frozenset(id(top) for _, top in names.added())
                 try:
-                    made[number] = call(part, self.names)
-                except MissingName as error:
-                    missing[number] = error
-                added = [component for component in m.component_map().values() if id(component) not in m.earlier]
-                if number in missing:
-                    for component in added:
-                        m.del_component(component)
+                    made[number] = results, _ = self._call_in_scopes(part)
+                except Exception as error:
+                    # A name that was taken for ours may be one that a later part adds.
+                    if isinstance(error, Shadowed) or not (isinstance(error, MissingName) or names.lent):
+                        raise
+                    errors[number] = error
+                    self._take_back()
                     continue
-                self._added.append((part, added))
+                self._added.append((part, added := [top for _, top in names.added() if id(top) not in names.earlier]))
                 if isinstance(part, Rule):
-                    self._texts |= made[number] or {}
-                    self._idle += [part] if made[number] is None and not added and state == self._state() else []
-            if len(missing) == len(waiting):
-                raise InputError(missing[waiting[0]].faults) from missing[waiting[0]].__cause__
-            waiting = list(missing)
+                    self._texts |= {row: text for texts in results for row, text in (texts or {}).items()}
+                    self._idle += [part] if results[0] is None and not added and state == self._state() else []
+            if len(errors) == len(waiting):
+                first = errors[waiting[0]]
+                raise InputError(first.faults) if isinstance(first, MissingName) else first from first.__cause__
+            waiting = list(errors)
         return [made[number] for number in range(len(parts))]
+
+    def _call_in_scopes(self, part: UserFunction) -> tuple[list[Any], bool]:
+        """A function that reads what differs from case to case, without saying of which, is called for each."""
+        names = self.names
+        names.across, names.in_a_case = False, ""
+        try:
+            made = call(part, names.root)
+        except Exception as error:
+            if isinstance(error, Shadowed) or not names.in_a_case:
+                raise
+        if not names.in_a_case:
+            return [made], False
+        if names.across:
+            name, word = names.in_a_case, names.word
+            raise InputError(f"{part!r} names m.{word}s or m.{word}, so m.{name} must be m.{word}[label].{name}")
+        self._take_back()
+        return [call(part, scope) for scope in names.cases], True
+
+    def _take_back(self) -> None:
+        for scope, top in self.names.added():
+            if id(top) not in self.names.earlier:
+                scope.m.del_component(top)
 
     def _state(self) -> list[Any]:
         """Enough of the earlier parts' components to tell whether a rule has done anything to them."""
@@ -103,8 +155,7 @@ class Statement:
         return [len(held), sizes, [(member.fixed, getattr(member, "bounds", None)) for member in variables]]
 
     def _everything(self) -> Iterator[Any]:
-        tops = (top for name, top in self.m.component_map().items() if name not in self.names.components)
-        return (held for top in list(tops) for held in within(top, active=False))
+        return (held for _, top in list(self.names.added()) for held in within(top, active=False))
 
     def _variables(self, shown: bool) -> dict[Key, Any]:
         """With `shown`, the variables as the user knows them: a Boolean's binary goes by the Boolean's name."""
@@ -130,10 +181,10 @@ class Statement:
                 if not bounded:
                     reformulation.bound_variables(m)
                     bounded = True
-                before = set(map(id, m.component_map().values()))
+                before = {id(top) for _, top in self.names.added()}
                 plain = {id(row) for row in _active_rows(components)}
                 reformulation.reformulate(m, components, repr(part))
-                components += [top for top in m.component_map().values() if id(top) not in before]
+                components += [top for _, top in self.names.added() if id(top) not in before]
                 text = f"{part!r} ({', '.join(name for name in logic[:3] if '_disjuncts' not in name)})"
                 self._texts |= {id(row): text for row in _active_rows(components) if id(row) not in plain}
         for part, components in self._added:
@@ -175,7 +226,7 @@ class Statement:
         """(the user's variables, the documented names, whether it is linear). `high` if a higher value can help."""
         variables = variables_in(expression, where)
         for variable in variables:
-            if id(variable) not in self._own and id(variable) not in self._quantity:
+            if id(variable) not in self._own and id(variable) not in self.quantity:
                 raise UnsupportedError(f"{where} uses the variable {variable.name}, which is not on m; add it there")
         try:
             repn = generate_standard_repn(expression, quadratic=False)
@@ -183,50 +234,66 @@ class Statement:
             raise InputError(f"{where} has a part that cannot be evaluated: {error}") from error
         slopes = [*zip(repn.linear_vars, repn.linear_coefs, strict=True)]
         for variable, slope in slopes + [(var, slope) for var in repn.nonlinear_vars for slope in (1, -1)]:
-            if (quantity := self._quantity.get(id(variable))) is not None:
+            if (quantity := self.quantity.get(id(variable))) is not None:
                 if high if slope > 0 else low:
                     self.raised.add(quantity)
                 if low if slope > 0 else high:
                     self.lowered.add(quantity)
-        names = {self._quantity[id(variable)][0] for variable in variables if id(variable) in self._quantity}
+        names = {self.quantity[id(variable)][0] for variable in variables if id(variable) in self.quantity}
         return [variable for variable in variables if id(variable) in self._own], names, repn.nonlinear_expr is None
 
     @property
     def wants_misses(self) -> bool:
         """A miss that does not happen could help a row or a term."""
-        raised, lowered = ({name for name, _ in side} for side in (self.raised, self.lowered))
-        return bool(raised & {"link_load", "cost"} or lowered & {"gain", "hit", "total_hits"})
+        raised, lowered = ({quantity.name for quantity in side} for side in (self.raised, self.lowered))
+        return bool(raised & {"link_load", "cost", "served"} or lowered & {"gain", "hit", "total_hits", "served"})
+
+    @property
+    def prefers_cheapest(self) -> bool:
+        """No row and no term is better off if a request takes a dearer option."""
+        raised, lowered = ({quantity.name for quantity in side} for side in (self.raised, self.lowered))
+        return raised.issubset((*OF_COPIES, "gain")) and lowered.issubset((*OF_COPIES, "cost"))
 
     def rough(self, whole: bool, discrete: bool) -> set[int]:
         """The ids of the scored variables that only a solver's precision settles."""
-        exact = {name for name, _ in self._quantity.values()} if discrete else OF_COPIES if whole else ()
-        quantities = {number for number, (name, _) in self._quantity.items() if name not in exact}
+        exact = {quantity.name for quantity in self.quantity.values()} if discrete else OF_COPIES if whole else ()
+        quantities = {number for number, quantity in self.quantity.items() if quantity.name not in exact}
         return quantities | {id(variable) for variable in self.scored if variable.is_continuous()}
 
-    def add_to(self, core: Core, centred: bool) -> list[Any]:
+    def add_to(self, core: Core, centred: bool) -> list[list[Any]]:
         """Put copies of the user's components on a core, in terms of its own names. Returns the terms' expressions."""
-        m = core.m
-        memo: dict[Any, Any] = {id(self.m._stand_ins): self.m._stand_ins}
-        for name, component in self.names.components.items():
-            if (theirs := m.component(name)) is not None:
-                memo[id(component)] = theirs
+        names, cores = (
+            self.names,
+            {scope.case: inner for scope, inner in zip(self.names.scopes, (core, *core.cases), strict=True)},
+        )
+        memo: dict[Any, Any] = {id(names.pool): names.pool}
+        for scope in names.scopes:
+            inner = cores[scope.case]
+            for name, component in scope.components.items():
+                theirs = memo[id(component)] = inner.provide(name) if name in ON_DEMAND else inner.m.component(name)
                 if component.ctype in (pyo.Var, pyo.Expression) and component.is_indexed():
-                    memo |= {id(member): theirs[key] for key, member in component.items()}
-        self.m._cargo = self.variables, [row.constraint for row in self.rows], self.expressions
+                    for key, member in component.items():
+                        failed = name == "link_load" and key not in inner.m.links
+                        memo[id(member)] = inner.add("no_load", pyo.Expression(expr=0)) if failed else theirs[key]
+        self.m._cargo = self.variables, [row.constraint for row in self.rows], [term.expressions for term in self.terms]
         twin = self.m.clone(memo)
-        for (name, _), stand_in in self.names.stand_ins.items():
+        for quantity, stand_in in names.stand_ins.items():
             if id(stand_in) in memo:
-                raise UnsupportedError(f"a part of yours reaches inside m.{name}; use it as it is, without `.expr`")
-        for name, top in self.m.component_map().items():
-            if name not in self.names.components:
-                twin.del_component(memo[id(top)])
-                core.add(name, memo[id(top)])
+                raise UnsupportedError(
+                    f"a part of yours reaches inside m.{quantity.name}; use it as it is, without `.expr`"
+                )
+        for scope, top in names.added():
+            memo[id(scope.m)].del_component(memo[id(top)])
+            core.users[cores[scope.case].add(top.local_name, memo[id(top)]).name] = top.name
         core.own, rows, expressions = twin._cargo
         core.limits += [(Limit(row.kind, row.text, own.body), own) for row, own in zip(self.rows, rows, strict=True)]
         # Where a fuller cache or another copy could help, the copies off every path must exist too.
-        [m.x[v, i] for v in m.nodes if ("stored", v) in self.raised for i in m.catalog]
-        [m.x[v, i] for i in m.catalog if ("copies", i) in self.raised for v in m.nodes]
-        return [term + (0.0 if centred else part) for term, part in zip(expressions, self.constants, strict=True)]
+        for name, key, case in sorted(self.raised, key=repr):
+            m = cores[case].m
+            [m.x[key, i] for i in (m.catalog if name in ("stored", "open") else ())]
+            [m.x[v, key] for v in (m.nodes if name == "copies" else ())]
+        constants = [0.0 if centred else term.constant for term in self.terms]
+        return [[one + constant for one in some] for some, constant in zip(expressions, constants, strict=True)]
 
 
 def _active_rows(components: list[Any]) -> Iterator[Any]:
@@ -250,7 +317,7 @@ def _without_constant(expression: Any) -> tuple[float, Any]:
     """A large constant would swallow the digits that tell solutions apart."""
     constant, rest = 0.0, []
     for factor, term in summands(expression, 1.0, split_linear=True):
-        if pyo.is_fixed(term):
+        if not variables_in(term, "the objective"):
             constant += factor * pyo.value(term)
         else:
             rest.append(factor * term)

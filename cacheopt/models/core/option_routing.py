@@ -1,0 +1,122 @@
+"""Each request takes one of its options: source routing and nearest-copy routing."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from cacheopt.arrays import Ints, find, members, pair_key
+from cacheopt.backends.blocks import LazyExpression
+from cacheopt.clock import Clock
+from cacheopt.evaluation import Kind, Limit, SolutionSpace
+from cacheopt.instance import Solution
+from cacheopt.models.core.copies import Core, Form, Host, linear, values_of
+
+ANSWERED = Kind("{} requests have no way to a server")
+
+
+class OptionRouting(Core):
+    """answers[o] = 1 if a request r takes its option o, at node v:
+
+        Σ_o answers[o] = 1,    answers[o] ≤ x[v, i] unless v is a server of i,    cost_r = s_i Σ_o cost_o answers[o].
+
+    Where the cheapest open option is the best, whole copies make `answers` whole, and those beyond the nearest
+    server are left out. An `editable` model assumes no such thing.
+    """
+
+    def __init__(
+        self, space: SolutionSpace, form: Form, clock: Clock, host: Host = None, editable: bool = False
+    ) -> None:
+        net, self.options = space.instance, space.route_options
+        self.cheapest = space.cheapest_is_best and not editable
+        self.request, self.option, at_server = self.options.possible(
+            (lambda node, _: np.ones(len(node), dtype=bool)) if editable else space.packing.could_hold,
+            self.options.counts(self.cheapest),
+        )
+        cached, count = np.flatnonzero(~at_server), len(net.items)
+        keys = pair_key(self.options.node[self.option[cached]], net.request_item[self.request[cached]], count)
+        self.pairs, copy = np.unique(keys, return_inverse=True)
+        super().__init__(space, form, clock, *np.divmod(self.pairs, max(count, 1)), host)
+        m, requests = self.m, len(net.requests)
+        whole = form == "integer" and not self.cheapest
+        m.answers = pyo.Var(range(len(self.option)), domain=pyo.Binary if whole else pyo.UnitInterval, initialize=0)
+        self.answers = answers = list(m.answers.values())
+        self._one_answer(self.linear_sums(requests, self.request, np.ones(len(answers)), answers))
+        needs = zip(cached.tolist(), copy.tolist(), strict=True)
+        self.rows("answer_needs_copy", (linear(_LESS, [answers[o], self.x[pair]]) <= 0 for o, pair in needs))
+
+        size = net.item_size[net.request_item[self.request]]
+        self.cost = size * self.options.cost[self.option]  # of one request that takes each option
+        m.cost = self.sums(m.requests, self.request, self.cost, answers)
+        from_cache = [answers[o] for o in cached.tolist()]
+        self.name_gains_and_hits(self.linear_sums(requests, self.request[cached], np.ones(len(cached)), from_cache))
+        # Each option carries factor × term requests a unit of time.
+        self.factor, self.terms = (
+            (np.ones(len(answers)), self._flows()) if space.admits else (net.request_rate[self.request], answers)
+        )
+        m.total_hits = pyo.Expression(expr=linear(self.factor[cached], [self.terms[o] for o in cached.tolist()]))
+        m.link_load = LazyExpression(m.links, self._load)
+        self._crossing: tuple[Ints, Ints] | None = None
+
+    def _one_answer(self, totals: list[Any]) -> None:
+        net, stranded = self.net, set(self.net.stranded.tolist())
+        self.rows("one_answer", (total == 1 for r, total in enumerate(totals) if r not in stranded))
+        texts = (
+            (r, f"a copy answers {net.describe_request(r)}, which has no way to a server") for r in sorted(stranded)
+        )
+        self.impose("answered_by_a_copy", (Limit(ANSWERED, text, totals[r], 1, 1) for r, text in texts))
+
+    def _flows(self) -> list[Any]:
+        """The admitted rate, on the option that is taken."""
+        m, demand = self.m, self.net.request_rate[self.request].tolist()
+        m.flow = pyo.Var(range(len(demand)), bounds=lambda _, o: (0, demand[o]), initialize=0)
+        flow = list(m.flow.values())
+        self.rows("flow_needs_answer", (f <= most * a for f, most, a in zip(flow, demand, self.answers, strict=True)))
+        totals = self.linear_sums(len(self.rate), self.request, np.ones(len(flow)), flow)
+        self.rows("flow_is_admitted", (total == rate for total, rate in zip(totals, self.rate, strict=True)))
+        return flow
+
+    def _load(self, link: tuple[str, str]) -> Any:
+        net = self.net
+        if self._crossing is None:
+            ways = self.options.ways.of(self.option)
+            order, start = members(ways.link, len(net.links))
+            self._crossing = ways.request[order], start
+        source, target = (np.array([net.node_index[end]]) for end in link)
+        crossing, start = self._crossing
+        number = int(net.link_numbers(source, target)[0])
+        options = crossing[start[number] : start[number + 1]]
+        weight = self.factor[options] * net.item_size[net.request_item[self.request[options]]]
+        return linear(weight, [self.terms[o] for o in options.tolist()])
+
+    def routing_cost(self) -> Any:
+        if self.space.admits:
+            return linear(self.cost, self.terms)
+        return pyo.quicksum(rate * cost for rate, cost in zip(self.rate, self.m.cost.values(), strict=True))
+
+    def pin_down_misses(self) -> None:
+        """On a chosen path the first copy answers: no option passes a node that has one."""
+        if not self.options.first_copy_answers:
+            return
+        net, ways = self.net, self.options.ways.of(self.option)
+        request = self.request[ways.request]
+        copy = find(self.pairs, pair_key(ways.node, net.request_item[request], len(net.items)))
+        hops = np.flatnonzero(copy >= 0)
+        keys, group = np.unique(pair_key(request[hops], copy[hops], len(self.pairs)), return_inverse=True)
+        passing = self.linear_sums(len(keys), group, np.ones(len(hops)), [self.answers[o] for o in ways.request[hops]])
+        held = [self.x[pair] for pair in (keys % max(len(self.pairs), 1)).tolist()]
+        self.rows("first_copy_answers", (some + x <= 1 for some, x in zip(passing, held, strict=True)))
+
+    def _decisions(self) -> Solution:
+        decided, options = super()._decisions(), self.options
+        if self.cheapest:
+            return self.space.routed(decided)
+        order = np.argsort(values_of(self.answers), kind="stable")
+        taken = np.full(len(self.rate), -1)
+        taken[self.request[order]] = self.option[order]  # the last, which is the largest, stays
+        ways = options.ways_of(taken)
+        ways = options.stopping_at_first_copy(decided.placement, ways) if options.first_copy_answers else ways
+        return Solution(decided.placement, decided.rates, ways=ways)
+
+
+_LESS = np.array([1.0, -1.0])

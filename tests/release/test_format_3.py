@@ -1,0 +1,25 @@
+"""Attributes, a one-way link, an item without an origin, routes and cases open whole. They are never rewritten."""
+
+from pathlib import Path
+
+import pytest
+
+import cacheopt as co
+
+HERE = Path(__file__).parent / "format-3"
+CASES = {"periods": co.Periods("day", 0.25), "scenarios": co.Scenarios("day", "cvar", 0.75)}
+
+
+def test_the_instance_is_written_back_as_it_is(tmp_path):
+    co.write(co.read(HERE / "instance"), tmp_path)
+    for file in (HERE / "instance").iterdir():
+        assert (tmp_path / file.name).read_bytes() == file.read_bytes()
+
+
+@pytest.mark.parametrize("kind", CASES)
+def test_a_result_opens_whole_and_means_the_same(kind):
+    result = co.read_result(HERE / kind)
+    verdict = co.certify(co.CachingGain(co.read(HERE / "instance"), routing="nearest", **{kind: CASES[kind]}), result)
+    assert (verdict.status, verdict.objective, verdict.notes) == ("optimal", pytest.approx(result.objective), ())
+    assert result.scores[kind[:-1]].tolist() == ["Mon", "=Tue"]
+    assert verdict.routes.to_numpy().tolist() == result.routes.to_numpy().tolist()
