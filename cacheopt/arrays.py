@@ -15,7 +15,12 @@ def sum_by(group: Ints, values: Floats, size: int) -> Floats:
     return np.bincount(group, weights=values, minlength=size).astype(np.float64, copy=False)
 
 
-def starts(counts: Ints) -> Ints:
+def dot(one: np.ndarray, other: np.ndarray) -> float:
+    """Without BLAS, whose threads take milliseconds to wake when the cores are busy."""
+    return float(np.einsum("i,i", one, other, dtype=float))
+
+
+def starts(counts: Ints | Bools) -> Ints:
     """Offsets of consecutive runs with the given lengths, and the end of the last."""
     return np.concatenate(([0], np.cumsum(counts, dtype=np.int64)))
 

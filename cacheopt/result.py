@@ -60,6 +60,7 @@ class Result:
     caches: pd.DataFrame | None = None  # node, stored, [cache], [rent], [price], [longitude, latitude]
     links: pd.DataFrame | None = None  # source, target, load, [capacity], [price]
     requests: pd.DataFrame | None = None  # request, item, node, rate, cost, gain, hit
+    limits: pd.DataFrame | None = None  # limit, price, per: what it costs to tighten each by one `per`
     history: pd.DataFrame | None = None  # seconds, objective, bound
 
     @property

@@ -31,7 +31,8 @@ def solve(
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="For the method, such as estimator=taylor.")
     ] = None,
     start: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Copies that greedy, random and continuous greedy start from.")
+        Path | None,
+        typer.Option(metavar="PATH", help="A plan that auto begins from, or copies that greedy and the like add to."),
     ] = None,
     price_of_fairness: Annotated[
         bool, typer.Option("--price-of-fairness", help="Also find the share of caching gain that is given up.")
@@ -41,14 +42,16 @@ def solve(
 ) -> None:
     """Find a solution and a bound on the optimum."""
     import cacheopt as co
-    from cacheopt.io import read_solution
+    from cacheopt.io.solutions import read_solution_tables
     from cacheopt.solving.methods import method_for
 
     source.guard(out, variant.problem, start)
     problem = variant.on(source.load())
     options = key_values(option, "--option")
     if start is not None:
-        options["start"] = read_solution(start, problem.instance, **source.reading).placement
+        whole = method in ("auto", "decomposition")
+        tables = read_solution_tables(start, **source.reading)
+        options["start"] = tables if whole else tables["placement"]
     method_for(problem, method).check_options(options)
     with live_progress() as progress:
         result = co.solve(problem, method, seed=source.seed, progress=progress, **search.keywords(), **options)
@@ -102,6 +105,9 @@ def _conclude(result: "Result", out: Path | None, as_json: bool) -> None:
 def _print_summary(result: "Result") -> None:
     title = f"{result.problem} on {result.instance} by {result.method}"
     console.print_facts(title, [*result.summary(), ("time", f"{result.seconds:.2f} s")])
+    if result.limits is not None and len(top := result.limits[result.limits["price"] > 0].head(ROWS_SHOWN)):
+        rows = [[limit, per, f"{price:,.6g}"] for limit, price, per in top.to_numpy()]
+        console.print_table("What the limits cost", ["limit", "for one", "price"], rows, text_columns=2)
     if (scores := result.scores) is not None:
         rows = [[label, *(f"{value:,.8g}" for value in rest)] for label, *rest in scores.head(SCORES_SHOWN).to_numpy()]
         console.print_table(f"{len(scores):,} {scores.columns[0]}s", list(scores), rows, text_columns=1)

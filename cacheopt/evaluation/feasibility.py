@@ -1,7 +1,7 @@
 """Limits in the user's words, and the ways in which a solution can break them."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ class Kind:
     setting: float = 0.0
     rising: bool = True  # a higher setting is a looser one
     given: bool = False  # a fact of the network, rather than something that the user has asked for
+    per: tuple[str, float] = ("unit", 1.0)  # a price is for one of these, which is so much of the setting
 
 
 @dataclass(frozen=True)
@@ -39,15 +40,19 @@ class Limit:
     size: float = 0.0  # the scale for tolerances, if the side alone understates it
     unit: float = 1.0  # how far the side moves when the setting does by 1
 
+    def said(self, within: str) -> "Limit":
+        """As a limit of one scenario or period, if `within` names one."""
+        return replace(self, text=f"{self.text} {within}", priced=None) if within else self
 
-def broken(limits: Iterable[Limit], tolerance: float | None, within: str = "") -> Iterator[str]:
+
+def broken(limits: Iterable[Limit], tolerance: float | None) -> Iterator[str]:
     """Without a tolerance, only the rounding of a sum is forgiven."""
     for limit in limits:
         for side, direction, word in ((limit.upper, 1, "over"), (limit.lower, -1, "short")):
             if side is not None and (excess := direction * (limit.body - side)) > 0:
                 size = max(abs(side), limit.size)
                 if excess > (rounding_slack(size) if tolerance is None else tolerance * size):
-                    yield f"{limit.text}{within and ' '}{within}, but the solution is {excess:.6g} {word}"
+                    yield f"{limit.text}, but the solution is {excess:.6g} {word}"
 
 
 def shape_faults(space: SolutionSpace, traffic: Traffic) -> list[str]:

@@ -41,15 +41,15 @@ class LocalSolver:
         assessment = search.offer(repaired(search.problem, core.solution()))
         if search.best is assessment and found.status == "locally optimal":
             self.stationary = assessment
-            worths = [-search.sign * found.multipliers[row] for limit, row in core.limits if limit.priced]
-            search.prices |= core.prices(worths)
+            priced = [(limit, found.multipliers[row]) for limit, row in core.limits if limit.priced]
+            search.set_prices((limit, -search.sign * multiplier) for limit, multiplier in priced)
         return assessment
 
     def _with_variables(self, start: Solution) -> Solution:
         if not self.core.own:
             return start
         settled = self.search.completion(replace(start, variables=None)).best
-        return start if settled is None else settled.traffic.solution
+        return start if settled is None else settled.solution
 
 
 def _downhill_core(search: Search, around: Solution, clock: Clock) -> Core:

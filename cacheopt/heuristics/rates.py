@@ -26,7 +26,8 @@ def best_rates(problem: Problem, utility: RateUtility, y: Floats) -> Floats:
     limited = np.flatnonzero(usage[tight].sum(axis=0) * share > 0)
     if len(limited):
         rows = usage[tight][:, limited].toarray() / capacity[tight, None]
-        share[limited] = _interior_point(utility.curve, net.request_rate[limited], rows)
+        with np.errstate(all="ignore"):
+            share[limited] = _interior_point(utility.curve, net.request_rate[limited], rows)
     return share * net.request_rate
 
 
@@ -54,6 +55,8 @@ def _interior_point(utility: Curve, demand: Floats, rows: Floats) -> Floats:
         step = inverse * (residual - rows.T @ np.linalg.solve(normal, rows @ (inverse * residual)))
         slack_step = np.concatenate((-rows @ step, step, -step))
         price_step = push - price - stiffness * slack_step
+        if not np.isfinite(price_step).all():  # a linear utility leaves the last steps singular
+            break
         length = 0.99 / max(0.99, (-slack_step / slack).max(), (-price_step / price).max())
         share, slack, price = share + length * step, slack + length * slack_step, price + length * price_step
     return share

@@ -132,6 +132,19 @@ class Routing:
         used = share > 0
         return cls(item[used], link[used], share[used])
 
+    @classmethod
+    def along(cls, net: Instance, placement: Placement, ways: Paths) -> "Routing":
+        """Each node forwards evenly on the links that some way leaves it by, unless it holds the item."""
+        item, link = np.divmod(
+            np.unique(pair_key(net.request_item[ways.request], ways.link, len(net.links))), max(len(net.links), 1)
+        )
+        node = net.link_target[link]
+        onward = (placement.at(net, node, item) == 0) & ~net.serves(node, item)
+        _, state, exits = np.unique(
+            pair_key(item, node, len(net.nodes))[onward], return_inverse=True, return_counts=True
+        )
+        return cls(item[onward], link[onward], 1 / exits[state])
+
     def frame(self, net: Instance) -> pd.DataFrame:
         return pd.DataFrame(
             {
@@ -184,6 +197,10 @@ class Solution:
     @property
     def whole(self) -> bool:
         return all((part.placement.probability == 1).all() for part in self.parts)
+
+    def bare(self) -> "Solution":
+        """The copies alone."""
+        return Solution.of_cases(part.bare() for part in self.cases) if self.cases else Solution(self.placement)
 
     def routes_frame(self, net: Instance) -> pd.DataFrame | None:
         if self.ways is None:

@@ -17,6 +17,7 @@ RESULT_FILES = {
     "caches": "cache_use.csv",
     "links": "link_use.csv",
     "requests": "request_cost.csv",
+    "limits": "limit_prices.csv",
     "history": "history.csv",
 }
 TABLE_SUFFIXES = ("csv", "tsv", "txt", "xlsx", "csv.gz", "tsv.gz", "txt.gz")

@@ -6,7 +6,7 @@ from cacheopt.instance.build import OPTIONAL, REQUIRED
 
 TEXT_COLUMNS = frozenset(
     {"node", "item", "source", "target", "server", "next", "path", "one_way", "variable", "index", "answered_by"}
-    | {"scenario", "period", "limit"}
+    | {"scenario", "period", "limit", "per"}
 )
 
 

@@ -31,7 +31,7 @@ def build(problem: Specification, form: Form, clock: Clock, *, editable: bool = 
 
 
 def require_memory(problem: Specification, form: Form) -> None:
-    advice = "; `decomposition` and `greedy` need far less" if problem.on_paths else ""
+    advice = "" if problem.routing == "free" or problem.admits else "; `auto` and `decomposition` need far less"
     require_memory_for_model(problem.scopes, form, advice)
 
 

@@ -56,6 +56,13 @@ class Problem(Specification):
         twin.placement = placement
         return twin
 
+    def with_routing(self, routing: str) -> "Problem":
+        twin = self.on(self.instance)
+        twin.routing, twin.paths, twin.reach = routing, None, None
+        if "statement" in vars(self):
+            twin.statement = self.statement
+        return twin
+
     def on(self, instance: Instance) -> "Problem":
         """The same problem on an instance with other numbers."""
         twin = copy(self)

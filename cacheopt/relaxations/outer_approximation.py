@@ -198,33 +198,30 @@ class OuterApproximation:
         self.planes.exclude(columns[columns >= 0], point)
         return True
 
-    def prices(self, clock: Clock) -> dict[str, Floats]:
-        """What one more unit of each cache and link adds to the relaxation's optimum.
+    def report_prices(self, clock: Clock) -> None:
+        """What one more unit of each limit adds to the relaxation's optimum.
 
         A full cache has a range of multipliers, from the worth of the next slot to that of the last.
-        Widening every limit a little selects the next slot's.
+        Widening every cache and link a little selects the next slot's.
         """
-        net, program = self.problem.instance, self.program
-        priced = [
-            (limit.priced[0], limit.upper or 0.0, self.compiled.rows[id(row)][0])
-            for limit, row in self.core.limits
-            if limit.priced
-        ]
+        net, program, rows = self.problem.instance, self.program, self.compiled.rows
+        priced = [(limit, rows[id(row)]) for limit, row in self.core.limits if limit.kind.reach and id(row) in rows]
+        priced = [(limit, own) for limit, own in priced if limit.lower is None or limit.lower != limit.upper]
         if not priced or self.relaxed is None:
-            return {}
+            return
         upper = program.row_upper.copy()
         step = {"cache": 1e-3 * net.item_size.min(initial=np.inf), "link": 0.0}
-        for kind, limit, row in priced:
-            upper[row] += min(step[kind], 1e300) + 1e-6 * limit
+        for limit, own in priced:
+            if limit.priced:
+                upper[own[0]] += min(step[limit.priced[0]], 1e300) + 1e-6 * (limit.upper or 0.0)
         low, high = (
             np.append(old, new[len(old) :])
             for old, new in zip(self.compiled.declared, (program.lower, program.upper), strict=True)
         )
         widened = replace(program, row_upper=upper, lower=low, upper=high)
         answer = solve_linear(widened, SolverChoice(), Request(clock, basis=self.relaxed.basis), self.planes.span)
-        if answer.status != "optimal" or answer.duals is None:
-            return {}
-        return self.core.prices([-answer.duals[row] for *_, row in priced])
+        if answer.status == "optimal" and (duals := answer.duals) is not None:
+            self.search.set_prices((limit, float(np.abs(duals[own]).sum())) for limit, own in priced)
 
     def conflict(self, clock: Clock) -> str:
         """Which limits make the problem infeasible, in the user's terms."""

@@ -7,6 +7,7 @@ from cacheopt.report.text import number
 from cacheopt.result import Result
 
 ROWS = 8
+LIMIT_COLUMNS = {"limit": ("Limit", None), "per": ("For one", None), "price": ("Price", number)}
 CAVEAT = (
     "These are marginal values, found with the problem relaxed or its loads held fixed. They rank the places and "
     "hold for small changes, one at a time; before you buy, change the instance and solve again."
@@ -17,7 +18,8 @@ def advice(result: Result) -> list[Block]:
     if result.caches is None or result.links is None:
         return []
     blocks = [*_on_room(result, result.caches), *_on_bandwidth(result, result.links)]
-    priced = any(len(_paying(table)) for table in (result.caches, result.links))
+    blocks += [] if result.limits is None else [Table.of("What the limits cost", result.limits, LIMIT_COLUMNS, ROWS)]
+    priced = result.limits is not None or any(len(_paying(table)) for table in (result.caches, result.links))
     return [*blocks, CAVEAT] if priced else blocks
 
 

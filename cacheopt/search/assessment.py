@@ -94,7 +94,8 @@ def _limit_faults(problem: Problem, traffics: list[Traffic], whole: bool) -> tup
     for _, case, part in problem.limits():
         scope = problem if case is None else problem.cases[case]
         tolerance = None if whole and part.on_copies else ROUNDING if problem.exact_traffic else SOLVED
-        faults = list(broken(part.limits(net := scope.instance, quantities[case or 0]), tolerance, scope.within))
+        limits = part.limits(net := scope.instance, quantities[case or 0])
+        faults = list(broken((limit.said(scope.within) for limit in limits), tolerance))
         if part.limits_room and not (whole or faults):
             faults = list(broken(part.limits(net, Quantities(Traffic(net, Solution(certain)))), None))
         found[not part.on_copies].extend(faults)

@@ -1,5 +1,6 @@
 """Why a problem is infeasible, in the user's words: the limit asked for, how far it would have to give, the rest."""
 
+from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from cacheopt.backends.conflict import Conflicts
@@ -36,6 +37,15 @@ def explain_infeasibility(problem: Problem, core: Core, clock: Clock) -> str:
         if texts[number]:
             said[said.index(texts[number][-1])] += f" ({words})"
     return f"{opening}: {'; '.join(said)}"
+
+
+def explain_by_weights(weighed: Mapping[Kind, list[tuple[float, Limit]]]) -> str:
+    """From the limits that have a price in a proof of infeasibility, with their weight in it."""
+    kinds = sorted(weighed, key=lambda kind: kind.given)
+    said = [
+        text for kind in kinds for text in _spelt([limit for _, limit in sorted(weighed[kind], key=lambda w: -w[0])])
+    ]
+    return f"{'this cannot' if len(said) == 1 else 'these cannot all'} hold: {'; '.join(said)}"
 
 
 def _spelt(limits: list[Limit]) -> list[str]:

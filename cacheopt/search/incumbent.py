@@ -1,6 +1,6 @@
 """The best solution and the best bound so far. Every method reports to one of these."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 from cacheopt.arrays import Floats
 from cacheopt.backends.request import SolverChoice
 from cacheopt.clock import Clock
+from cacheopt.evaluation import Limit
 from cacheopt.instance import Solution
 from cacheopt.models.problem import Problem
 from cacheopt.optimality import FINEST_GAP, SOLVER_SLACK, gap_tolerance
@@ -60,6 +61,7 @@ class Search:
         self.steps: list[str] = []  # of a plan, as they have run
         self.details: dict[str, float] = {}
         self.prices: dict[str, Floats] = {}  # "cache" by node, "link" by link
+        self.limit_prices: list[tuple[Limit, float]] = []  # of the other limits, for one unit of their side
         self.history: list[Progress] = []
         self._bounds: list[Bound] = []  # each tighter than the last
         self._attained = np.inf  # sign × the best objective that is known, here or elsewhere
@@ -188,6 +190,23 @@ class Search:
         if other.objective is not None:
             self._witness(other.objective)
         self.tighten(other.bound, other.proof)
+
+    def adopt(self, other: "Search") -> None:
+        """The same once it has ended, with its prices and what it has to say."""
+        self.follow(other)
+        self.prices, self.limit_prices, self.infeasibility = other.prices, other.limit_prices, other.infeasibility
+        self.steps, self.notes, self.reason = self.steps + other.steps, self.notes + other.notes, other.reason
+
+    def set_prices(self, worths: Iterable[tuple[Limit, float]]) -> None:
+        """What one more unit of each limit is worth, to a relaxation or at a local optimum."""
+        net = self.problem.instance
+        sizes, self.prices, self.limit_prices = {"cache": len(net.nodes), "link": len(net.links)}, {}, []
+        for limit, worth in worths:
+            if limit.priced:
+                kind, number = limit.priced
+                self.prices.setdefault(kind, np.zeros(sizes[kind]))[number] += max(worth, 0.0)
+            elif limit.kind.reach is not None:
+                self.limit_prices.append((limit, max(worth, 0.0)))
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -3,22 +3,40 @@
 from functools import partial
 
 from cacheopt.evaluation import Commodities
+from cacheopt.evaluation.packing import equal_sizes
 from cacheopt.instance import Solution
 from cacheopt.memory import TooLarge
+from cacheopt.models.core.size import model_terms
 from cacheopt.models.papers.elastic import links_and_rent
-from cacheopt.solving.algorithms import decomposition, elastic, fractional, free_routing, integer, submodular
+from cacheopt.models.parts.base import Constraint
+from cacheopt.solving.algorithms import (
+    decomposition,
+    elastic,
+    fractional,
+    free_routing,
+    integer,
+    perspective,
+    submodular,
+    twins,
+)
 from cacheopt.solving.run import Run
 from cacheopt.solving.steps import Step, first_of, plan
 
 LARGE_HOPS = 20_000  # above this the decomposition is faster than the full model
-HOPELESS_HOPS = 150_000  # above this the full model adds nothing to it within minutes
+LUMPY_HOPS = 5_000  # the same where items differ in size
 SMALL_FLOWS = 30_000  # variables; the LP of the 100-node grid has 140,000 and takes minutes
 MOST_SHARES = 2_000_000  # items × links; with more, one step of gradient projection takes seconds
 POLISHED = 1e-7  # a gap that IPOPT would not improve
 
 
 def _large(run: Run) -> bool:
-    return run.problem.on_paths and len(run.problem.instance.paths) > LARGE_HOPS
+    problem = run.problem
+    if problem.routing == "free":
+        return False
+    lumpy = problem.integer and not (problem.admits or equal_sizes(problem.instance))
+    return sum(model_terms(scope, problem.form) for scope in problem.scopes) > min(
+        LARGE_HOPS, LUMPY_HOPS if lumpy else LARGE_HOPS
+    )
 
 
 def _free(run: Run) -> bool:
@@ -67,13 +85,28 @@ def _worth_projecting(run: Run) -> bool:
     return _has_solution(run) and _elastic(run) and len(net.items) * len(net.links) <= MOST_SHARES
 
 
-def _needs_quick_probabilities(run: Run) -> bool:
-    return _large(run) and not run.problem.integer and _submodular(run)
-
-
 def _full_model_can_help(run: Run, close_gap: bool) -> bool:
-    moderate = len(run.problem.instance.paths) <= HOPELESS_HOPS
+    moderate = decomposition.has_a_chance(run, decomposition.CLOSING)
     return decomposition.leaves_work(run) or (close_gap and moderate and not run.search.over)
+
+
+def _worth_pricing_requests(run: Run) -> bool:
+    """After the items' trees, it adds the bound of the knapsacks and a search of the undecided copies."""
+    return run.problem.integer and decomposition.has_a_chance(run, decomposition.FINDING)
+
+
+def _offer_known_plans(run: Run) -> None:
+    parts = [part for part in run.problem.constraints if isinstance(part, Constraint)]
+    for known in filter(None, [part.known_plan(run.problem.instance) for part in parts]):
+        run.offer(Solution(known))
+
+
+def _has_known_plans(run: Run) -> bool:
+    return any(
+        type(part).known_plan is not Constraint.known_plan
+        for part in run.problem.constraints
+        if isinstance(part, Constraint)
+    )
 
 
 def _whole_copies(run: Run) -> None:
@@ -81,15 +114,26 @@ def _whole_copies(run: Run) -> None:
     WHOLE_COPIES(run)
 
 
+def _decomposition(run: Run) -> None:
+    DECOMPOSITION(run)
+
+
+def _auto(run: Run) -> None:
+    AUTO(run)
+
+
 # A quick solution comes first, so that a time limit or Ctrl-C always has one to return.
 EMPTY = Step("pinned copies alone", lambda run: run.offer(Solution(run.problem.packing.pinned)), always=True)
+KNOWN = Step("the current placement", _offer_known_plans, _has_known_plans, always=True)
 RELAXATION = "convex relaxation"
+PERSPECTIVE = Step("perspective relaxation", perspective.bound, perspective.applies, share=0.4)
 FLOW_DUAL = "Lagrangian relaxation of the routing"
 
 EXACT_SEARCH = plan(Step(RELAXATION, Run.relaxation), Step("branch and cut", integer.branch))
 
 WHOLE_COPIES = plan(
     EMPTY,
+    KNOWN,
     first_of(
         Step("stable start", partial(integer.stabilise, solve=_whole_copies), integer.has_unstable_queue, share=0.4),
         Step(FLOW_DUAL, free_routing.search_priced, _priced_flows, share=0.3),
@@ -98,12 +142,14 @@ WHOLE_COPIES = plan(
         Step("greedy for the mean gain", submodular.greedy_for_gain, _chooses_more, share=0.3),
     ),
     Step(RELAXATION, Run.relaxation),
+    PERSPECTIVE,
     Step("prices", integer.read_prices, integer.is_relaxed, share=0.2, always=True),
     Step("branch and cut", integer.branch),
 )
 
 PROBABILITIES_ON_PATHS = plan(
     Step(RELAXATION, fractional.offer_relaxation, share=0.6),
+    PERSPECTIVE,
     Step("IPOPT from many starts", partial(fractional.multistart, solve=_whole_copies), _worth_polishing, always=True),
 )
 
@@ -156,14 +202,33 @@ GLOBAL_SEARCH = first_of(
 def decomposition_plan(close_gap: bool) -> Step:
     """The full model takes over what cannot be priced and, with `close_gap`, what is left on a moderate instance."""
     fall_back = partial(decomposition.fall_back, full_model=FULL_MODEL)
-    return plan(
-        first_of(
-            Step("decomposition", decomposition.search, decomposition.prices_everything, always=True),
-            Step("decomposition", decomposition.search, decomposition.prices_objective, share=0.4, always=True),
-            # The model may outlast the clock, so something has to be in hand.
-            Step("greedy", submodular.greedy, _needs_quick_probabilities, share=0.4),
+    by_items = Step("decomposition by items", decomposition.search_by_items, always=True)
+    by_requests = partial(Step, "decomposition by requests", decomposition.search_by_requests)
+    after_items = by_requests(_worth_pricing_requests, share=0.7)
+    priced = plan(
+        EMPTY,
+        KNOWN,
+        Step(
+            "the plan for the paths", partial(twins.on_own_paths, solve=_decomposition), twins.has_own_paths, share=0.15
         ),
-        Step("", fall_back, partial(_full_model_can_help, close_gap=close_gap), always=True),
+        first_of(
+            by_requests(decomposition.prices_everything),
+            by_requests(decomposition.prices_objective, share=0.4),
+            # The model may outlast the clock, so something has to be in hand.
+            Step("greedy", submodular.greedy, lambda run: _large(run) and _submodular(run), share=0.4),
+        ),
+    )
+    return first_of(
+        Step(
+            "nearest routing",
+            partial(twins.as_nearest, solve=_auto if close_gap else _decomposition),
+            twins.free_is_nearest,
+            always=True,
+        ),
+        plan(
+            first_of(plan(by_items, after_items, when=decomposition.splits_by_item), priced),
+            Step("", fall_back, partial(_full_model_can_help, close_gap=close_gap), always=True),
+        ),
     )
 
 
@@ -177,7 +242,10 @@ def _relaxation_if_it_fits(run: Run) -> None:
 BOUND = first_of(
     Step(FLOW_DUAL, free_routing.bound_by_prices, _large_flows),
     Step("decomposition", decomposition.bound, lambda run: _large(run) and decomposition.prices_objective(run)),
-    Step(RELAXATION, _relaxation_if_it_fits),
+    plan(Step(RELAXATION, _relaxation_if_it_fits), PERSPECTIVE),
 )
 
-AUTO = first_of(plan(decomposition_plan(close_gap=True), when=_large), FULL_MODEL)
+DECOMPOSITION = decomposition_plan(close_gap=False)
+AUTO = first_of(
+    plan(decomposition_plan(close_gap=True), when=lambda run: _large(run) or twins.free_is_nearest(run)), FULL_MODEL
+)

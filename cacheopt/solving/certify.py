@@ -67,8 +67,7 @@ def certify(
         ours.search.progress = lambda _: search.follow(ours.search)
         apply(METHODS["auto"], ours, {})
         finish(ours)
-    search.follow(ours.search)
-    search.prices, search.steps, search.notes = ours.search.prices, ours.search.steps, search.notes + ours.search.notes
+    search.adopt(ours.search)
     if (best := ours.search.objective) is not None and best != assessment.value:
         search.details["best_found"] = best + run.problem.offset
         search.reason = "a better solution exists"

@@ -10,7 +10,7 @@ from typing import Any
 
 from cacheopt.clock import OutOfTime
 from cacheopt.errors import InputError
-from cacheopt.instance import Solution
+from cacheopt.instance import Placement, Solution
 from cacheopt.models.given import TABLES, solution_from
 from cacheopt.models.parts.base import Constraint
 from cacheopt.models.parts.constraints import Exactly
@@ -35,6 +35,7 @@ def as_solution(problem: Problem, placement: Any, **tables: Any) -> Solution:
             raise InputError(f"this result has no solution: {placement.reason}")
         placement = {name: getattr(placement, name) for name in TABLES}
     given = {name: table for name, table in tables.items() if table is not None}
+    placement = Solution(placement) if isinstance(placement, Placement) else placement
     if isinstance(placement, Solution):
         extra = Solution.from_tables(problem.instance, [], **given)
         return replace(
@@ -73,6 +74,12 @@ def completed(run: Run, solution: Solution) -> tuple[Solution, Run | None]:
     if side.search.solution is not None:
         note(f"no {lacking} was given, so this is {best} for the placement")
     return side.search.solution or default, side
+
+
+def offer_start(run: Run, start: Any) -> None:
+    run.search.steps.append("your start")
+    if faults := run.offer(as_solution(run.problem, start)).faults:
+        run.search.note(f"the start is infeasible, so it was not used: {faults[0]}")
 
 
 def method_name(method: Any) -> str:

@@ -9,8 +9,8 @@ from cacheopt.models.problem import Problem
 from cacheopt.optimality import FINEST_GAP
 from cacheopt.result import improvement_ratio
 from cacheopt.solving.algorithms import elastic, fractional, rate, submodular
-from cacheopt.solving.auto import AUTO, GLOBAL_SEARCH, decomposition_plan
-from cacheopt.solving.given import own_method
+from cacheopt.solving.auto import AUTO, DECOMPOSITION, GLOBAL_SEARCH
+from cacheopt.solving.given import offer_start, own_method
 from cacheopt.solving.run import Method, Run
 
 
@@ -23,6 +23,15 @@ def exact(run: Run) -> None:
         exactly = abs(search.bound - search.objective) <= FINEST_GAP * abs(search.objective)
         if reached is None or reached >= 1 - search.target_gap:
             search.guarantee = 1.0 if exactly and (reached or 1) >= 1 - FINEST_GAP else 1 - search.target_gap
+
+
+def _from_start(plan: Callable[[Run], object]) -> Callable[..., None]:
+    def search(run: Run, *, start: Any = None) -> None:
+        if start is not None:
+            offer_start(run, start)
+        plan(run)
+
+    return search
 
 
 def _needs_scip(problem: Problem) -> str | None:
@@ -40,9 +49,9 @@ def _needs_fractional(problem: Problem) -> str | None:
 METHODS = {
     method.name: method
     for method in (
-        Method("auto", AUTO, bounds_itself=True),
+        Method("auto", _from_start(AUTO), bounds_itself=True),
         Method("exact", exact, _needs_scip, bounds_itself=True),
-        Method("decomposition", decomposition_plan(close_gap=False), bounds_itself=True),
+        Method("decomposition", _from_start(DECOMPOSITION), bounds_itself=True),
         *submodular.METHODS,
         Method("ipopt", fractional.ipopt, _needs_fractional),
         *rate.METHODS,

@@ -18,7 +18,7 @@ from cacheopt.search.assessment import objective_details
 from cacheopt.search.incumbent import Search
 from cacheopt.solving.algorithms.free_routing import LOOPS
 from cacheopt.solving.run import Method, Run
-from cacheopt.solving.tables import result_tables
+from cacheopt.solving.tables import limit_table, result_tables
 from cacheopt.version import __version__
 
 INTERRUPTED = "interrupted"
@@ -33,7 +33,7 @@ def outcome(run: Run, method: Method, options: Mapping[str, Any]) -> Result:
     tables: dict[str, Any] = {"placement": Placement.empty().frame(net)}
     if search.best is not None:
         details = objective_details(problem, search.best) | details
-        tables = result_tables(problem, search.best, search.prices)
+        tables = result_tables(problem, search.best, search.prices) | {"limits": limit_table(search.limit_prices)}
     if problem.routing == "free" and not problem.integer:
         notes.append(LOOPS)
     if isinstance(problem.objective, LinkCost) and not problem.objective.monotone(problem):

@@ -23,6 +23,7 @@ ONE_DEMAND = "it serves one demand, with fixed or free routing"
 class _Shared:
     outer: OuterApproximation | None = None
     separable: Separable | str | None = None
+    priced: Any = None  # a Priced, or what cannot be priced; its module loads Numba
     chains: Instance | None = None
     bounded: bool = False  # some relaxation has had its turn
 

@@ -80,8 +80,8 @@ def finish(run: Run) -> None:
         if search.infeasible and run.shared.outer is not None:
             search.reason = "the limits conflict; there was no time left to find out which"
             search.reason = run.shared.outer.conflict(run.clock)
-        elif not search.prices and _has_prices(run):
-            search.prices |= run.sharing(0.5).relaxation().prices(run.clock)
+        elif not (search.prices or search.limit_prices) and _has_prices(run):
+            run.sharing(0.5).relaxation().report_prices(run.clock)
 
 
 def _has_prices(run: Run) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cacheopt.arrays import Floats
-from cacheopt.evaluation import SolutionSpace, Traffic
+from cacheopt.evaluation import Limit, SolutionSpace, Traffic
 from cacheopt.instance import Solution
 from cacheopt.instance.solution import requests_frame
 from cacheopt.models.papers.elastic import Rent
@@ -15,6 +15,7 @@ from cacheopt.models.parts.link_cost import LinkCost
 from cacheopt.models.problem import Problem
 from cacheopt.search.assessment import Assessment
 
+ALL_LISTED = 100
 OF_COPIES = ("placement", "caches")  # the same in all scenarios
 
 
@@ -71,6 +72,14 @@ def _tables(problem: Problem, space: SolutionSpace, traffic: Traffic, prices: di
         if solution.routing
         else requests.assign(cost=traffic.cost, gain=traffic.gain, hit=traffic.hit),
     }
+
+
+def limit_table(prices: list[tuple[Limit, float]]) -> pd.DataFrame | None:
+    """The dearest first. Of many limits, only those that have a price are listed."""
+    rows = [(limit.text, price * limit.unit * limit.kind.per[1], limit.kind.per[0]) for limit, price in prices]
+    rows = [row for row in rows if row[1] > 0] if len(rows) > ALL_LISTED else rows
+    table = pd.DataFrame(rows, columns=["limit", "price", "per"])
+    return table.sort_values("price", ascending=False, kind="stable", ignore_index=True) if rows else None
 
 
 def _variables(problem: Problem, solution: Solution) -> pd.DataFrame | None:

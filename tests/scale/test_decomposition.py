@@ -114,8 +114,9 @@ def test_units_do_not_matter(units):
 @pytest.mark.parametrize(
     ("build", "named"),
     [
-        (lambda net: co.Fair(net, per="item"), "FairGain"),
-        (lambda net: co.CachingGain(net, constraints=[co.CacheBudget(1)]), "CacheBudget"),
+        (lambda net: co.CachingGain(net, constraints=[co.MaxSites(1)]), "MaxSites"),
+        (lambda net: co.CachingGain(net, constraints=[lambda m: m.total_hits <= 1]), "rule <lambda>"),
+        (lambda net: co.Problem(net, co.PeakUtilisation(), [co.CacheCapacity()]), "PeakUtilisation"),
     ],
 )
 def test_what_cannot_be_priced_is_named_and_solved_in_full(build, named):

@@ -187,9 +187,7 @@ class Core:
                 body = self.add(f"{name}_constant_{len(rows)}", pyo.Expression(expr=limit.body))
             else:
                 body = limit.body
-            if within := self.space.within:
-                limit = replace(limit, text=f"{limit.text} {within}", priced=None)
-            self.limits.append((limit, rows.add((limit.lower, body, limit.upper))))
+            self.limits.append((limit.said(self.space.within), rows.add((limit.lower, body, limit.upper))))
         return rows
 
     def define(
@@ -250,16 +248,6 @@ class Core:
         net, keys = self.net, list(self.m.x)
         node = np.array([net.node_index[v] for v, _ in keys], dtype=np.int32)
         return node, np.array([net.item_index[i] for _, i in keys], dtype=np.int32)
-
-    def prices(self, worths: Iterable[float]) -> dict[str, Floats]:
-        """Arrange the worth of each priced limit, given in their order, by "cache" and "link"."""
-        sizes = {"cache": len(self.net.nodes), "link": len(self.net.links)}
-        prices: dict[str, Floats] = {}
-        for (kind, number), worth in zip(
-            (limit.priced for limit, _ in self.limits if limit.priced), worths, strict=True
-        ):
-            prices.setdefault(kind, np.zeros(sizes[kind]))[number] += max(worth, 0.0)
-        return prices
 
 
 def linear(weights: Floats, terms: list[Any], constant: float = 0.0) -> Any:

@@ -9,15 +9,20 @@ from cacheopt.memory import require_memory
 PER_HOP, PER_FLOW = 4_000, 2_000
 
 
-def model_bytes(space: SolutionSpace, form: str) -> float:
-    """An estimate of what it takes to build and solve the problem's model."""
+def model_terms(space: SolutionSpace, form: str) -> float:
+    """The number of hops, options or flows, which is what the model's size grows with."""
     net = space.instance
     if space.routing == "fixed":
-        return float(PER_HOP * len(net.paths))
+        return len(net.paths)
     if space.has_options:
-        return float(PER_HOP * space.route_options.counts(space.cheapest_is_best).sum())
+        return float(space.route_options.counts(space.cheapest_is_best).sum())
     flows = len(net.items) if form == "product" else len(Commodities.of(net))
-    return float(PER_FLOW * flows * (len(net.link_source) + len(net.nodes)))
+    return flows * (len(net.link_source) + len(net.nodes))
+
+
+def model_bytes(space: SolutionSpace, form: str) -> float:
+    """An estimate of what it takes to build and solve the problem's model."""
+    return float((PER_FLOW if space.routing == "free" else PER_HOP) * model_terms(space, form))
 
 
 def require_memory_for_model(spaces: Iterable[SolutionSpace], form: str, advice: str = "") -> None:

@@ -53,7 +53,7 @@ class Gain(Objective):
 
     def magnitude(self, traffic: Traffic, value: float) -> float:
         """On one demand's own paths the gain is a sum of savings. Elsewhere it is a difference of two costs."""
-        summed = traffic.solution.ways is None and traffic.net.request_number is None
+        summed = traffic.solution.ways is traffic.solution.routing is None and traffic.net.request_number is None
         return abs(value) + (0.0 if summed else float(traffic.net.link_cost @ traffic.load))
 
     def ideal(self, space: SolutionSpace) -> float:

@@ -7,7 +7,7 @@ from typing import Any, Self
 from cacheopt.arrays import Floats
 from cacheopt.errors import InputError, require_number
 from cacheopt.evaluation import Limit, PackingLimits, SolutionSpace, SupermodularCost, Traffic
-from cacheopt.instance import Instance
+from cacheopt.instance import Instance, Placement
 from cacheopt.models.core.copies import Core
 
 
@@ -38,6 +38,10 @@ class Constraint(Part, ABC):
     @abstractmethod
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
         """`m` is the Pyomo model, or a solution's numbers under the same names."""
+
+    def known_plan(self, net: Instance) -> Placement | None:
+        """A placement that keeps this constraint, and that a search may begin from."""
+        return None
 
     def restrict(self, net: Instance, packing: PackingLimits) -> bool:
         """Write this constraint into `packing`; return False if that cannot express all of it."""

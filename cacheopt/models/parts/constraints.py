@@ -47,7 +47,12 @@ class LinkCapacity(Constraint):
         require_capacities(space.instance)
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
-        kind = Kind("{} links are full", "some link is loaded to at least {} of its capacity", self.utilisation)
+        kind = Kind(
+            "{} links are full",
+            "some link is loaded to at least {} of its capacity",
+            self.utilisation,
+            per=("point of utilisation", 0.01),
+        )
         for number in np.flatnonzero(np.isfinite(net.link_capacity)).tolist():
             (u, v), capacity = net.links[number], float(net.link_capacity[number])
             most = self.utilisation * capacity
@@ -67,7 +72,9 @@ class CacheBudget(Constraint):
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
         stored = sum(m.stored[v] for v in m.nodes)
-        kind = Kind("{} budgets are spent", "the budget would have to be at least {}", self.total)
+        kind = Kind(
+            "{} budgets are spent", "the budget would have to be at least {}", self.total, per=("unit of size", 1)
+        )
         yield Limit(kind, f"all caches together hold at most {self.total:.12g}", stored, upper=self.total)
 
     def restrict(self, net: Instance, packing: PackingLimits) -> bool:
@@ -163,13 +170,16 @@ class MaxChanges(_NamedCopies):
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, most={self.most:g}, removals={self.removals})"
 
+    def known_plan(self, net: Instance) -> Placement:
+        return self.placement(net)
+
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
         current = self.names(net)
         kept = sum(m.x[copy] for copy in current)
         added = sum(m.copies[i] for i in m.catalog) - kept
         changes = added + len(current) - kept if self.removals else added
         verb = "added or removed" if self.removals else "added"
-        kind = Kind("{} limits on changes bind", "it takes at least {} changes", self.most)
+        kind = Kind("{} limits on changes bind", "it takes at least {} changes", self.most, per=("change", 1))
         yield Limit(kind, f"at most {self.most:g} copies are {verb}", changes, upper=self.most, size=len(current))
 
 
@@ -199,8 +209,19 @@ class Copies(Constraint):
         return [net.item_number(item) for item in (self.items if several else [self.items])]
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
-        few = Kind(f"{{}} items have at least {self.least:g} copies", "some item has {} at most", self.least, False)
-        many = Kind(f"{{}} items have at most {self.most or 0:g} copies", "some item needs at least {}", self.most or 0)
+        few = Kind(
+            f"{{}} items have at least {self.least:g} copies",
+            "some item has {} at most",
+            self.least,
+            False,
+            per=("copy", 1),
+        )
+        many = Kind(
+            f"{{}} items have at most {self.most or 0:g} copies",
+            "some item needs at least {}",
+            self.most or 0,
+            per=("copy", 1),
+        )
         for i in (net.items[number] for number in self._numbers(net)):
             if self.least:  # a copy off every path counts too, so name them all
                 everywhere = sum(m.x[v, i] for v in m.nodes)
@@ -225,7 +246,13 @@ class MinHitRatio(Constraint):
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
         surplus, demand = m.total_hits - self.ratio * m.total_rate, float(net.request_rate.sum())
-        kind = Kind("{} hit ratios are asked for", "the hit ratio can reach {} at most", self.ratio, rising=False)
+        kind = Kind(
+            "{} hit ratios are asked for",
+            "the hit ratio can reach {} at most",
+            self.ratio,
+            rising=False,
+            per=("point of hit ratio", 0.01),
+        )
         yield Limit(kind, f"the hit ratio is at least {self.ratio:g}", surplus, lower=0, size=demand, unit=demand)
 
 
@@ -241,7 +268,7 @@ class MaxRequestCost(Constraint):
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
         most = f"at most {self.cost:.12g}"
-        kind = Kind(f"{{}} requests cost {most}", "some request costs at least {}", self.cost)
+        kind = Kind(f"{{}} requests cost {most}", "some request costs at least {}", self.cost, per=("unit of cost", 1))
         for row, r in enumerate(net.requests):
             yield Limit(kind, f"{net.describe_request(row)} costs {most}", m.cost[r], upper=self.cost)
 

@@ -60,7 +60,7 @@ class MaxSites(Constraint):
         require_number("most", self.most, whole=True)
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
-        kind = Kind("{} limits on sites bind", "it takes at least {} sites", self.most)
+        kind = Kind("{} limits on sites bind", "it takes at least {} sites", self.most, per=("site", 1))
         yield Limit(kind, f"at most {self.most:g} sites are open", sum(m.open[v] for v in m.nodes), upper=self.most)
 
 

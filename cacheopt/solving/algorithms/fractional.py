@@ -27,8 +27,7 @@ def whole_copies_suffice(problem: Problem) -> bool:
 
 def as_whole_copies(run: Run, solve: Callable[[Run], None]) -> None:
     search, whole = run.search, integer_twin(run, solve, 0.0)
-    search.follow(whole.search)
-    search.prices, search.infeasibility = whole.search.prices, whole.search.infeasibility
+    search.adopt(whole.search)
     run.shared.outer = whole.shared.outer
 
 
@@ -40,8 +39,7 @@ def offer_relaxation(run: Run) -> None:
 def multistart(run: Run, solve: Callable[[Run], None]) -> None:
     """Iterated local search: IPOPT from several starts, then from perturbations of the best."""
     search, guide = run.search, run.relaxation().relaxed_solution()
-    effort = Clock(EFFORT * search.clock.limit - search.clock.elapsed, parent=run.clock)
-    effort.limit = min(effort.limit, run.clock.remaining)
+    effort = Clock(min(EFFORT * search.clock.limit, run.clock.remaining), parent=run.clock)
     local = LocalSolver(search, run.clock)
     for number, (start, warm) in enumerate(_starts(run, guide, solve)):
         local.improve(start, effort if number and search.best else run.clock, warm)

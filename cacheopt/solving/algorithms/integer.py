@@ -37,7 +37,7 @@ def is_relaxed(run: Run) -> bool:
 
 
 def read_prices(run: Run) -> None:
-    run.search.prices |= run.relaxation().prices(run.clock)
+    run.relaxation().report_prices(run.clock)
 
 
 def branch(run: Run) -> None:

@@ -7,9 +7,9 @@ from typing import Any
 from cacheopt.arrays import Bools, Floats
 from cacheopt.errors import InputError, UnsupportedError, require_choice, require_number
 from cacheopt.evaluation import PackingLimits, SupermodularCost, Traffic
+from cacheopt.evaluation.chains import as_one_demand
 from cacheopt.evaluation.packing import equal_sizes
 from cacheopt.heuristics import rounding as schemes
-from cacheopt.heuristics.chains import as_one_demand
 from cacheopt.heuristics.continuous_greedy import continuous_greedy, reaches
 from cacheopt.heuristics.gradients import ExactGradient, Gradient, SampledGradient
 from cacheopt.heuristics.greedy import lazy_greedy, random_placement

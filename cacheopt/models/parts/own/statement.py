@@ -19,6 +19,7 @@ from cacheopt.models.parts.own.calling import MissingName, call
 from cacheopt.models.parts.own.components import require_range, require_understood, variables_in, within
 from cacheopt.models.parts.own.names import OF_COPIES, ON_DEMAND, Names, Quantity, Shadowed
 
+Form = tuple[list[tuple[Quantity, float]], float] | None  # (terms, constant) if linear in the quantities alone
 Key = tuple[str, str]  # a variable's name and its index
 
 
@@ -30,6 +31,8 @@ class Row:
     variables: list[Any]  # the user's own
     quantities: set[str]  # the documented names that it reads
     linear: bool
+    part: str
+    form: Form
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class Term:
     constant: float
     per_case: bool
     scored: list[Any]  # the user's variables in it
+    forms: list[Form]
 
 
 def state(
@@ -90,13 +94,12 @@ class Statement:
         self.scored = [variable for term in self.terms for variable in term.scored]
 
     def _term(self, term: CustomObjective, expressions: list[Any], per_case: bool) -> Term:
-        scored = [
-            var for one in expressions for var in self._read(one, repr(term), term.maximize, not term.maximize)[0]
-        ]
+        read = [self._read(one, repr(term), term.maximize, not term.maximize) for one in expressions]
+        scored, forms = [variable for own, *_ in read for variable in own], [form for *_, form in read]
         if per_case:
-            return Term(expressions, 0.0, True, scored)
+            return Term(expressions, 0.0, True, scored, forms)
         constant, rest = _without_constant(expressions[0])
-        return Term([rest], constant, False, scored)
+        return Term([rest], constant, False, scored, [forms[0] and (forms[0][0], forms[0][1] - constant)])
 
     def _call(self, parts: list[UserFunction]) -> list[tuple[list[Any], bool]]:
         """In their order, except that a part waits for a name that a later one adds."""
@@ -215,15 +218,14 @@ class Statement:
                     low, body, high = row.to_bounded_expression(evaluate_bounds=True)
                 except ValueError as error:
                     raise InputError(f"{text}: {error}") from error
-                variables, quantities, linear = self._read(body, text, low is not None, high is not None)
+                variables, quantities, linear, form = self._read(body, text, low is not None, high is not None)
                 # Only an inequality that the user wrote can be said to give.
                 gives = not (piecewise or row.equality or any(word[0] == "_" for word in row.name.split(".") if word))
-                yield Row(
-                    text, plain if gives and (variables or quantities) else fixed, row, variables, quantities, linear
-                )
+                kind = plain if gives and (variables or quantities) else fixed
+                yield Row(text, kind, row, variables, quantities, linear, repr(part), form)
 
-    def _read(self, expression: Any, where: str, high: bool, low: bool) -> tuple[list[Any], set[str], bool]:
-        """(the user's variables, the documented names, whether it is linear). `high` if a higher value can help."""
+    def _read(self, expression: Any, where: str, high: bool, low: bool) -> tuple[list[Any], set[str], bool, Form]:
+        """(the user's variables, the documented names, whether it is linear, its form). `high` if higher can help."""
         variables = variables_in(expression, where)
         for variable in variables:
             if id(variable) not in self._own and id(variable) not in self.quantity:
@@ -240,7 +242,15 @@ class Statement:
                 if low if slope > 0 else high:
                     self.lowered.add(quantity)
         names = {self.quantity[id(variable)][0] for variable in variables if id(variable) in self.quantity}
-        return [variable for variable in variables if id(variable) in self._own], names, repn.nonlinear_expr is None
+        own, linear = [variable for variable in variables if id(variable) in self._own], repn.nonlinear_expr is None
+        if own or not linear:
+            return own, names, linear, None
+        return (
+            own,
+            names,
+            True,
+            ([(self.quantity[id(var)], float(slope)) for var, slope in slopes], float(repn.constant)),
+        )
 
     @property
     def wants_misses(self) -> bool:

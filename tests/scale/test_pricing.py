@@ -1,0 +1,173 @@
+"""The decomposition by requests: no bound of it cuts off the optimum, for any part, routing or case that it prices."""
+
+import itertools
+import math
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from choices_oracle import ROUTINGS, SPLITS, World
+from oracle import Tiny
+from problems.test_choices_brute_force import SEEDS, refusal, solved
+
+import cacheopt as co
+from cacheopt.clock import Clock
+from cacheopt.relaxations.lagrangian import knapsack_kernels
+from cacheopt.search.incumbent import Search
+from cacheopt.solving import auto
+from cacheopt.solving.algorithms import decomposition, pricing
+from cacheopt.solving.run import Run
+
+GEANT = Path(__file__).parents[2] / "data" / "geant"
+PARTS = ["gain", "fair", "fair items", "queues", "rent", "own hits", "links", "hits", "cost", "budget", "own load"]
+
+
+@pytest.fixture
+def bounds(monkeypatch):
+    """Every bound that it finds, before the search caps it at its best solution. No other search helps out."""
+    seen, tighten = [], pricing.PricingSearch._tighten
+
+    def spy(self, bound, proof, noise=0.0):
+        seen.append(bound - noise + self.search.sign * self.run.problem.offset)
+        tighten(self, bound, proof, noise)
+
+    monkeypatch.setattr(pricing.PricingSearch, "_tighten", spy)
+    monkeypatch.setattr(decomposition, "_on_trees", lambda _: None)
+    monkeypatch.setattr(decomposition, "FINDING", -1)
+    monkeypatch.setattr(Run, "aside", lambda run, *_: Run(Search(run.problem, Clock(0), 1, 0, run.search.solver)))
+    return seen
+
+
+def assert_valid(result, optimum, bounds):
+    sign, slack = 1 if result.maximize else -1, 1e-9 * (1 + abs(optimum))
+    if math.isinf(optimum):
+        assert result.objective is None
+        return
+    assert result.status != "infeasible"
+    assert all(bound <= -sign * optimum + slack for bound in bounds)
+    assert result.objective is None or sign * (optimum - result.objective) >= -slack
+    assert result.bound is None or sign * (result.bound - optimum) >= -slack
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize(("routing", "split"), list(itertools.product(["fixed", "source", "nearest", "reach"], SPLITS)))
+def test_against_brute_force(routing, split, seed, bounds):
+    for part in (part for part in PARTS if not refusal(routing, split, part)):
+        bounds.clear()
+        world = World(zlib.crc32(f"{part} {routing} {split} {seed}".encode()))
+        _, result, optimum = solved(world, routing, split, part, "decomposition")
+        assert_valid(result, optimum, bounds)
+        if part in ("gain", "fair", "rent", "budget"):
+            assert result.status == "optimal", part
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_limits_on_copies_against_the_full_model(seed, bounds):
+    tiny = Tiny(seed, nodes=6, items=4, requests=12, sized=seed % 2)
+    net = tiny.instance()
+    today = co.solve(co.CachingGain(net), "random", seed=seed).placement
+    for limits in (
+        [co.MaxChanges(today, 2)],
+        [co.MaxChanges(today, 1, removals=False), co.Copies(most=2)],
+        [co.Copies(least=1, most=2)],
+        [co.Pinned(today[:1]), co.Forbidden(today[1:2]), co.CacheBudget(4)],
+        [lambda m: sum(m.stored.values()) >= 3, lambda m: m.copies[net.items[0]] == m.copies[net.items[1]]],
+    ):
+        problem = co.CachingGain(net, constraints=limits)
+        exact = co.solve(problem, "exact", gap=1e-8)
+        bounds.clear()
+        result = co.solve(problem, "decomposition")
+        assert_valid(result, -math.inf if exact.objective is None else exact.objective, bounds)
+        assert result.status == exact.status
+
+
+def test_stopped_at_any_moment(bounds, monkeypatch):
+    problem, _, optimum = solved(World(5), "nearest", "periods", "budget")
+    for looks in (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377):
+        count = itertools.count()
+        monkeypatch.setattr(Clock, "expired", property(lambda _, count=count, looks=looks: next(count) >= looks))
+        assert_valid(co.solve(problem, "decomposition"), optimum, bounds)
+
+
+def test_prices_prove_infeasibility(bounds):
+    result = co.solve(co.CachingGain(co.read(GEANT), constraints=[co.MinHitRatio(0.9)]), "decomposition")
+    assert (result.status, result.proof) == ("infeasible", "checked multipliers")
+    assert result.reason == "these cannot all hold: the hit ratio is at least 0.9; 22 caches are full"
+
+
+@pytest.mark.parametrize("method", ["exact", "decomposition"])
+def test_a_price_is_what_one_more_of_the_limit_gains(method):
+    net = co.read(GEANT)
+
+    def solve(limit):
+        return co.solve(co.Problem(net, co.Gain(), [limit]), method, gap=1e-6)
+
+    less, result, more = (solve(co.CacheBudget(total)) for total in (29, 30, 31))
+    [(limit, price, per)] = result.limits.to_numpy()
+    assert (limit, per) == ("all caches together hold at most 30", "unit of size")
+    assert 0.99 * (more.objective - result.objective) <= price <= 1.01 * (result.objective - less.objective)
+
+
+def test_the_price_of_a_point_of_hit_ratio():
+    requests = {"item": ["big", *"wxyz"], "node": "a", "rate": [30, 17.5, 17.5, 17.5, 17.5]}
+    items = {"item": ["big", *"wxyz"], "server": ["far", "o", "o", "o", "o"], "size": [4, 1, 1, 1, 1]}
+    links = {"source": ["a", "a"], "target": ["o", "far"]}
+    net = co.Instance.from_tables({"node": ["a", "o", "far"], "cache": [4, 0, 0]}, links, items, requests)
+    result = co.solve(co.CachingGain(net, constraints=[co.MinHitRatio(0.5)]))
+    # Trading the big item for the four small ones loses a gain of 50 and wins 40 points.
+    assert result.limits[["price", "per"]].to_numpy().tolist() == [[pytest.approx(50 / 40), "point of hit ratio"]]
+
+
+def test_a_start_is_never_lost():
+    problem = co.CachingGain(co.read(GEANT), routing="nearest")
+    best = co.solve(problem)
+    assert co.solve(problem, start=best, time_limit=0).objective == best.objective
+    assert (
+        "the start is infeasible" in co.solve(problem, start=[("de1.de", i) for i in problem.instance.items]).notes[0]
+    )
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("split", ["one", "periods"])
+def test_free_routing_with_linear_costs_is_nearest(seed, split):
+    problem = co.CachingGain(World(seed).instance, **ROUTINGS["free"], **SPLITS[split])
+    result = co.solve(problem)
+    assert "nearest routing" in result.steps
+    assert (result.status, result.objective) == ("optimal", pytest.approx(co.solve(problem, "exact").objective))
+    assert co.certify(problem, result).objective == pytest.approx(result.objective)
+
+
+def test_a_hopeless_model_is_not_built(monkeypatch):
+    monkeypatch.setattr(auto, "LARGE_HOPS", 0)
+    monkeypatch.setattr(decomposition, "FINDING", 0)
+    result = co.solve(co.CachingGain(co.read(GEANT), constraints=[co.MaxSites(2)]))
+    assert "cannot price MaxSites(most=2), and the full model has no chance" in result.reason
+    assert "convex relaxation" not in result.steps
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_knapsacks_against_brute_force(seed):
+    worth, size = np.random.default_rng(seed).uniform(0.1, 1, (2, 9))
+    order = np.argsort(-worth / size)
+    worth, size, (trial, best) = worth[order], size[order], np.zeros((2, 9), dtype=bool)
+    most = knapsack_kernels.knapsacks(np.array([0, 9]), worth, size, np.array([seed / 4]), trial, best)
+    fitting = [chosen for chosen in itertools.product((0, 1), repeat=9) if size @ chosen <= seed / 4]
+    assert most == pytest.approx(max(worth @ chosen for chosen in fitting)) == pytest.approx(worth @ best)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("alpha", [0, 0.5, 1, 2])
+def test_the_perspective_bound_covers_every_solution(seed, alpha, monkeypatch):
+    from cacheopt.relaxations.lagrangian.rate_dual import RateDual
+
+    net, seen, proof = (
+        Tiny(seed, sized=seed % 2, requests=6).instance().changed(capacity_factor=0.1),
+        [],
+        RateDual.proof,
+    )
+    monkeypatch.setattr(RateDual, "proof", lambda dual: seen.append(proof(dual)) or seen[-1])
+    result = co.solve(co.RateControl(net, alpha=alpha), time_limit=2)
+    at_server = co.RateUtility(alpha).curve(net.request_rate[net.paths.length == 0]).sum()
+    assert all(at_server - found.bound >= result.objective - 1e-7 * (1 + abs(result.objective)) for found in seen)
+    assert not any("contradicted" in note for note in result.notes)
