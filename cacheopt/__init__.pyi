@@ -52,6 +52,7 @@ from .scenarios import scenario as scenario
 from .simulation.outcome import Simulation as Simulation
 from .simulation.policies.policy import Policy as Policy
 from .simulation.simulate import simulate as simulate
+from .solving.certificate import verify as verify
 from .solving.certify import certify as certify
 from .solving.compare import compare as compare
 from .solving.fairness import price_of_fairness as price_of_fairness

@@ -43,6 +43,9 @@ class Result:
     bound: float | None  # no solution is better than this
     proof: str | None = None  # what the bound, or the infeasibility, rests on
     tolerance: float | None = None  # the absolute gap up to which this objective counts as optimal
+    verified_bound: float | None = None  # what the verifier derives from the certificate
+    certified_problem: str | None = None  # a digest of the problem that the certificate states
+    certificate: dict[str, Any] | None = None
     baseline: float | None  # the objective with empty caches, where that is finite
     guarantee: float | None  # the least `ratio` to the optimum that theory promises of the method here
     seconds: float
@@ -96,6 +99,8 @@ class Result:
             lines.append(("objective", f"{self.objective:,.8g} ({self.measure})"))
         if self.bound is not None:
             lines.append(("bound", f"{self.bound:,.8g}"))
+        if self.certificate is not None:
+            lines.append(("verified", self._verified_in_words()))
         if self.gap is not None:
             lines.append(("gap", self._gap_in_words()))
         if self.proof is not None:
@@ -118,6 +123,14 @@ class Result:
 
     def _is_mostly_constant(self) -> bool:
         return self.status != "optimal" and self.ratio is not None and 1 - self.ratio > 10 * (self.gap or 0.0)
+
+    def _verified_in_words(self) -> str:
+        if self.verified_bound is None or self.objective is None:
+            return "the certificate proves it" if self.status == "infeasible" else "the solution, but no bound"
+        if f"{self.verified_bound:.8g}" == f"{self.bound or 0.0:.8g}":
+            return "the certificate proves this bound"
+        gap = relative_gap(self.objective, self.verified_bound)
+        return f"the certificate proves {self.verified_bound:,.8g}, a gap of {gap:.3%}"
 
     def _gap_in_words(self) -> str:
         share, ratio = f"{self.gap:.3%}", self.ratio or 0.0

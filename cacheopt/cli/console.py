@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from io import TextIOWrapper
 from typing import Any, NoReturn
 
-BAD_INPUT, INFEASIBLE, NO_SOLUTION, INTERRUPTED = 2, 3, 4, 130
+BAD_INPUT, INFEASIBLE, NO_SOLUTION, NOT_VERIFIED, INTERRUPTED = 2, 3, 4, 5, 130
 CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 

@@ -7,13 +7,14 @@ from typing import Annotated
 
 import typer
 
-from cacheopt.cli import compare, console, export, generate, inspect, report, simulate, solve, study
+from cacheopt.cli import compare, console, export, generate, inspect, report, simulate, solve, study, verify
 from cacheopt.errors import InputError
 from cacheopt.version import __version__
 
 app = typer.Typer(
     help="Optimise networks of caches, with a valid bound on every answer.",
-    epilog="Exit codes: 0 a solution, 2 bad input, 3 infeasible, 4 no solution within the limit, 130 interrupted.",
+    epilog="Exit codes: 0 a solution, 2 bad input, 3 infeasible, 4 no solution within the limit, 5 not verified, "
+    "130 interrupted.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -21,7 +22,7 @@ app = typer.Typer(
 )
 for command in (solve.solve, compare.compare, solve.certify, inspect.inspect, generate.generate, export.export):
     app.command()(command)
-for command in (simulate.simulate, study.study, report.report):
+for command in (verify.verify, simulate.simulate, study.study, report.report):
     app.command()(command)
 
 

@@ -32,6 +32,7 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     groups: dict[str, Any] = {p.name: p.annotation for p in parameters if is_dataclass(p.annotation)}
     flat = [p for p in parameters if p.name not in groups]
     flat += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
+    flat.sort(key=lambda p: p.name != "instance")  # it is every command's first argument
 
     @wraps(command)
     def call(**values: Any) -> None:

@@ -18,6 +18,7 @@ METHODS = (
     "auto, exact, greedy, random, lp-pipage, l-method, continuous-greedy, decomposition, ipopt, lbsb, "
     "convex-relaxation, greedy1, greedy2, gcfw, gradient-projection or cost-greedy."
 )
+Certificate = Annotated[bool, typer.Option("--certificate", help="Add a proof of the bound that `verify` can check.")]
 ROWS_SHOWN, SCORES_SHOWN = 5, 24
 
 
@@ -37,6 +38,7 @@ def solve(
     price_of_fairness: Annotated[
         bool, typer.Option("--price-of-fairness", help="Also find the share of caching gain that is given up.")
     ] = False,
+    certificate: Certificate = False,
     out: Out = None,
     json: Json = False,
 ) -> None:
@@ -54,7 +56,15 @@ def solve(
         options["start"] = tables if whole else tables["placement"]
     method_for(problem, method).check_options(options)
     with live_progress() as progress:
-        result = co.solve(problem, method, seed=source.seed, progress=progress, **search.keywords(), **options)
+        result = co.solve(
+            problem,
+            method,
+            seed=source.seed,
+            progress=progress,
+            certificate=certificate,
+            **search.keywords(),
+            **options,
+        )
         if price_of_fairness and result.objective is not None and result.reason != "interrupted":
             least, most = co.price_of_fairness(problem, result, time_limit=search.time_limit, gap=search.gap)
             result = replace(
@@ -69,6 +79,7 @@ def certify(
     variant: ProblemOptions,
     search: SearchOptions,
     solution: Annotated[Path, typer.Option(metavar="PATH", help="A result folder or a placement table.")],
+    certificate: Certificate = False,
     out: Out = None,
     json: Json = False,
 ) -> None:
@@ -80,7 +91,9 @@ def certify(
     problem = variant.on(source.load())
     yours = read_solution_tables(solution, **source.reading)
     with live_progress() as progress:
-        result = co.certify(problem, yours, seed=source.seed, progress=progress, **search.keywords())
+        result = co.certify(
+            problem, yours, seed=source.seed, progress=progress, certificate=certificate, **search.keywords()
+        )
     _conclude(result, out, json)
 
 

@@ -39,6 +39,7 @@ class Limit:
     priced: tuple[str, int] | None = None  # ("cache", node) or ("link", link): its multiplier is a price
     size: float = 0.0  # the scale for tolerances, if the side alone understates it
     unit: float = 1.0  # how far the side moves when the setting does by 1
+    key: str = ""  # which of its part's limits it is, as a certificate names it
 
     def said(self, within: str) -> "Limit":
         """As a limit of one scenario or period, if `within` names one."""

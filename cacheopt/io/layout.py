@@ -6,7 +6,7 @@ from pathlib import Path
 from cacheopt.instance.build import REQUIRED
 
 INSTANCE_TABLES = tuple(REQUIRED)
-SUMMARY = "result.json"
+SUMMARY, CERTIFICATE = "result.json", "certificate.json"
 RESULT_FILES = {
     "placement": "placement.csv",
     "rates": "rates.csv",
@@ -20,6 +20,7 @@ RESULT_FILES = {
     "limits": "limit_prices.csv",
     "history": "history.csv",
 }
+WRITTEN = (*RESULT_FILES.values(), CERTIFICATE)  # beside the summary
 TABLE_SUFFIXES = ("csv", "tsv", "txt", "xlsx", "csv.gz", "tsv.gz", "txt.gz")
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from cacheopt.errors import InputError
 from cacheopt.instance import Instance
 from cacheopt.io.atomic import atomic_folder, is_stream
-from cacheopt.io.layout import INSTANCE_TABLES, RESULT_FILES, SUMMARY, instance_files, table_of
+from cacheopt.io.layout import INSTANCE_TABLES, SUMMARY, WRITTEN, instance_files, table_of
 from cacheopt.io.results import read_summary, write_result_files
 from cacheopt.io.schemas import SCHEMAS
 from cacheopt.io.tables.header import unambiguous
@@ -41,7 +41,7 @@ def check_output(target: str | Path, inputs: Iterable[str | Path] = (), *, folde
     target = Path(target)
     if folder is None:
         folder = target.is_dir() or not (target.suffix or is_stream(target))
-    written = [target / name for name in (SUMMARY, *RESULT_FILES.values())] if folder else []
+    written = [target / name for name in (SUMMARY, *WRITTEN)] if folder else []
     _spare([target, *written], inputs)
     if folder:
         _check_result_folder(target)
@@ -79,18 +79,18 @@ def _check_result_folder(folder: Path) -> list[str]:
             listed = read_summary(folder)["tables"]
         except InputError as error:
             raise InputError(f"{error}; it would be overwritten, so choose another folder") from None
-    for name in RESULT_FILES.values():
+    for name in WRITTEN:
         if (folder / name).is_dir() or ((folder / name).exists() and name not in listed):
             raise InputError(
                 f"{folder / name} is not part of an earlier result, and a result would overwrite it; "
                 "move it or choose another folder"
             )
-    return [name for name in RESULT_FILES.values() if name in listed]
+    return [name for name in WRITTEN if name in listed]
 
 
 def _spare(outputs: list[Path], inputs: Iterable[str | Path]) -> None:
     for source in map(Path, inputs):
-        held = [source / name for name in (SUMMARY, *RESULT_FILES.values())] if source.is_dir() else []
+        held = [source / name for name in (SUMMARY, *WRITTEN)] if source.is_dir() else []
         for file in (source, *instance_files(source), *held):
             if file.exists() and any(output.exists() and output.samefile(file) for output in outputs):
                 raise InputError(f"the output would overwrite the input {file}; choose another place for it")

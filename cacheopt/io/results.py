@@ -17,7 +17,7 @@ from cacheopt.instance import Faults
 from cacheopt.io import limits
 from cacheopt.io.encoding import read_text
 from cacheopt.io.json_text import parse_json
-from cacheopt.io.layout import RESULT_FILES, SUMMARY
+from cacheopt.io.layout import CERTIFICATE, RESULT_FILES, SUMMARY
 from cacheopt.io.reading import Reading
 from cacheopt.io.schemas import ANY, SCHEMAS, TEXT_COLUMNS
 from cacheopt.io.tables import load_table
@@ -25,7 +25,7 @@ from cacheopt.io.writing import write_csv
 from cacheopt.result import Result
 
 FORMAT = 3  # docs/files.md says what the earlier ones lack
-SCALARS = [field for field in fields(Result) if field.name not in RESULT_FILES]
+SCALARS = [field for field in fields(Result) if field.name not in (*RESULT_FILES, "certificate")]
 
 
 def result_json(result: Result) -> dict[str, Any]:
@@ -35,12 +35,15 @@ def result_json(result: Result) -> dict[str, Any]:
         summary[field.name] = getattr(result, field.name)
         if field.name == "bound":
             summary |= {"gap": result.gap, "absolute_gap": result.absolute_gap, "ratio": result.ratio}
-    return _plain(summary | {"tables": [RESULT_FILES[name] for name in _tables(result)]})
+    files = [RESULT_FILES[name] for name in _tables(result)] + [CERTIFICATE] * (result.certificate is not None)
+    return _plain(summary | {"tables": files})
 
 
 def write_result_files(result: Result, folder: Path) -> None:
     for name, frame in _tables(result).items():
         write_csv(frame, folder / RESULT_FILES[name])
+    if result.certificate is not None:
+        (folder / CERTIFICATE).write_text(json.dumps(result.certificate, separators=(",", ":")), encoding="utf-8")
     text = json.dumps(result_json(result), indent=2, allow_nan=False)
     (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
 
@@ -78,6 +81,9 @@ def read_result(folder: str | Path) -> Result:
     for name, file in RESULT_FILES.items():
         if file in summary["tables"] or (name == "placement" and values["objective"] is not None):
             values[name] = _frame(folder / file, name, faults)
+    if CERTIFICATE in summary["tables"]:
+        path = folder / CERTIFICATE
+        values["certificate"] = parse_json(read_text(path, None, limits.TABLE_BYTES, []), str(path))
     faults.raise_any()
     return Result(**values)
 

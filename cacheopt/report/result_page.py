@@ -48,6 +48,8 @@ def _tiles(result: Result) -> Iterator[tuple[str, str]]:
     if result.bound is not None:
         yield "upper bound" if result.maximize else "lower bound", number(result.bound)
         yield ("absolute gap", number(result.absolute_gap, 3)) if result.gap_misleads else ("gap", percent(result.gap))
+    if result.verified_bound is not None and number(result.verified_bound) != number(result.bound):
+        yield "verified bound", number(result.verified_bound)
     if (requests := result.requests) is not None and (rate := requests["rate"].sum()) > 0:
         yield "served by caches", percent((requests["hit"] * requests["rate"]).sum() / rate)
         if (uncached := ((requests["gain"] + requests["cost"]) * requests["rate"]).sum()) > 0:
@@ -76,6 +78,7 @@ def _provenance(result: Result) -> Facts:
         [
             ("status", result.status),
             ("method", ": ".join(filter(None, [result.method, ", ".join(result.steps)]))),
+            *(line for line in result.summary() if line[0] == "verified"),
             *([("the bound rests on", result.proof)] if result.proof else []),
             *((name.replace("_", " "), spelt(value)) for name, value in settings),
             *((name.replace("_", " "), number(value)) for name, value in result.details.items()),

@@ -18,7 +18,7 @@ from cacheopt.solving.given import as_solution, completed
 from cacheopt.solving.methods import METHODS
 from cacheopt.solving.outcome import outcome
 from cacheopt.solving.run import Method
-from cacheopt.solving.solve import apply, finish, start_run
+from cacheopt.solving.solve import apply, finish, start_certified
 
 FAULTS_SHOWN = 10
 YOURS = Method("certify", lambda _: None)
@@ -38,6 +38,7 @@ def certify(
     solver: str = Settings.solver,
     solver_options: Mapping[str, Any] | None = None,
     progress: Callable[[Progress], None] | None = None,
+    certificate: bool = False,
 ) -> Result:
     """The objective of your solution with a bound on the optimum, or status "infeasible" and the limits it breaks.
 
@@ -46,7 +47,9 @@ def certify(
     `variables` is a table of variable, index and value. Those of your variables that have no value get their best.
     """
     problem = as_problem(problem)
-    run = start_run(problem, Settings(time_limit, gap, seed, solver, solver_options, progress))
+    run, certifier = start_certified(
+        problem, Settings(time_limit, gap, seed, solver, solver_options, progress), certificate
+    )
     search = run.search
     given = as_solution(problem, placement, rates=rates, routing=routing, routes=routes, variables=variables)
     yours, side = completed(run, given)
@@ -73,7 +76,9 @@ def certify(
         search.reason = "a better solution exists"
     else:
         search.reason = "no better solution was found, and the bound leaves this gap"
-    return outcome(run, YOURS, {})
+    result = outcome(run, YOURS, {})
+    with run.clock.catching_interrupts():
+        return result if certifier is None else certifier.certified(result, search)
 
 
 def _with_known_variables(search: Search, solution: Solution, strict: bool) -> Solution:

@@ -15,6 +15,7 @@ from cacheopt.result import Result
 from cacheopt.search.incumbent import Search
 from cacheopt.settings import Progress, Settings
 from cacheopt.solving.auto import BOUND, LARGE_HOPS
+from cacheopt.solving.certificate import SEARCHING, Certifier
 from cacheopt.solving.methods import method_for
 from cacheopt.solving.outcome import outcome
 from cacheopt.solving.run import Method, Run
@@ -32,22 +33,35 @@ def solve(
     solver: str = Settings.solver,
     solver_options: Mapping[str, Any] | None = None,
     progress: Callable[[Progress], None] | None = None,
+    certificate: bool = False,
     **options: Any,
 ) -> Result:
     """A solution, its objective, and a bound on the optimum. `options` go to the method.
 
     `problem` may be its `model()`, edited. `method` may be your own function from the problem to a placement.
     At the time limit, or on Ctrl-C, the result has the best solution and bound so far. `progress`
-    is called whenever either improves.
+    is called whenever either improves. A `certificate` lets `verify` check the bound without a solver.
     """
     problem = as_problem(problem)
-    run = start_run(problem, Settings(time_limit, gap, seed, solver, solver_options, progress))
+    run, certifier = start_certified(
+        problem, Settings(time_limit, gap, seed, solver, solver_options, progress), certificate
+    )
     chosen = method_for(problem, method)
     chosen.check_options(options)
     with run.clock.catching_interrupts():
         apply(chosen, run, options)
         finish(run)
-        return outcome(run, chosen, options)
+        result = outcome(run, chosen, options)
+        return result if certifier is None else certifier.certified(result, run.search)
+
+
+def start_certified(problem: Problem, settings: Settings, certificate: bool) -> tuple[Run, Certifier | None]:
+    run = start_run(problem, settings)
+    if not certificate:
+        return run, None
+    certifier = Certifier(run.problem, run.clock.limit)
+    run.clock.limit *= SEARCHING
+    return run, certifier
 
 
 def start_run(problem: Problem, settings: Settings) -> Run:

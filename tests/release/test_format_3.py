@@ -23,3 +23,11 @@ def test_a_result_opens_whole_and_means_the_same(kind):
     assert (verdict.status, verdict.objective, verdict.notes) == ("optimal", pytest.approx(result.objective), ())
     assert result.scores[kind[:-1]].tolist() == ["Mon", "=Tue"]
     assert verdict.routes.to_numpy().tolist() == result.routes.to_numpy().tolist()
+
+
+def test_a_certificate_still_verifies():
+    result = co.read_result(HERE / "certified")
+    for given in (result, HERE / "certified"):
+        verdict = co.verify(HERE.parent / "format-1" / "instance", given)
+        assert (verdict.verified, verdict.bound) == (True, pytest.approx(result.verified_bound))
+    assert result.limits["per"].tolist() == ["unit of size"]

@@ -17,7 +17,7 @@ MEMBERS = {
     "Instance": "from_tables from_graph tables changed name nodes items links notes",
     "Result": "status reason objective bound gap absolute_gap baseline ratio guarantee placement rates routing caches "
     "links requests history details notes instance problem options measure maximize method method_options seconds "
-    "seed versions plot proof tolerance variables steps routes scores limits",
+    "seed versions plot proof tolerance variables steps routes scores limits verified_bound certificate",
     "Simulation": "gain cost hit_ratio summary history links link_history placement details notes write",
     "Policy": "on_hit on_miss size fits store evict",
 }

@@ -26,7 +26,7 @@ class CacheCapacity(Constraint):
         kind = Kind("{} caches are full", "some cache would need at least {} more room", given=True)
         for number, (v, cache) in enumerate(zip(net.nodes, net.cache.tolist(), strict=True)):
             text = f"cache {v!r} holds at most {cache:.12g}"
-            yield Limit(kind, text, m.stored[v], upper=cache, priced=("cache", number))
+            yield Limit(kind, text, m.stored[v], upper=cache, priced=("cache", number), key=v)
 
     def restrict(self, net: Instance, packing: PackingLimits) -> bool:
         assert net.cache is not None
@@ -57,7 +57,9 @@ class LinkCapacity(Constraint):
             (u, v), capacity = net.links[number], float(net.link_capacity[number])
             most = self.utilisation * capacity
             text = f"link {u!r} → {v!r} carries at most {most:.12g}"
-            yield Limit(kind, text, m.link_load[u, v], upper=most, priced=("link", number), unit=capacity)
+            yield Limit(
+                kind, text, m.link_load[u, v], upper=most, priced=("link", number), unit=capacity, key=f"{u}>{v}"
+            )
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,9 @@ class Pinned(_NamedCopies):
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
         kind = Kind("{} copies are pinned")
-        return (Limit(kind, f"{i!r} is pinned at {v!r}", m.x[v, i], lower=1) for v, i in self.names(net))
+        return (
+            Limit(kind, f"{i!r} is pinned at {v!r}", m.x[v, i], lower=1, key=f"{v}>{i}") for v, i in self.names(net)
+        )
 
     def restrict(self, net: Instance, packing: PackingLimits) -> bool:
         packing.pinned = packing.pinned.joined(self.placement(net))
@@ -120,7 +124,9 @@ class Forbidden(_NamedCopies):
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
         kind = Kind("{} copies are forbidden")
-        return (Limit(kind, f"{i!r} is forbidden at {v!r}", m.x[v, i], upper=0) for v, i in self.names(net))
+        return (
+            Limit(kind, f"{i!r} is forbidden at {v!r}", m.x[v, i], upper=0, key=f"{v}>{i}") for v, i in self.names(net)
+        )
 
     def restrict(self, net: Instance, packing: PackingLimits) -> bool:
         packing.forbidden = packing.forbidden.joined(self.placement(net))
@@ -200,9 +206,9 @@ class Copies(Constraint):
             object.__setattr__(self, "items", list(self.items))
 
     def check(self, space: SolutionSpace) -> None:
-        self._numbers(space.instance)
+        self.numbers(space.instance)
 
-    def _numbers(self, net: Instance) -> list[int]:
+    def numbers(self, net: Instance) -> list[int]:
         if self.items is None:
             return list(range(len(net.items)))
         several = isinstance(self.items, Iterable) and not isinstance(self.items, str)
@@ -222,16 +228,18 @@ class Copies(Constraint):
             self.most or 0,
             per=("copy", 1),
         )
-        for i in (net.items[number] for number in self._numbers(net)):
+        for i in (net.items[number] for number in self.numbers(net)):
             if self.least:  # a copy off every path counts too, so name them all
                 everywhere = sum(m.x[v, i] for v in m.nodes)
-                yield Limit(few, f"{i!r} has at least {self.least:g} copies", everywhere, self.least)
+                yield Limit(few, f"{i!r} has at least {self.least:g} copies", everywhere, self.least, key=f"{i}>least")
             if self.most is not None:
-                yield Limit(many, f"{i!r} has at most {self.most:g} copies", m.copies[i], upper=self.most)
+                yield Limit(
+                    many, f"{i!r} has at most {self.most:g} copies", m.copies[i], upper=self.most, key=f"{i}>most"
+                )
 
     def restrict(self, net: Instance, packing: PackingLimits) -> bool:
         if self.most is not None:
-            np.minimum.at(packing.most_copies, np.array(self._numbers(net), dtype=int), self.most)
+            np.minimum.at(packing.most_copies, np.array(self.numbers(net), dtype=int), self.most)
         return not self.least
 
 
@@ -270,7 +278,7 @@ class MaxRequestCost(Constraint):
         most = f"at most {self.cost:.12g}"
         kind = Kind(f"{{}} requests cost {most}", "some request costs at least {}", self.cost, per=("unit of cost", 1))
         for row, r in enumerate(net.requests):
-            yield Limit(kind, f"{net.describe_request(row)} costs {most}", m.cost[r], upper=self.cost)
+            yield Limit(kind, f"{net.describe_request(row)} costs {most}", m.cost[r], upper=self.cost, key=str(r))
 
 
 def require_capacities(net: Instance) -> None:

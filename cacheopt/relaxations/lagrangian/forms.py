@@ -78,16 +78,16 @@ class Side:
     limit: Limit
     terms: list[tuple[Quantity, float]] | None
     most: float = 0.0
-    sign: float = 1.0  # −1 for the lower side
+    key: str = ""  # as a certificate names it
 
 
 def sides(problem: Problem) -> Iterator[Side]:
-    for _, case, part in problem.limits():
+    for number, case, part in problem.limits():
         net, name = problem.instance if case is None else problem.cases[case].instance, repr(part)
         within = "" if case is None else problem.cases[case].within
         for limit in part.limits(net, _Symbols(net, case)):
             terms, constant = limit.body.expanded() if isinstance(limit.body, Form) else ([], limit.body)
-            yield from _both(name, limit.said(within), terms, constant)
+            yield from _both(name, limit.said(within), terms, constant, f"{number}>{limit.key}")
     for row in () if problem.statement is None else problem.statement.rows:
         limit = Limit(row.kind, row.text, None, row.constraint.lb, row.constraint.ub)
         if row.form is None:
@@ -96,8 +96,10 @@ def sides(problem: Problem) -> Iterator[Side]:
             yield from _both(row.part, limit, *row.form)
 
 
-def _both(part: str, limit: Limit, terms: list[tuple[Quantity, float]], constant: float) -> Iterator[Side]:
+def _both(
+    part: str, limit: Limit, terms: list[tuple[Quantity, float]], constant: float, key: str = ""
+) -> Iterator[Side]:
     if limit.upper is not None:
-        yield Side(part, limit, terms, limit.upper - constant)
+        yield Side(part, limit, terms, limit.upper - constant, key)
     if limit.lower is not None:
-        yield Side(part, limit, [(quantity, -factor) for quantity, factor in terms], constant - limit.lower, -1.0)
+        yield Side(part, limit, [(quantity, -factor) for quantity, factor in terms], constant - limit.lower, key)

@@ -1,5 +1,6 @@
 """A problem as a ChainProgram: its objective, and every limit that is linear and that misses never help."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -80,6 +81,7 @@ class _Builder:
         self.layout = Layout(problem, wanting, fetch[0] if fetch else Placement.empty())
         self.blocks: list[tuple[Linear, Floats, Floats]] = []  # (rows, their limits, their most prices)
         self.curves: list[Curves] = []
+        self.term = 0  # the place of the objective's term that is being added
 
     def _own_terms(self) -> list[tuple[int | None, Terms, float]]:
         """(case, terms, constant) of the user's objectives, as costs."""
@@ -104,7 +106,7 @@ class _Builder:
         scores = []
         for number, (scope, weight) in enumerate(zip(problem.scopes, problem.weights.tolist(), strict=True)):
             cost, share = (self._cost(), 1.0) if worst else (whole, weight)
-            for factor, term in problem.objective.terms() if scored else ():
+            for self.term, (factor, term) in enumerate(problem.objective.terms() if scored else ()):
                 self._add_term(cost, share * abs(factor), term.in_case(number, scope.instance), number, scope)
             self._add_own(cost, share, number)
             if worst:
@@ -190,6 +192,7 @@ class _Builder:
                 partial(term.rents, net),
                 partial(term.marginal_rents, net),
                 top,
+                net.nodes,
             )
         elif isinstance(term, LinkCost):
             scale, top = term.scale(net), space.most_load
@@ -201,9 +204,19 @@ class _Builder:
                 partial(term.link_costs, net),
                 partial(term.marginal_costs, net),
                 top,
+                map(">".join, net.links),
             )
 
-    def _add_curves(self, rows: Linear, weight: float, cost: Curve, slope: Curve, top: Floats) -> None:
+    def _add_curves(
+        self,
+        rows: Linear,
+        weight: float,
+        cost: Curve,
+        slope: Curve,
+        top: Floats,
+        names: Iterable[object],
+        argument: Curve = np.positive,
+    ) -> None:
         """Past `top` a curve goes on along its tangent, so that a search can find its way back."""
 
         def extended(activity: Floats) -> Floats:
@@ -211,7 +224,16 @@ class _Builder:
             return weight * (cost(inside) + np.where(activity > top, slope(inside) * (activity - inside), 0.0))
 
         place = self._add_rows(rows, np.zeros(len(top)))
-        self.curves.append(Curves(place, extended, lambda activity: weight * slope(np.clip(activity, 0.0, top)), top))
+        self.curves.append(
+            Curves(
+                place,
+                extended,
+                lambda activity: weight * slope(np.clip(activity, 0.0, top)),
+                top,
+                [f"{self.term}>{name}" for name in names],
+                argument,
+            )
+        )
 
     def _add_fairness(self, cost: _Cost, weight: float, term: FairGain, case: int, space: SolutionSpace) -> None:
         layout, net = self.layout, space.instance
@@ -243,7 +265,11 @@ class _Builder:
         def slope(lost: Floats) -> Floats:
             return np.where(most > 0, np.where(most > 0, most - lost + shift, 1.0) ** -term.alpha, 0.0)
 
-        self._add_curves(layout.linear(count, hops=(group[row], hops, loss)), weight, disutility, slope, top)
+        first = np.unique(group, return_index=True)[1]
+        names = {"item": net.item_names(net.request_item), "user": net.node_names(net.request_node)}
+        labels = names.get(term.per if isinstance(term.per, str) else "", np.arange(1, len(group) + 1))[first]
+        rows = layout.linear(count, hops=(group[row], hops, loss))
+        self._add_curves(rows, weight, disutility, slope, top, labels, lambda lost: most - lost)
 
     def _add_fetching(self, cost: _Cost, price: float, current: Placement) -> None:
         """x_t − x_(t−1) ≤ 0 may be broken, at the price of the fetch."""

@@ -7,7 +7,7 @@ request has met a copy. `hop_cost` and `on_hops` are never negative. Each φ is 
 `most_price` × max(0, activity − limit), which for an infinite price is a hard limit.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -31,6 +31,8 @@ class Curves:
     cost: Curve
     slope: Curve
     top: Floats
+    keys: Sequence[str] = ()  # as a certificate names them
+    argument: Curve = np.positive  # the quantity that a certificate gives for an activity
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,10 @@ class RateDual(RequestDual):
         self.program.on_hops.data[:] = self.unit.on_hops.data * rate[self.unit.on_hops.indices]
         return loss - self.chains.before(loss, 0.0)
 
+    def proves_infeasibility(self) -> bool:
+        """Admitting nothing keeps every link's limit."""
+        return False
+
     def _best_rate(self, price: Floats) -> Floats:
         return np.minimum(np.interp(-price, self.slopes, self.grid), self.demand)
 

@@ -9,7 +9,8 @@ and the best of these bounds is the linear relaxation's. Each pass adds (x_p −
 makes the last sum smooth, so that one price at a time can be set to its best; x̄ then moves to the new x.
 """
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from cacheopt.relaxations.lagrangian.program import ChainProgram, Curves
 
 ROUNDING = 1e-12  # of the sizes of the bound's terms, which may cancel
 BISECTIONS = 50
-STIFFEST = 0.8
+STIFFEST, LONGEST_STRIDE = 0.8, 10.0
 TAIL_STEP = 20  # the scenarios' prices move against each other, so most of their response cancels
 
 
@@ -32,6 +33,7 @@ class Proof:
     price: Floats
     anchor: Floats  # the activity at which each curve's tangent is taken
     profit: Floats  # by pair: what requests offer for it, less its cost
+    weight: Floats  # by hop
 
 
 def intercepts(lp: ChainProgram, price: Floats, anchor: Floats) -> Floats:
@@ -46,16 +48,17 @@ def intercepts(lp: ChainProgram, price: Floats, anchor: Floats) -> Floats:
 class RequestDual:
     def __init__(self, program: ChainProgram, start: Bools | None = None) -> None:
         self.program = lp = program
-        self.free = lp.possible & ~lp.pinned
+        self.free, self.pinned = lp.possible & ~lp.pinned, lp.pinned.copy()
         self.x = np.where(self.free & (start is not None), start is not None and start, lp.pinned).astype(float)
         self.price, self.anchor = np.zeros(len(lp.limit)), np.zeros(len(lp.limit))
         self.depth, self.passes, self.stiffness = np.zeros(len(lp.start) - 1), 0, STIFFEST
-        jointly = (np.diff(lp.on_hops.indptr) > 0) | (np.isinf(lp.most_price) & ~lp.hard)
+        self.jointly = jointly = (np.diff(lp.on_hops.indptr) > 0) | (np.isinf(lp.most_price) & ~lp.hard)
         self.joint, self.single = np.flatnonzero(jointly), np.flatnonzero(~jointly)
         self.matrix = lp.on_pairs.indptr.astype(np.int64), lp.on_pairs.indices.astype(np.int32), lp.on_pairs.data
         self.magnitudes = abs(lp.on_pairs) if (lp.on_pairs.data < 0).any() else lp.on_pairs
         total = lp.on_hops.sum(axis=1) + self.magnitudes.sum(axis=1)
         self.reach, self.response = np.where(total > 0, total, 1.0), np.ones(len(total))
+        self.stride, self.excess = np.ones(len(total)), np.zeros(len(total))
         activity = lp.activity(self.x)
         for block in lp.curves:
             self.anchor[block.rows] = np.minimum(activity[block.rows], block.top) / 2
@@ -82,9 +85,20 @@ class RequestDual:
             part.depth = np.maximum(np.add.reduceat((program.misses(part.x) > 1e-3) * 1.0, program.start[:-1]), 0.5)
         return part
 
+    @property
+    def overshoot(self) -> float:
+        """By how much the rows on hops were broken in the last pass, at their prices."""
+        return dot(self.price * self.program.hard, np.maximum(self.excess, 0.0))
+
+    def fork(self) -> "RequestDual":
+        twin = copy(self)
+        for name in ("x", "free", "pinned", "price", "anchor", "depth", "scale"):
+            setattr(twin, name, getattr(self, name).copy())
+        return twin
+
     def settle(self, pairs: Ints, held: Bools) -> None:
-        """Fix these pairs for good. What follows bounds nothing."""
-        self.x[pairs], self.free[pairs] = held, False
+        """Fix these pairs. Later bounds hold only for the solutions that have them so."""
+        self.x[pairs], self.pinned[pairs], self.free[pairs] = held, held, False
 
     def activity(self, x: Floats) -> Floats:
         return self.program.activity(x)
@@ -113,9 +127,9 @@ class RequestDual:
         x, profit = np.clip(wish, 0.0, 1.0), (wish - self.x) * self.scale * self.stiffness
         # Residual balancing: a low stiffness moves x fast, and the prices slowly.
         unclaimed = np.maximum(profit, 0.0).sum() - dot(profit, x)
-        if unclaimed > 0.6 * unbalanced:
+        if unclaimed > 0.6 * unbalanced + 1e-8 * dot(self.scale, x):
             self.stiffness = max(0.85 * self.stiffness, 1e-9)
-        elif unclaimed < 0.15 * unbalanced:
+        elif unclaimed <= 0.15 * unbalanced:
             self.stiffness = min(1.1 * self.stiffness, STIFFEST)
         self.x, self.passes = x, self.passes + 1
 
@@ -129,9 +143,16 @@ class RequestDual:
         if self.passes % 4 == 0 or self.passes < 8:
             self.response = self._response(wish, give)
         response, excess = self.response / self.stiffness, activity - lp.limit
-        self.price[rows] = np.clip(old + excess / response, 0.0, lp.most_price)[rows]
         for block in lp.curves:
-            self._step_curves(block, old[block.rows], activity[block.rows], response[block.rows])
+            excess[block.rows] -= self.anchor[block.rows]
+        # The response is an upper estimate. A row's steps lengthen while it keeps missing on the same side.
+        trend, self.excess = np.sign(excess) * np.sign(self.excess), excess * self.jointly * ((old > 0) | (excess > 0))
+        self.stride = np.clip(
+            self.stride * np.where(trend > 0, 1.1, np.where(trend < 0, 0.5, 1.0)), 1.0, LONGEST_STRIDE
+        )
+        self.price[rows] = np.clip(old + self.stride * excess / response, 0.0, lp.most_price)[rows]
+        for block in lp.curves:
+            self._step_curves(block, old[block.rows], activity[block.rows], (response / self.stride)[block.rows])
         if (tail := lp.tail) is not None:
             weight, excess = response[tail.rows] / TAIL_STEP, excess[tail.rows] - excess[tail.rows].max()
             self.price[tail.rows] = tail.nearest(old[tail.rows] + excess / weight, weight)
@@ -140,7 +161,7 @@ class RequestDual:
             wish += give * self._offers(self.weight - earlier, self.depth)[0]
         if np.diff(lp.on_pairs.indptr)[rows].any():
             wish -= give * (lp.on_pairs.T @ (self.price - old))
-        return float((self.price * np.abs(activity - lp.limit))[rows][lp.hard[rows]].sum())
+        return float(dot(np.where(lp.hard, self.price, np.abs(self.price - old)), np.abs(self.excess)))
 
     def _response(self, wish: Floats, give: Floats) -> Floats:
         """How far each joint row's activity falls for one unit of its price, if the others move alike; × stiffness."""
@@ -172,19 +193,26 @@ class RequestDual:
             np.array([lp.constant, paid]),
             intercepts(lp, self.price, self.anchor),
             -np.maximum(profit[self.free], 0.0),
-            -profit[lp.pinned],
+            -profit[self.pinned],
         ]
         size = sum(np.abs(some).sum() for some in terms) + offered.sum()
         bound = float(sum(some.sum() for some in terms) - ROUNDING * size)
-        return Proof(bound, self.depth.copy(), self.price.copy(), self.anchor.copy(), profit)
+        return Proof(bound, self.depth.copy(), self.price.copy(), self.anchor.copy(), profit, self.weight)
+
+    def proof_without_objective(self) -> Proof:
+        price = np.where(self.program.hard, self.price, 0.0)
+        return replace(self.proof(), price=price, weight=self.program.on_hops.T @ price)
 
     def proves_infeasibility(self) -> bool:
         """The same bound with no objective is above 0 only if the hard limits cannot all hold (Farkas)."""
         lp = self.program
+        least = lp.base + lp.on_pairs @ self.pinned + (lp.on_pairs @ self.free - self.magnitudes @ self.free) / 2
+        if (hopeless := lp.hard & (least > lp.limit + 1e3 * lp.slack + 1e-9 * self.reach)).any():  # it needs no other
+            self.price, self.depth = np.where(lp.hard, hopeless * 1.0, self.price), np.zeros(len(self.depth))
         price = np.where(lp.hard, self.price, 0.0)
         offered, paid = self._offers(lp.on_hops.T @ price, self.depth)
         profit, rows = offered - lp.on_pairs.T @ price, price * (lp.base - lp.limit - 2 * lp.slack)
-        surplus = np.maximum(profit[self.free], 0.0).sum() + profit[lp.pinned].sum()
+        surplus = np.maximum(profit[self.free], 0.0).sum() + profit[self.pinned].sum()
         return bool(
             paid + rows.sum() - surplus
             > 1e-9 * (paid + offered.sum() + np.abs(rows).sum() + (self.magnitudes.T @ price).sum())

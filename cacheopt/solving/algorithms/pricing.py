@@ -16,16 +16,19 @@ from cacheopt.heuristics.repair.diving import dive
 from cacheopt.heuristics.repair.penalty_search import PenaltySearch
 from cacheopt.relaxations.lagrangian.knapsack_dual import KnapsackDual, knapsack_rows
 from cacheopt.relaxations.lagrangian.priced import Priced
+from cacheopt.relaxations.lagrangian.program import ChainProgram
 from cacheopt.relaxations.lagrangian.request_dual import RequestDual
 from cacheopt.search.explanation import explain_by_weights
 from cacheopt.solving.run import Run
 
 PASSES, LOOK = 60, 10  # in the first round; between two looks at the bound
+ROUGHLY = 5e-4  # the relaxation is solved at least this well before it is rounded
 CORE = 12_000  # pairs in doubt, in the first round
 ROUNDS, SWEEPS, FIRM, SOFT = 30, 8, 3.0, 0.01  # of a dive; of the local search after it; its softness then and anew
 ANNEALED_HOPS = 6_000_000  # hops × sweeps
 MARGIN = 0.02  # of a row's typical entry
-ATTEMPTS = 5  # of local search, each with wider margins
+TILT = 0.25  # toward the weighty pairs, which are what a weighty rounding is made up for with
+ATTEMPTS, HEAVY = 5, 0.4  # of a dive; the share of the weight that later attempts leave as it is
 FEW_FREE, MOST_FREE, MOST_MILP_HOPS = 200, 1_500, 40_000
 KNAPSACK_STEPS, MOST_KNAPSACK_HOPS = 500, 200_000
 SOLVER_SECONDS = 5.0
@@ -39,7 +42,7 @@ class PricingSearch:
         self.run, self.search, self.clock, self.priced, self.placing = run, run.search, run.clock, priced, placing
         self.lp, self.layout = priced.program, priced.layout
         self.x: Bools | None = None  # the best solution of the program
-        self.cost, self.margin = np.inf, np.full(len(self.lp.limit), MARGIN)
+        self.cost = np.inf
         if placing and self.search.solution is not None:
             self._keep(self.layout.held(self.search.solution))
         self.exhausted = False  # HiGHS has solved the program
@@ -72,7 +75,7 @@ class PricingSearch:
 
     def _ascend(self, passes: int, clock: Clock) -> None:
         lp, dual = self.lp, self.dual
-        for done in range(1, passes + 1):
+        for done in range(1, 8 * passes + 1):
             if self.settled:
                 break
             dual.step()
@@ -89,7 +92,7 @@ class PricingSearch:
                 dual.price[lp.hard], np.maximum(activity - lp.limit, 0.0)[lp.hard]
             )
             self.settled = left <= self.search.working_gap / 10 * abs(cost)
-            if clock.expired or self.over:
+            if clock.expired or self.over or (done >= passes and left <= ROUGHLY * abs(cost)):
                 break
         self._report_prices()
 
@@ -113,7 +116,7 @@ class PricingSearch:
     def _doubtful(self, count: int, around: Bools) -> Ints:
         """The pairs that the relaxation splits or sets otherwise, and `count` more that cost least to change."""
         dual = self.dual
-        doubt = np.abs(self.proof.profit) / dual.scale
+        doubt = (np.abs(self.proof.profit) / dual.scale + 0.02) / dual.scale**TILT
         split = np.abs(dual.x - around) > 1e-3
         doubt[~dual.free | split] = np.inf
         count = min(count, int(np.isfinite(doubt).sum()))
@@ -122,27 +125,41 @@ class PricingSearch:
         ).astype(np.int64)
 
     def _search_locally(self, effort: int) -> None:
-        """A row that dropping copies does not mend is aimed at from a margin inside, which grows while it is missed."""
         dual, price, around = self.dual, self.proof.price, self.dual.x > 0.5
-        free = self._doubtful(effort * max(CORE, len(around) // 30), around)
+        free = self._doubtful(effort * max(CORE * (3 if self.lp.on_hops.nnz else 1), len(around) // 30), around)
         core = self.lp.restricted(around, free)
         local = PenaltySearch(core, dual.worth[free], self.search.rng)
-        for _ in range(ATTEMPTS):
-            inside = replace(core, limit=core.limit - self.margin * local.entry * core.covering)
-            x = dive(dual.restricted(inside, free), dual.scale[free], ROUNDS, self.clock.share(0.3))
-            dived, activity = core.cost(x)
-            excess = (activity - core.limit - core.slack) / local.entry
-            broken = core.covering & (excess > 0)
-            self.margin[broken] += 1.5 * excess[broken] + MARGIN
-            x = local.run(x, price, FIRM, SWEEPS, self.clock.share(0.3), self.clock)
-            self._offer(around, free, x)
-            if self.over or not broken.any() or self.cost - self.bound < 1.5 * (dived - self.bound):
-                break
+        x = local.run(self._dive(core, free, local.entry), price, FIRM, SWEEPS, self.clock.share(0.3), self.clock)
+        self._offer(around, free, x)
         if (
             not self.over
             and (sweeps := min(ANNEALED_HOPS * effort // max(len(core.pair), 1), 80 * effort)) >= 2 * SWEEPS
         ):
             self._offer(around, free, local.run(x, price, SOFT, sweeps, self.clock.share(0.3), self.clock))
+
+    def _dive(self, core: ChainProgram, free: Ints, entry: Floats) -> Bools:
+        """A row that dropping copies does not mend is aimed at from inside. If it is missed all the same, the
+        weighty pairs stay as they are, and the others dive again from farther inside.
+        """
+        x, light, weight = np.zeros(len(free), dtype=bool), np.arange(len(free)), self.dual.scale[free]
+        margin, part, clock = MARGIN * entry * core.covering, core, self.clock.share(0.7)
+        heavy_first = np.argsort(-weight, kind="stable")
+        for attempt in range(ATTEMPTS):
+            inside = replace(part, limit=part.limit - margin)
+            x[light] = dive(
+                self.dual.restricted(inside, free[light]),
+                weight[light],
+                ROUNDS // (1 + bool(attempt)),
+                clock.share(0.6),
+            )
+            excess = np.maximum(core.activity(x) - core.limit - core.slack, 0.0) * core.covering
+            if not excess.any() or clock.expired or not len(free):
+                break
+            margin = np.where(excess > 0, 1.5 * (margin + excess), margin)
+            if not attempt:
+                light = np.sort(heavy_first[np.cumsum(weight[heavy_first]) > HEAVY * weight.sum()])
+                part = core.restricted(x, light)
+        return x
 
     def _undecided(self) -> Ints:
         """A better solution differs from the prices' choice only in pairs that cost less than the gap to change."""
