@@ -484,7 +484,7 @@ def _verify(instance: Path, folder: Path, found: dict[str, Any]) -> None:
     found["objective"] = None if cost is None else float(sign * cost)
     bound = problem.bound(certificate["tree"], {})
     found["infeasible"] = bound == INF
-    if math.isfinite(level := math.nextafter(float(bound), -math.inf)):
+    if math.isfinite(level := math.nextafter(float(bound), -math.inf) if bound else 0.0):
         found["bound"] = sign * level + 0.0
     require(claims["status"] != "infeasible" or bound == INF, "the prices do not prove that there is no solution")
     if cost is not None and bound < INF:

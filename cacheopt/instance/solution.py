@@ -52,7 +52,7 @@ class Placement:
         table, faults = Table.of(data, source), Faults()
         table.require(("node", "item"), faults)
         if len(periods := set(table.text("period"))) > 1:
-            faults.add(f"{table.source} has a placement for each of {len(periods):,} periods, and one is needed here")
+            faults.add(f"{table.source} has {len(periods):,} periods, and one is needed here; keep the rows of one")
         for warning in table.misspelt(("node", "item", "probability")):
             faults.add(warning)
         faults.raise_any()

@@ -18,6 +18,8 @@ def advice(result: Result) -> list[Block]:
     if result.caches is None or result.links is None:
         return []
     blocks = [*_on_room(result, result.caches), *_on_bandwidth(result, result.links)]
+    if result.scores is not None and result.limits is not None:  # each case's own prices are in that table
+        blocks = [block for block in blocks if not (isinstance(block, str) and "not computed" in block)]
     blocks += [] if result.limits is None else [Table.of("What the limits cost", result.limits, LIMIT_COLUMNS, ROWS)]
     priced = result.limits is not None or any(len(_paying(table)) for table in (result.caches, result.links))
     return [*blocks, CAVEAT] if priced else blocks

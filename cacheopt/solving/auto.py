@@ -214,6 +214,7 @@ def decomposition_plan(close_gap: bool) -> Step:
         first_of(
             by_requests(decomposition.prices_everything),
             by_requests(decomposition.prices_objective, share=0.4),
+            PERSPECTIVE,
             # The model may outlast the clock, so something has to be in hand.
             Step("greedy", submodular.greedy, lambda run: _large(run) and _submodular(run), share=0.4),
         ),

@@ -66,7 +66,7 @@ class Certifier:
         self.clock, self.stated, self.problem = Clock(time_limit), statement(problem), problem.centred()
         if problem.admits and (cause := needs_rate(problem)) is not None:
             raise refusal(f"this problem of admitted rates, since the bound of rate control does not serve it: {cause}")
-        found = priced_for_rates(self.problem) if problem.admits else priced(self.problem)
+        found = priced_for_rates(self.problem) if problem.admits else priced(self.problem, presolve=False)
         if isinstance(found, str):
             raise refusal(found)
         self.priced = found

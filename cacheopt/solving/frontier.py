@@ -41,6 +41,8 @@ def frontier(
     """
     if not callable(limit):
         raise InputError(f"limit must make a constraint of a number, as CacheBudget does, not {limit!r}")
+    if not isinstance(values, Iterable):
+        raise InputError(f"values must be several numbers, such as [10, 20, 40], not {values!r}")
     problem, settings = as_problem(problem), Settings(time_limit, gap, seed, solver, solver_options)
     levels = sorted({require_number("a value of the limit", value, least=-1e300) for value in values})
     results: list[Result] = []

@@ -171,3 +171,19 @@ def test_the_perspective_bound_covers_every_solution(seed, alpha, monkeypatch):
     at_server = co.RateUtility(alpha).curve(net.request_rate[net.paths.length == 0]).sum()
     assert all(at_server - found.bound >= result.objective - 1e-7 * (1 + abs(result.objective)) for found in seen)
     assert not any("contradicted" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("seed", [seed for round_ in SEEDS for seed in range(6 * round_, 6 * round_ + 6)])
+def test_ties_free_links_several_servers_and_own_detours(seed):
+    """The flow model, the model of options, the prices and the verifier share no code that finds ways."""
+    tables = Tiny(seed, nodes=6, items=3, requests=9, sized=seed % 2).instance().tables()
+    tables["links"]["cost"] = np.random.default_rng(seed).integers(seed % 3 > 0, 3, len(tables["links"])) / 10
+    net, limits = co.Instance.from_tables(**tables), [co.CacheBudget(3)]
+    flows = co.solve(co.CachingGain(net, routing="free", constraints=limits), "exact", gap=1e-7).objective
+    for choice in ({"routing": "free"}, {"routing": "nearest"}, {"routing": "source", "paths": 2}):
+        problem = co.CachingGain(net, constraints=limits, **choice)
+        exact = co.solve(problem, "exact", gap=1e-7).objective
+        result = co.solve(problem, "decomposition", certificate=choice["routing"] != "free")
+        assert result.objective == pytest.approx(exact, rel=1e-4, abs=1e-9)
+        assert choice["routing"] == "source" or exact == pytest.approx(flows, abs=1e-7)
+        assert choice["routing"] == "free" or exact - 1e-9 <= result.verified_bound <= exact + 1e-3 * abs(exact) + 1e-6

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, vstack
 
 from cacheopt.arrays import Bools, Floats, find, starts, sum_by
 from cacheopt.evaluation import SolutionSpace, reference_cost
-from cacheopt.evaluation.packing import rounding_slack
+from cacheopt.evaluation.packing import equal_sizes, rounding_slack
 from cacheopt.instance import Paths, Placement
 from cacheopt.models.cases import Scenarios
 from cacheopt.models.papers.elastic import Congestion, Rent
@@ -39,15 +39,15 @@ class Priced:
     unpriced: list[str]
 
 
-def priced(problem: Problem) -> Priced | str:
-    """Or else the name of what cannot be priced."""
+def priced(problem: Problem, presolve: bool = True) -> Priced | str:
+    """Or else the name of what cannot be priced. Without `presolve`, it tightens only what the verifier does too."""
     if problem.routing == "free" or problem.admits:
         return "free routing" if problem.routing == "free" else repr(problem.objective)
     try:
         for _, term in problem.objective.terms():
             if not isinstance(term, Gain | FairGain | LinkCost | Rent | FetchCost | CustomObjective):
                 raise Unpriced(repr(term))
-        return _Builder(problem).build()
+        return _Builder(problem, presolve).build()
     except Unpriced as cause:
         return str(cause)
 
@@ -72,7 +72,8 @@ class _Cost:
 
 
 class _Builder:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, presolve: bool = False) -> None:
+        self.presolve = presolve
         self.problem, self.sign = problem, -1.0 if problem.objective.maximize else 1.0
         self.sides = list(sides(problem))
         self.own = self._own_terms()
@@ -152,8 +153,17 @@ class _Builder:
         rows = Linear(rows.constant[kept], rows.on_pairs[kept], rows.on_hops[kept]) if not usable.all() else rows
         rows.on_pairs.eliminate_zeros()
         limit = np.array([self.sides[n].most for n in kept.tolist()])
-        pinned, possible = _fixed_pairs(rows, limit, ~net.serves(layout.node, layout.item), self.problem.integer)
-        self._add_rows(rows, _whole_multiples(rows, limit) if self.problem.integer else limit)
+        names = [[quantity.name for quantity, _ in self.sides[n].terms or ()] for n in kept.tolist()]
+        of_room, single = (
+            np.array(["stored" in some for some in names], dtype=bool),
+            np.array([some == ["x"] for some in names], dtype=bool),
+        )
+        fixing = np.where(self.presolve | of_room | single, limit, np.inf)
+        pinned, possible = _fixed_pairs(
+            rows, fixing, ~net.serves(layout.node, layout.item), self.problem.integer, 3 if self.presolve else 1
+        )
+        rounded = self.problem.integer & (self.presolve | ~of_room | equal_sizes(net))
+        self._add_rows(rows, np.where(rounded, _whole_multiples(rows, limit), limit))
         unpriced = list(dict.fromkeys(self.sides[n].part for n in np.flatnonzero(~usable).tolist()))
         return [self.sides[n] for n in kept.tolist()], unpriced, pinned, possible
 
@@ -307,11 +317,11 @@ def _stacked(parts: list[Linear]) -> Linear:
     )
 
 
-def _fixed_pairs(rows: Linear, limit: Floats, possible: Bools, integer: bool) -> tuple[Bools, Bools]:
+def _fixed_pairs(rows: Linear, limit: Floats, possible: Bools, integer: bool, rounds: int) -> tuple[Bools, Bools]:
     """(pinned, possible): a pair that would break a row by itself, whatever else is held, is settled."""
     entries, pinned = rows.on_pairs.tocoo(), np.zeros(len(possible), dtype=bool)
     row, column, a = entries.row, entries.col, entries.data
-    for _ in range(3):
+    for _ in range(rounds):
         least = sum_by(row, a * np.where(a > 0, pinned[column], possible[column]), len(limit))
         room = (limit - rows.constant - least)[row]
         margin = rounding_slack(np.abs(limit) + np.abs(least))[row]

@@ -51,6 +51,7 @@ class RequestDual:
         self.free, self.pinned = lp.possible & ~lp.pinned, lp.pinned.copy()
         self.x = np.where(self.free & (start is not None), start is not None and start, lp.pinned).astype(float)
         self.price, self.anchor = np.zeros(len(lp.limit)), np.zeros(len(lp.limit))
+        self.aim = lp.limit  # what the steps aim at; a bound is always for the limits themselves
         self.depth, self.passes, self.stiffness = np.zeros(len(lp.start) - 1), 0, STIFFEST
         self.jointly = jointly = (np.diff(lp.on_hops.indptr) > 0) | (np.isinf(lp.most_price) & ~lp.hard)
         self.joint, self.single = np.flatnonzero(jointly), np.flatnonzero(~jointly)
@@ -122,7 +123,7 @@ class RequestDual:
         unbalanced = kernels.balance_requests(lp.start, lp.pair, self.weight, self.depth, wish, give)
         if len(self.joint):
             unbalanced += self._step_jointly(wish, give)
-        room = lp.limit - lp.base
+        room = self.aim - lp.base
         unbalanced += kernels.balance_rows(self.single, self.matrix, room, lp.most_price, self.price, wish, give)
         x, profit = np.clip(wish, 0.0, 1.0), (wish - self.x) * self.scale * self.stiffness
         # Residual balancing: a low stiffness moves x fast, and the prices slowly.
@@ -142,7 +143,7 @@ class RequestDual:
         activity = self.activity(np.clip(wish, 0.0, 1.0))
         if self.passes % 4 == 0 or self.passes < 8:
             self.response = self._response(wish, give)
-        response, excess = self.response / self.stiffness, activity - lp.limit
+        response, excess = self.response / self.stiffness, activity - self.aim
         for block in lp.curves:
             excess[block.rows] -= self.anchor[block.rows]
         # The response is an upper estimate. A row's steps lengthen while it keeps missing on the same side.

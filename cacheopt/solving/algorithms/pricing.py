@@ -26,7 +26,7 @@ ROUGHLY = 5e-4  # the relaxation is solved at least this well before it is round
 CORE = 12_000  # pairs in doubt, in the first round
 ROUNDS, SWEEPS, FIRM, SOFT = 30, 8, 3.0, 0.01  # of a dive; of the local search after it; its softness then and anew
 ANNEALED_HOPS = 6_000_000  # hops × sweeps
-MARGIN = 0.02  # of a row's typical entry
+MARGIN = 0.01  # of a limit, but no more than one typical entry
 TILT = 0.25  # toward the weighty pairs, which are what a weighty rounding is made up for with
 ATTEMPTS, HEAVY = 5, 0.4  # of a dive; the share of the weight that later attempts leave as it is
 FEW_FREE, MOST_FREE, MOST_MILP_HOPS = 200, 1_500, 40_000
@@ -142,20 +142,21 @@ class PricingSearch:
         weighty pairs stay as they are, and the others dive again from farther inside.
         """
         x, light, weight = np.zeros(len(free), dtype=bool), np.arange(len(free)), self.dual.scale[free]
-        margin, part, clock = MARGIN * entry * core.covering, core, self.clock.share(0.7)
+        margin = np.minimum(entry, MARGIN * np.abs(self.lp.limit - self.lp.base)) * core.covering
+        part, clock = core, self.clock.share(0.7)
         heavy_first = np.argsort(-weight, kind="stable")
         for attempt in range(ATTEMPTS):
-            inside = replace(part, limit=part.limit - margin)
             x[light] = dive(
-                self.dual.restricted(inside, free[light]),
+                self.dual.restricted(part, free[light]),
                 weight[light],
+                margin,
                 ROUNDS // (1 + bool(attempt)),
                 clock.share(0.6),
             )
             excess = np.maximum(core.activity(x) - core.limit - core.slack, 0.0) * core.covering
             if not excess.any() or clock.expired or not len(free):
                 break
-            margin = np.where(excess > 0, 1.5 * (margin + excess), margin)
+            margin = 1.3 * margin + 5 * excess
             if not attempt:
                 light = np.sort(heavy_first[np.cumsum(weight[heavy_first]) > HEAVY * weight.sum()])
                 part = core.restricted(x, light)
