@@ -56,7 +56,8 @@ def _climb(
             if not clock.expired:
                 dual.step()
         proof = dual.proof()
-        if (target == np.inf or proof.bound >= target) and dual.proves_infeasibility():
+        suspect = target == np.inf or proof.bound >= target or dual.hopeless_rows().any()
+        if suspect and dual.proves_infeasibility():
             return np.inf, dual.proof_without_objective(), True
         best = proof if proof.bound > best.bound else best
         mark, idle = (best.bound, 0) if best.bound > mark + tolerance else (mark, idle + 1)

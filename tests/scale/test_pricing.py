@@ -173,7 +173,7 @@ def test_the_perspective_bound_covers_every_solution(seed, alpha, monkeypatch):
     assert not any("contradicted" in note for note in result.notes)
 
 
-@pytest.mark.parametrize("seed", [seed for round_ in SEEDS for seed in range(6 * round_, 6 * round_ + 6)])
+@pytest.mark.parametrize("seed", sorted({17, 47, *range(6 * len(SEEDS))}))  # 17, 47: a branch breaks the budget
 def test_ties_free_links_several_servers_and_own_detours(seed):
     """The flow model, the model of options, the prices and the verifier share no code that finds ways."""
     tables = Tiny(seed, nodes=6, items=3, requests=9, sized=seed % 2).instance().tables()

@@ -204,11 +204,16 @@ class RequestDual:
         price = np.where(self.program.hard, self.price, 0.0)
         return replace(self.proof(), price=price, weight=self.program.on_hops.T @ price)
 
+    def hopeless_rows(self) -> Bools:
+        """The hard limits that the pinned pairs break, whatever else is held. No step raises their prices."""
+        lp = self.program
+        least = lp.base + lp.on_pairs @ self.pinned + (lp.on_pairs @ self.free - self.magnitudes @ self.free) / 2
+        return lp.hard & (least > lp.limit + 1e3 * lp.slack + 1e-9 * self.reach)
+
     def proves_infeasibility(self) -> bool:
         """The same bound with no objective is above 0 only if the hard limits cannot all hold (Farkas)."""
         lp = self.program
-        least = lp.base + lp.on_pairs @ self.pinned + (lp.on_pairs @ self.free - self.magnitudes @ self.free) / 2
-        if (hopeless := lp.hard & (least > lp.limit + 1e3 * lp.slack + 1e-9 * self.reach)).any():  # it needs no other
+        if (hopeless := self.hopeless_rows()).any():  # such a row needs no other
             self.price, self.depth = np.where(lp.hard, hopeless * 1.0, self.price), np.zeros(len(self.depth))
         price = np.where(lp.hard, self.price, 0.0)
         offered, paid = self._offers(lp.on_hops.T @ price, self.depth)
