@@ -1,6 +1,6 @@
 """How tight a certificate is, how large, and how long the verifier takes on its own.
 
-python benchmarks/certificates.py [TABLE.csv] [--requests 10000,100000]
+python benchmarks/certificates.py [TABLE.csv] [--requests 20000,100000]
 
 A table replaces the generated instances by your own. Its columns are instance (a folder beside it), problem and
 options (flags). Without one, the network of cdn.py follows at each number of requests, with a gap of 0.1 %.

@@ -51,13 +51,13 @@ def _climb(
 ) -> tuple[float, Proof, bool]:
     """(the bound, its prices, whether they prove that there is no solution)."""
     best, mark, idle = dual.proof(), -np.inf, 0
+    suspect = target == np.inf or dual.hopeless_rows().any()
     while best.bound < target and idle < patience and not clock.expired:
         for _ in range(LOOK):
             if not clock.expired:
                 dual.step()
         proof = dual.proof()
-        suspect = target == np.inf or proof.bound >= target or dual.hopeless_rows().any()
-        if suspect and dual.proves_infeasibility():
+        if (suspect or proof.bound >= target) and dual.proves_infeasibility():
             return np.inf, dual.proof_without_objective(), True
         best = proof if proof.bound > best.bound else best
         mark, idle = (best.bound, 0) if best.bound > mark + tolerance else (mark, idle + 1)

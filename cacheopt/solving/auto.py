@@ -6,7 +6,6 @@ from cacheopt.evaluation import Commodities
 from cacheopt.evaluation.packing import equal_sizes
 from cacheopt.instance import Solution
 from cacheopt.memory import TooLarge
-from cacheopt.models.core.size import model_terms
 from cacheopt.models.papers.elastic import links_and_rent
 from cacheopt.models.parts.base import Constraint
 from cacheopt.solving.algorithms import (
@@ -34,9 +33,7 @@ def _large(run: Run) -> bool:
     if problem.routing == "free":
         return False
     lumpy = problem.integer and not (problem.admits or equal_sizes(problem.instance))
-    return sum(model_terms(scope, problem.form) for scope in problem.scopes) > min(
-        LARGE_HOPS, LUMPY_HOPS if lumpy else LARGE_HOPS
-    )
+    return decomposition.full_model_terms(run) > min(LARGE_HOPS, LUMPY_HOPS if lumpy else LARGE_HOPS)
 
 
 def _free(run: Run) -> bool:

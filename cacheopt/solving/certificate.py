@@ -90,7 +90,7 @@ class Certifier:
 
     def _tree(self, search: Search, clock: Clock) -> dict[str, Any]:
         from cacheopt.certificates.tree import proof_tree
-        from cacheopt.relaxations.lagrangian.rate_dual import RateDual
+        from cacheopt.relaxations.lagrangian.rate_dual import rate_dual
         from cacheopt.relaxations.lagrangian.request_dual import RequestDual
 
         lp, objective, net = self.priced.program, self.problem.objective, self.problem.instance
@@ -101,9 +101,10 @@ class Certifier:
             cost, allowed = search.sign * search.objective, max(search.tolerance or 0.0, 0.0)
             solved = cost if search.bound is None else search.sign * search.bound
             target, tolerance = (cost - 0.9 * allowed if search.proven else solved - allowed / 10), allowed / 200
+        dual: RequestDual
         if isinstance(objective, RateUtility):
-            target += float(objective.curve(net.request_rate[net.paths.length == 0]).sum())
-            dual: RequestDual = RateDual(lp, objective.curve, net.request_rate[self.priced.layout.row])
+            dual, at_server = rate_dual(self.priced, objective.curve, net)
+            target += at_server
         else:
             dual = RequestDual(lp, None if search.solution is None else self.priced.layout.held(search.solution))
         return proof_tree(self.priced, dual, target, tolerance, self.problem.integer, clock)

@@ -53,7 +53,7 @@ class PenaltySearch:
         served = lp.start[:-1] + sum_by(self.graph.request, lp.misses(x), len(lp.start) - 1).astype(np.int64)
         cost, activity = lp.cost(x)
         best, least = (x.copy(), cost) if lp.feasible(activity) else (None, np.inf)
-        aim = lp.limit - INSIDE * self.entry * (hard & (np.diff(lp.on_hops.indptr) > 0))
+        aim = lp.limit - INSIDE * self.entry * (hard & lp.counts_misses)
         trail, progress, mending = np.zeros(kernels.PARTNERS + 1, dtype=np.int64), 0.0, 0
         for turn in range(sweeps + MENDING_SWEEPS):
             broken = hard & (activity > lp.limit + lp.slack)

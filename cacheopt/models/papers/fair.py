@@ -89,8 +89,13 @@ class FairGain(Objective):
             return self
         return FairGain(self.alpha, self.epsilon, self.per[net.request_number - 1])
 
+    @property
+    def shift(self) -> float:
+        """What is added to a gain before its utility is taken. Below α = 1, a gain of 0 has a utility without it."""
+        return self.epsilon if self.alpha >= 1 else 0.0
+
     def utility(self, gain: Any) -> Any:
-        return alpha_fair(gain, self.alpha, self.epsilon if self.alpha >= 1 else 0.0)
+        return alpha_fair(gain, self.alpha, self.shift)
 
     @property
     def at_zero(self) -> float:

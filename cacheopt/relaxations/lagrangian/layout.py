@@ -95,10 +95,6 @@ class Layout:
             for name, key, period in whole
         ]
 
-    def by_request(self, name: str) -> Floats:
-        """A request's "rate" or "size", for the requests of all cases."""
-        return np.concatenate([n.request_rate if name == "rate" else n.item_size[n.request_item] for n in self.nets])
-
     def hops_of(self, case: int) -> Ints:
         if len(self.nets) == 1:
             return np.arange(len(self.pair), dtype=np.int32)

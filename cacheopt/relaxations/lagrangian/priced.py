@@ -266,14 +266,13 @@ class _Builder:
             cost.constant -= weight * float(term.utility(most)[counted[group]].sum())
             return
         most = sum_by(group, spare, count) + sum_by(group[row], loss, count)
-        shift = term.epsilon if term.alpha >= 1 else 0.0
         top = np.where(most > 0, most * (1 - 1e-9), 0.0)
 
         def disutility(lost: Floats) -> Floats:
             return np.where(counted, -term.utility(most - lost), 0.0)
 
         def slope(lost: Floats) -> Floats:
-            return np.where(most > 0, np.where(most > 0, most - lost + shift, 1.0) ** -term.alpha, 0.0)
+            return np.where(most > 0, np.where(most > 0, most - lost + term.shift, 1.0) ** -term.alpha, 0.0)
 
         first = np.unique(group, return_index=True)[1]
         names = {"item": net.item_names(net.request_item), "user": net.node_names(net.request_node)}

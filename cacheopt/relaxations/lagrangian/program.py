@@ -90,9 +90,14 @@ class ChainProgram:
         return hard
 
     @cached_property
+    def counts_misses(self) -> Bools:
+        """The rows that have an entry at some hop."""
+        return np.diff(self.on_hops.indptr) > 0
+
+    @cached_property
     def covering(self) -> Bools:
         """The hard rows that dropping copies does not always mend."""
-        return self.hard & ((np.diff(self.on_hops.indptr) > 0) | (np.diff(csr_array(self.on_pairs < 0).indptr) > 0))
+        return self.hard & (self.counts_misses | (np.diff(csr_array(self.on_pairs < 0).indptr) > 0))
 
     @cached_property
     def slack(self) -> Floats:

@@ -11,11 +11,18 @@ import numpy as np
 
 from cacheopt.arrays import Floats
 from cacheopt.backends.expressions.curve import Curve
-from cacheopt.instance import Paths
+from cacheopt.instance import Instance, Paths
+from cacheopt.relaxations.lagrangian.priced import Priced
 from cacheopt.relaxations.lagrangian.program import ChainProgram
 from cacheopt.relaxations.lagrangian.request_dual import RequestDual
 
 GRID = 4_000  # rates at which the utility's slope is tabulated
+
+
+def rate_dual(priced: Priced, utility: Curve, net: Instance) -> tuple["RateDual", float]:
+    """(the dual, the utility that it leaves out: that of the requests that arise at a server)."""
+    at_server = float(utility(net.request_rate[net.paths.length == 0]).sum())
+    return RateDual(priced.program, utility, net.request_rate[priced.layout.row]), at_server
 
 
 class RateDual(RequestDual):

@@ -53,7 +53,7 @@ class RequestDual:
         self.price, self.anchor = np.zeros(len(lp.limit)), np.zeros(len(lp.limit))
         self.aim = lp.limit  # what the steps aim at; a bound is always for the limits themselves
         self.depth, self.passes, self.stiffness = np.zeros(len(lp.start) - 1), 0, STIFFEST
-        self.jointly = jointly = (np.diff(lp.on_hops.indptr) > 0) | (np.isinf(lp.most_price) & ~lp.hard)
+        self.jointly = jointly = lp.counts_misses | (np.isinf(lp.most_price) & ~lp.hard)
         self.joint, self.single = np.flatnonzero(jointly), np.flatnonzero(~jointly)
         self.matrix = lp.on_pairs.indptr.astype(np.int64), lp.on_pairs.indices.astype(np.int32), lp.on_pairs.data
         self.magnitudes = abs(lp.on_pairs) if (lp.on_pairs.data < 0).any() else lp.on_pairs

@@ -87,11 +87,12 @@ def bound(run: Run) -> None:
         run.search.note(f"the bound leaves out {ignored}, which the decomposition cannot price")
 
 
+def full_model_terms(run: Run) -> float:
+    return sum(model_terms(scope, run.problem.form) for scope in run.problem.scopes)
+
+
 def has_a_chance(run: Run, terms_a_second: float) -> bool:
-    return (
-        sum(model_terms(scope, run.problem.form) for scope in run.problem.scopes)
-        <= terms_a_second * run.clock.remaining
-    )
+    return full_model_terms(run) <= terms_a_second * run.clock.remaining
 
 
 def leaves_work(run: Run) -> bool:

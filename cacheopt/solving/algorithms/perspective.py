@@ -17,15 +17,14 @@ def applies(run: Run) -> bool:
 
 def bound(run: Run) -> None:
     from cacheopt.relaxations.lagrangian.priced import priced_for_rates
-    from cacheopt.relaxations.lagrangian.rate_dual import RateDual
+    from cacheopt.relaxations.lagrangian.rate_dual import rate_dual
 
     net, objective = run.problem.instance, run.problem.objective
     assert isinstance(objective, RateUtility)
     priced = priced_for_rates(run.problem)
-    layout, curve, best, idle = priced.layout, objective.curve, -np.inf, 0
-    at_server = float(curve(net.request_rate[net.paths.length == 0]).sum())
+    curve, best, idle = objective.curve, -np.inf, 0
     with np.errstate(all="ignore"):
-        dual = RateDual(priced.program, curve, net.request_rate[layout.row])
+        dual, at_server = rate_dual(priced, curve, net)
         size = np.nansum(np.abs(net.request_rate * curve.slope(net.request_rate)))
         while idle < PATIENCE and dual.passes < MOST_PASSES and not (run.clock.expired or run.search.proven):
             for _ in range(LOOK):
