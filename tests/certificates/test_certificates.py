@@ -26,6 +26,14 @@ PRICED = {
 }
 
 
+@pytest.fixture(scope="module", autouse=True)
+def compiled():
+    """On a first run, compiling the kernels would use up the short time limits below."""
+    net = Tiny(2, sized=True, requests=8).instance()
+    for problem in (co.CachingGain(net, constraints=[co.MinHitRatio(0.1)]), co.Fair(net, routing="nearest")):
+        co.solve(problem, certificate=True)
+
+
 def garbled(tree, rng, names):
     """Random, negative, huge or missing prices, and branches that are left out or made up."""
 
@@ -126,7 +134,7 @@ def test_the_papers_costs_and_the_limits_on_copies(build, sized, tmp_path):
 )
 def test_fractional_problems_get_the_solvers_bound(build, tmp_path):
     problem = build(Tiny(2, sized=True, requests=8).instance())
-    result = co.solve(problem, certificate=True, time_limit=4)
+    result = co.solve(problem, certificate=True)
     assert result.verified_bound == pytest.approx(result.bound, rel=2e-3, abs=1e-3)
     assert_sound(problem.instance, result, result.objective, tmp_path, random.Random(2))
 
