@@ -36,6 +36,7 @@ from .models.parts.constraints import MinHitRatio as MinHitRatio
 from .models.parts.constraints import Pinned as Pinned
 from .models.parts.functions import Maximize as Maximize
 from .models.parts.functions import Minimize as Minimize
+from .models.parts.hits import Hits as Hits
 from .models.parts.link_cost import LinkCost as LinkCost
 from .models.parts.sites import MaxSites as MaxSites
 from .models.parts.sites import MaxThroughput as MaxThroughput

@@ -5,9 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from cacheopt.units import spelt
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+EFFECTS = {  # the label, and the quantity if it is no share
+    "hit_ratio": ("hit ratio", None),
+    "byte_hit_ratio": ("byte hit ratio", None),
+    "origin_traffic": ("origin traffic", "load"),
+    "mean_cost": ("mean cost", "cost"),
+}
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -54,6 +63,11 @@ class Result:
     steps: tuple[str, ...] = ()  # of the plan that found the solution or the bound, in the order run
     notes: tuple[str, ...] = ()
     details: dict[str, float] = field(default_factory=dict)  # figures particular to a problem or method
+    units: dict[str, str] = field(default_factory=dict)  # the base unit of each quantity that has one
+    # hit_ratio, byte_hit_ratio, origin_traffic and mean_cost: with empty caches or today's placement, and with this
+    before: dict[str, float] = field(default_factory=dict)
+    after: dict[str, float] = field(default_factory=dict)
+    before_is_current: bool = False
     placement: pd.DataFrame  # node, item, probability
     rates: pd.DataFrame | None = None  # request, item, node, rate
     routing: pd.DataFrame | None = None  # item, node, next, share
@@ -64,6 +78,7 @@ class Result:
     links: pd.DataFrame | None = None  # source, target, load, [capacity], [price]
     requests: pd.DataFrame | None = None  # request, item, node, rate, cost, gain, hit
     limits: pd.DataFrame | None = None  # limit, price, per: what it costs to tighten each by one `per`
+    changes: pd.DataFrame | None = None  # node, item, action (drop or fetch), size: from today's placement
     history: pd.DataFrame | None = None  # seconds, objective, bound
 
     @property
@@ -95,10 +110,12 @@ class Result:
     def summary(self) -> list[tuple[str, str]]:
         """The headline facts as (label, text)."""
         lines = [("status", self.status + (f": {self.reason}" if self.reason else ""))]
+        start = "today" if self.before_is_current else "without caches"
+        lines += [(label, f"{after} ({before} {start})") for label, before, after in self.effects()]
         if self.objective is not None:
-            lines.append(("objective", f"{self.objective:,.8g} ({self.measure})"))
+            lines.append(("objective", f"{self.spelt(self.objective)} ({self.measure})"))
         if self.bound is not None:
-            lines.append(("bound", f"{self.bound:,.8g}"))
+            lines.append(("bound", self.spelt(self.bound)))
         if self.certificate is not None:
             lines.append(("verified", self._verified_in_words()))
         if self.gap is not None:
@@ -109,8 +126,34 @@ class Result:
             copies, nodes = self.placement["probability"].sum(), self.placement["node"].nunique()
             over = ", summed over the periods" if "period" in self.placement else ""
             lines.append(("copies", f"{copies:,.8g} at {nodes:,} node{'' if nodes == 1 else 's'}{over}"))
+        if self.changes is not None:
+            lines.append(("changes", self.changes_in_words()))
         lines += [(name.replace("_", " "), f"{value:,.6g}") for name, value in self.details.items()]
         return lines + [("note", note) for note in self.notes]
+
+    def spelt(self, value: float, quantity: str = "objective", digits: int = 8) -> str:
+        return spelt(value, self.units.get(quantity), digits)
+
+    def effects(self) -> list[tuple[str, str, str]]:
+        """(label, before, after) of the headline figures. Where all sizes are alike, one hit ratio is enough."""
+        rows: list[tuple[str, str, str]] = []
+        for name, (label, quantity) in EFFECTS.items():
+            if name not in self.before or name not in self.after:
+                continue
+            both = self.before[name], self.after[name]
+            before, after = (f"{value:.2%}" if quantity is None else self.spelt(value, quantity, 4) for value in both)
+            if name != "byte_hit_ratio" or "size" in self.units or ("hit ratio", before, after) not in rows:
+                rows.append((label, before, after))
+        return rows
+
+    def changes_in_words(self) -> str:
+        assert self.changes is not None
+        sizes = {action: self.changes["size"][self.changes["action"] == action] for action in ("fetch", "drop")}
+        return ", ".join(
+            f"{action} {len(some):,} cop{'y' if len(some) == 1 else 'ies'}"
+            + (f" ({self.spelt(some.sum(), 'size', 4)})" if some.sum() != len(some) else "")
+            for action, some in sizes.items()
+        )
 
     @property
     def gap_misleads(self) -> bool:
@@ -130,13 +173,13 @@ class Result:
         if f"{self.verified_bound:.8g}" == f"{self.bound or 0.0:.8g}":
             return "the certificate proves this bound"
         gap = relative_gap(self.objective, self.verified_bound)
-        return f"the certificate proves {self.verified_bound:,.8g}, a gap of {gap:.3%}"
+        return f"the certificate proves {self.spelt(self.verified_bound)}, a gap of {gap:.3%}"
 
     def _gap_in_words(self) -> str:
         share, ratio = f"{self.gap:.3%}", self.ratio or 0.0
         if self._lacks_a_scale():
             reached = f"; {ratio:.1%} of the possible improvement is reached" if 0 < ratio < 0.999 else ""
-            return f"{self.absolute_gap:,.3g} in absolute terms{reached}"
+            return f"{self.spelt(self.absolute_gap or 0.0, digits=3)} in absolute terms{reached}"
         if self._is_mostly_constant():
             return f"{1 - ratio:.3%} of the possible improvement on empty caches ({share} of the objective)"
         return share

@@ -27,12 +27,13 @@ class Use:
     def __post_init__(self):
         size, graph = self.world.size, self.world.graph
         self.load, self.served, self.cost, self.gain, self.hits = Counter(), Counter(), [], [], 0.0
-        for (item, _, rate, own), way in zip(self.rows, self.ways, strict=True):
+        for (item, node, rate, own), way in zip(self.rows, self.ways, strict=True):
+            sent = self.world.sent[item, node]
             for near, far in pairwise(way):
-                self.load[far, near] += rate * size[item]
-            self.served[way[-1]] += rate * size[item]
-            self.cost.append(size[item] * length(graph, way))
-            self.gain.append(rate * (size[item] * own - self.cost[-1]))
+                self.load[far, near] += rate * sent
+            self.served[way[-1]] += rate * sent
+            self.cost.append(sent * length(graph, way))
+            self.gain.append(rate * (sent * own - self.cost[-1]))
             self.hits += rate * (way[-1] not in self.servers[item])
         self.sites = {node for node, _ in self.held}
         self.stored = {v: sum(size[i] for node, i in self.held if node == v) for v in NODES}
@@ -55,12 +56,16 @@ class World:
         self.requests = [
             (rng.choice(ITEMS), rng.choice(NODES), round(rng.uniform(1, 4), 3), day) for day in DAYS for _ in range(2)
         ]
+        shares = rng.choice([[1], [0, 0.25, 0.5, 1]])  # of an item, that a request is sent
+        self.sent = {(item, node): self.size[item] * rng.choice(shares) for item in ITEMS for node in NODES}
         links = [(u, v, data["cost"], data["capacity"], "yes") for u, v, data in graph.edges(data=True)]
         self.instance = co.Instance.from_tables(
             pd.DataFrame({"node": NODES, "cache": list(self.cache.values()), "cache_price": 1.5}),
             pd.DataFrame(links, columns=["source", "target", "cost", "capacity", "one_way"]),
             pd.DataFrame([(i, *self.servers[i], self.size[i]) for i in ITEMS], columns=["item", "server", "size"]),
-            pd.DataFrame(self.requests, columns=["item", "node", "rate", "day"]),
+            pd.DataFrame(self.requests, columns=["item", "node", "rate", "day"]).assign(
+                sent=[self.sent[row[:2]] for row in self.requests]
+            ),
         )
 
     def paths(self, graph, node, targets):

@@ -13,7 +13,7 @@ import cacheopt as co
 class Tiny:
     """A random instance small enough to enumerate: asymmetric links, several servers, paths that form no tree."""
 
-    def __init__(self, seed, *, nodes=5, items=3, requests=6, sized=False, headroom=(1.1, 2.0)):
+    def __init__(self, seed, *, nodes=5, items=3, requests=6, sized=False, headroom=(1.1, 2.0), partial=False):
         rng = random.Random(seed)
         self.nodes, self.items = [f"v{n}" for n in range(nodes)], [f"i{n}" for n in range(items)]
         graph = nx.cycle_graph(self.nodes)
@@ -34,8 +34,12 @@ class Tiny:
                 if not set(path[:-1]) & set(self.servers[item])
             ]
             self.requests.append((item, rng.choice(sorted(ways)), round(rng.uniform(0.2, 2), 2)))
+        self.share = {(i, p[0]): rng.choice([0, 0.1, 0.6, 1, 1.2]) if partial else 1 for i, p, _ in self.requests}
         empty = self.loads({})
         self.capacity = {link: round(max(empty[link], 0.5) * rng.uniform(*headroom), 3) for link in self.links}
+
+    def sent(self, item, path, *_):
+        return self.size[item] * self.share.get((item, path[0]), 1)
 
     def instance(self, cost=1.0, rate=1.0, size=1.0):
         """The instance, with costs, rates and sizes in other units."""
@@ -46,7 +50,10 @@ class Tiny:
                 for (u, v), c in self.cost.items()
             ],
             [{"item": i, "server": v, "size": self.size[i] * size} for i in self.items for v in self.servers[i]],
-            [{"item": i, "node": p[0], "rate": r * rate, "path": ">".join(p)} for i, p, r in self.requests],
+            [
+                {"item": i, "node": p[0], "rate": r * rate, "path": ">".join(p), "sent": self.sent(i, p) * size}
+                for i, p, r in self.requests
+            ],
         )
 
     def placements(self, *, limited=True):
@@ -77,15 +84,15 @@ class Tiny:
         load = defaultdict(float)
         for n, request in enumerate(self.requests):
             for link, miss in self.hops(request, y):
-                load[link] += (request[2] if rates is None else rates[n]) * self.size[request[0]] * miss
+                load[link] += (request[2] if rates is None else rates[n]) * self.sent(*request) * miss
         return load
 
     def request_cost(self, request, y):
-        return self.size[request[0]] * sum(self.cost[link] * miss for link, miss in self.hops(request, y))
+        return self.sent(*request) * sum(self.cost[link] * miss for link, miss in self.hops(request, y))
 
     def gain_rate(self, request, y):
         saved = sum(self.cost[link] * (1 - miss) for link, miss in self.hops(request, y))
-        return request[2] * self.size[request[0]] * saved
+        return request[2] * self.sent(*request) * saved
 
     def gain(self, y):
         return sum(self.gain_rate(request, y) for request in self.requests)
@@ -93,7 +100,10 @@ class Tiny:
     def concave_gain(self, y):
         """L of Adaptive Caching Networks, equation (10)."""
         return sum(
-            rate * self.size[i] * self.cost[path[k + 1], path[k]] * min(1, sum(y.get((v, i), 0) for v in path[: k + 1]))
+            rate
+            * self.sent(i, path)
+            * self.cost[path[k + 1], path[k]]
+            * min(1, sum(y.get((v, i), 0) for v in path[: k + 1]))
             for i, path, rate in self.requests
             for k in range(len(path) - 1)
         )

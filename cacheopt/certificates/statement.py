@@ -15,6 +15,7 @@ from cacheopt.models.papers.kelly import QueueCost
 from cacheopt.models.papers.rate import RateUtility
 from cacheopt.models.parts import constraints as limits
 from cacheopt.models.parts.base import Objective, Part
+from cacheopt.models.parts.hits import Hits
 from cacheopt.models.parts.sites import MaxSites, MaxThroughput, by_node
 from cacheopt.models.problem import Problem
 
@@ -63,8 +64,8 @@ def _objective(term: Objective) -> dict[str, Any]:
     """Subclasses of a user's may mean anything, so the classes have to be ours exactly."""
     name = type(term).__name__ if type(term).__module__.startswith("cacheopt.") else ""
     match term:
-        case Gain() if name:
-            return {"part": "Gain"}
+        case Gain() | Hits() if name:
+            return {"part": name}
         case FairGain(per=str()) if name:
             return {"part": "FairGain", "alpha": term.alpha, "epsilon": term.epsilon, "per": term.per}
         case RateUtility(own=None) if name:

@@ -83,14 +83,14 @@ class Network:
         self.tree, self.length = cache(self._tree), cache(lambda way: sum((self.cost[e] for e in crossed(way)), ZERO))
         self.requests = [self._request(row) for row in table(folder / "requests.csv")]
 
-    def _request(self, row: dict[str, str]) -> tuple[str, Decimal, Way]:
+    def _request(self, row: dict[str, str]) -> tuple[str, Decimal, Decimal, Way]:
         item, node, servers = row["item"], row["node"], self.servers[row["item"]]
         path = tuple(row["path"].split(">")) if row.get("path") else self.cheapest(node, servers)
         sound = (
             path[0] == node and path[-1] in servers and servers.isdisjoint(path[:-1]) and len(set(path)) == len(path)
         )
         require(sound, f"the path {'>'.join(path)} does not lead from {node} to a server of {item}")
-        return item, amount(row["rate"]), path
+        return item, amount(row["rate"]), amount(row.get("sent"), self.size[item]), path
 
     def _tree(self, root: str) -> dict[str, Way]:
         """The cheapest way from each node to `root`. Ties go to fewer hops, then to the next node that sorts first."""
@@ -173,13 +173,14 @@ class Problem:
         self.net, self.stated, self.whole = net, stated, {"integer": True, "fractional": False}[stated["placement"]]
         self.routing, self.sign = stated["routing"], -1 if stated["maximize"] else 1
         require(self.routing == "fixed" or (self.whole and self.routing in ("source", "nearest")), "unknown routing")
-        self.gain = self.linear = ZERO  # the weights of minus the cost with empty caches, and of the routing cost
+        # The weights of minus the cost with empty caches, of the routing cost, and of minus the hits.
+        self.gain = self.linear = self.hits = ZERO
         self.curves: dict[str, tuple[tuple[Any, ...], Curve, Decimal]] = {}  # by key: its quantity, itself, its top
         self.groups: list[str] = []  # what a fair utility is summed over, if it is a curve
         self.each: Curve | None = None  # the cost of one request's gain rate, where whole copies make that linear
         self.rates: Curve | None = None  # the cost of one request's admitted rate
-        self.demand = sum((rate for _, rate, _ in net.requests), ZERO)
-        self.traffic = sum((rate * net.size[item] for item, rate, _ in net.requests), ZERO)
+        self.demand = sum((rate for _, rate, _, _ in net.requests), ZERO)
+        self.traffic = sum((rate * sent for _, rate, sent, _ in net.requests), ZERO)
         for index, part in enumerate(stated["objective"]):
             self._objective(index, part, amount(part["weight"]))
         self.rows = [row for index, part in enumerate(stated["constraints"]) for row in self._rows(index, part)]
@@ -197,6 +198,8 @@ class Problem:
 
         if name == "Gain" or (name, cost) == ("Congestion", "linear"):
             self.gain, self.linear = self.gain + weight * (name == "Gain"), self.linear + weight
+        elif name == "Hits":
+            self.hits += weight
         elif name == "RateUtility":
             require(len(self.stated["objective"]) == 1 and weight == 1 and self.routing == "fixed", "unknown objective")
             self.rates = disutility(part, True)
@@ -206,8 +209,8 @@ class Problem:
             if part["per"] == "request" and self.whole:
                 self.each = lambda z: weight * loss(z)
                 return
-            for r, (item, rate, path) in enumerate(net.requests):
-                most[self.group(part["per"], r)] += rate * net.size[item] * net.length(path)
+            for r, (_, rate, sent, path) in enumerate(net.requests):
+                most[self.group(part["per"], r)] += rate * sent * net.length(path)
             self.groups = [part["per"]]
             for group, top in most.items():
                 add(("gain", group), loss, top)
@@ -233,7 +236,7 @@ class Problem:
                     add(("load", *link), lambda z, d=d: d * z + (d * z) ** 2 + (d * z) ** 3, self.traffic)  # type: ignore[misc]
 
     def group(self, per: Any, r: int) -> Any:
-        item, _, path = self.net.requests[r]
+        item, _, _, path = self.net.requests[r]
         return {"request": r + 1, "item": item, "user": path[0]}[per]
 
     def _rows(self, index: int, part: dict[str, Any]) -> Iterator[Row]:
@@ -311,8 +314,8 @@ class Problem:
             if self.routing != "fixed"
             else {}
         )
-        for r, (item, demand, path) in enumerate(net.requests):
-            rate, way, size = rates[r + 1] if self.rates else demand, routes[r + 1] if routes else path, net.size[item]
+        for r, (item, demand, size, path) in enumerate(net.requests):
+            rate, way = rates[r + 1] if self.rates else demand, routes[r + 1] if routes else path
             require(rate <= demand * (1 + SOLVED), f"request {r + 1} is admitted above its demand")
             ends = way[-1] in net.servers[item] or (way[-1], item) in held
             require(
@@ -349,7 +352,7 @@ class Problem:
             stable = used[quantity] < top or quantity[0] != "load" or top == self.traffic
             require(stable and used[quantity] >= 0, f"{' '.join(map(str, quantity))} is outside its range")
             total += curve(used[quantity])
-        return total
+        return total - self.hits * used["hits",]
 
     def bound(self, tree: dict[str, Any], fixed: dict[tuple[str, str], int]) -> Decimal:
         """No solution with these copies fixed costs less. A missing branch is a leaf without prices."""
@@ -365,6 +368,7 @@ class Problem:
     def _leaf(self, leaf: dict[str, Any], fixed: dict[tuple[str, str], int], scored: bool) -> Decimal:
         """Every row and curve becomes a price on its quantities. Without the objective, a bound above 0 is absurd."""
         net, price, total = self.net, defaultdict[tuple[Any, ...], Decimal](Decimal), ZERO
+        price["hits",] -= self.hits * scored
         settled, room = dict(fixed), dict.fromkeys(net.cache, INF)
         for key, terms, most, _ in self.rows:
             mu = max(number(leaf.get("prices", {}).get(key), ZERO), ZERO) * (("sites",) not in terms)
@@ -381,8 +385,8 @@ class Problem:
             total, price[quantity] = total + intercept, price[quantity] + slope
         toll = cache(lambda way: sum((price["load", *link] for link in crossed(way)), price["served", way[-1]]))
         offers, kept = defaultdict[tuple[str, str], Decimal](Decimal), leaf.get("requests", [])
-        for r, (item, rate, path) in enumerate(net.requests):
-            servers, size, least = net.servers[item], net.size[item], dict[str, Decimal]()
+        for r, (item, rate, size, path) in enumerate(net.requests):
+            servers, least = net.servers[item], dict[str, Decimal]()
             own, slope = size * net.length(path), sum((price["gain", self.group(per, r)] for per in self.groups), ZERO)
             per_cost = rate * (self.linear * scored - slope) + price.get(("cost", r), ZERO)
             for way in self.ways(path, servers):

@@ -122,7 +122,7 @@ def generate(
         net = generating.draw(scenario, graph, problem or "gain", seed, drawn, amounts, reading)
     source.print_notes(net.notes)
     io.write(net, out, overwrite=force)
-    inspect.print_facts(f"wrote {out}", inspect.network_facts(net) | inspect.demand_facts(net))
+    inspect.print_facts(f"wrote {out}", inspect.network_facts(net) | inspect.demand_facts(net), net.units)
 
 
 def _given(**options: Any) -> dict[str, Any]:

@@ -6,9 +6,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cacheopt.cli import console, source
+from cacheopt.units import Units, spelt
 
 if TYPE_CHECKING:
     from cacheopt.instance import Instance
+
+QUANTITIES = {
+    "total_rate": "rate",
+    "total_size": "size",
+    "total_cache": "size",
+    "total_traffic": "load",
+    "cost_without_caches": "gain",
+}
 
 
 def inspect(
@@ -41,13 +50,17 @@ def inspect(
         net = source.load_instance(what, seed, reading)
         facts, notes = network_facts(net) | demand_facts(net), net.notes
     if as_json:
-        console.print_json({"name": net.name, **facts, "notes": list(notes)})
+        console.print_json({"name": net.name, **facts, "units": dict(net.units), "notes": list(notes)})
     else:
-        print_facts(net.name, facts)
+        print_facts(net.name, facts, net.units)
 
 
-def print_facts(title: str, facts: dict[str, Any]) -> None:
-    shown = [(key.replace("_", " "), f"{value:,.12g}") for key, value in facts.items() if value is not None]
+def print_facts(title: str, facts: dict[str, Any], units: Units) -> None:
+    shown = [
+        (key.replace("_", " "), spelt(value, unit := units.get(QUANTITIES.get(key, "")), 6 if unit else 12))
+        for key, value in facts.items()
+        if value is not None
+    ]
     console.print_facts(title, shown)
 
 
@@ -82,6 +95,7 @@ def demand_facts(net: "Instance") -> dict[str, Any]:
         "total_rate": total(net.request_rate),
         "total_size": total(net.item_size),
         "total_cache": total(net.cache),
+        "total_traffic": total(net.request_traffic),
         "longest_path": int(net.paths.length.max(initial=0)),
         "cost_without_caches": total(net.request_traffic * net.paths.per_request(net.link_cost[net.paths.link])),
     }

@@ -73,7 +73,7 @@ class InstanceOptions:
 @dataclass
 class ProblemOptions:
     problem: Annotated[
-        str, _option("Problem", "P", "gain (default), fair, kelly, rate, elastic, or a .toml problem file.")
+        str, _option("Problem", "P", "gain (default), fair, kelly, rate, elastic, hits, or a .toml problem file.")
     ] = "gain"
     placement: Annotated[
         str | None, _option("Problem", "KIND", "integer or fractional. Default: fractional for rate and elastic.")

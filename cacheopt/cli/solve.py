@@ -19,6 +19,9 @@ METHODS = (
     "convex-relaxation, greedy1, greedy2, gcfw, gradient-projection or cost-greedy."
 )
 Certificate = Annotated[bool, typer.Option("--certificate", help="Add a proof of the bound that `verify` can check.")]
+Current = Annotated[
+    Path | None, typer.Option(metavar="PATH", help="Today's placement: compare with it, and list the changes.")
+]
 ROWS_SHOWN, SCORES_SHOWN = 5, 24
 
 
@@ -38,6 +41,7 @@ def solve(
     price_of_fairness: Annotated[
         bool, typer.Option("--price-of-fairness", help="Also find the share of caching gain that is given up.")
     ] = False,
+    current: Current = None,
     certificate: Certificate = False,
     out: Out = None,
     json: Json = False,
@@ -47,7 +51,7 @@ def solve(
     from cacheopt.io.solutions import read_solution_tables
     from cacheopt.solving.methods import method_for
 
-    source.guard(out, variant.problem, start)
+    source.guard(out, variant.problem, start, current)
     problem = variant.on(source.load())
     options = key_values(option, "--option")
     if start is not None:
@@ -62,6 +66,7 @@ def solve(
             seed=source.seed,
             progress=progress,
             certificate=certificate,
+            current=current and read_solution_tables(current, **source.reading)["placement"],
             **search.keywords(),
             **options,
         )
@@ -79,6 +84,7 @@ def certify(
     variant: ProblemOptions,
     search: SearchOptions,
     solution: Annotated[Path, typer.Option(metavar="PATH", help="A result folder or a placement table.")],
+    current: Current = None,
     certificate: Certificate = False,
     out: Out = None,
     json: Json = False,
@@ -87,12 +93,18 @@ def certify(
     import cacheopt as co
     from cacheopt.io.solutions import read_solution_tables
 
-    source.guard(out, variant.problem, solution)
+    source.guard(out, variant.problem, solution, current)
     problem = variant.on(source.load())
     yours = read_solution_tables(solution, **source.reading)
     with live_progress() as progress:
         result = co.certify(
-            problem, yours, seed=source.seed, progress=progress, certificate=certificate, **search.keywords()
+            problem,
+            yours,
+            seed=source.seed,
+            progress=progress,
+            certificate=certificate,
+            current=current and read_solution_tables(current, **source.reading)["placement"],
+            **search.keywords(),
         )
     _conclude(result, out, json)
 
@@ -116,30 +128,36 @@ def _conclude(result: "Result", out: Path | None, as_json: bool) -> None:
 
 
 def _print_summary(result: "Result") -> None:
+    from cacheopt.report.digests import best_prices, changes_by_node
+
     title = f"{result.problem} on {result.instance} by {result.method}"
     console.print_facts(title, [*result.summary(), ("time", f"{result.seconds:.2f} s")])
     if result.limits is not None and len(top := result.limits[result.limits["price"] > 0].head(ROWS_SHOWN)):
-        rows = [[limit, per, f"{price:,.6g}"] for limit, price, per in top.to_numpy()]
+        rows = [[limit, per, result.spelt(price, digits=6)] for limit, price, per in top.to_numpy()]
         console.print_table("What the limits cost", ["limit", "for one", "price"], rows, text_columns=2)
     if (scores := result.scores) is not None:
         rows = [[label, *(f"{value:,.8g}" for value in rest)] for label, *rest in scores.head(SCORES_SHOWN).to_numpy()]
         console.print_table(f"{len(scores):,} {scores.columns[0]}s", list(scores), rows, text_columns=1)
-    for heading, table, names, column in (
-        ("Where one more unit of cache pays most", result.caches, ["node"], "price"),
-        ("Where one more unit of capacity pays most", result.links, ["source", "target"], "price"),
-        ("The largest caches to rent", result.caches, ["node"], "rent"),
-    ):
-        if (
-            table is not None
-            and column in table
-            and "period" not in table
-            and (table[column] > 1e-7 * table[column].abs().max()).any()
-        ):
-            figures = ["stored", "rent"] if column == "rent" else ["price"]
-            top = table.nlargest(ROWS_SHOWN, figures[0])
-            top = top[top[figures[0]] > 1e-7 * top[figures[0]].max()]
+    if (changes := result.changes) is not None and len(changes):
+        by_node = changes_by_node(changes)
+        rows = [
+            [node, f"{fetched:,}", result.spelt(size_in, "size", 4), f"{dropped:,}", result.spelt(size_out, "size", 4)]
+            for node, fetched, size_in, dropped, size_out in by_node.head(ROWS_SHOWN).itertuples(index=False)
+        ]
+        console.print_table("Where most is fetched", ["node", "fetch", "size", "drop", "size"], rows)
+    for what, table, names in (("cache", result.caches, ["node"]), ("capacity", result.links, ["source", "target"])):
+        if table is not None and "period" not in table:
+            per, top = best_prices(result, table, ROWS_SHOWN)
             rows = [
-                [*row[: len(names)], *(f"{value:,.6g}" for value in row[len(names) :])]
-                for row in top[names + figures].to_numpy()
+                [*row[:-1], result.spelt(row[-1], digits=6)] for row in top.reindex(columns=[*names, "price"]).values
             ]
-            console.print_table(heading, names + figures, rows, text_columns=len(names))
+            if rows:
+                heading = f"Where one more {per} of {what} pays most"
+                console.print_table(heading, [*names, "price"], rows, text_columns=len(names))
+    if (caches := result.caches) is not None and "rent" in caches and "period" not in caches and caches["rent"].any():
+        top = caches[caches["stored"] > 1e-7 * caches["stored"].max()].nlargest(ROWS_SHOWN, "stored")
+        rows = [
+            [node, result.spelt(stored, "size", 6), f"{rent:,.6g}"]
+            for node, stored, rent in top[["node", "stored", "rent"]].to_numpy()
+        ]
+        console.print_table("The largest caches to rent", ["node", "stored", "rent"], rows)

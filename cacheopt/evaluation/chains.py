@@ -60,6 +60,7 @@ def as_one_demand(net: Instance, spaces: Sequence[SolutionSpace], weights: Float
         request_item=np.concatenate([part.request_item for part in nets]),
         request_node=np.concatenate([part.request_node for part in nets]),
         request_rate=np.concatenate([weight * part.request_rate for weight, part in zip(weights, nets, strict=True)]),
+        request_sent=None if net.request_sent is None else np.concatenate([part.request_size for part in nets]),
         paths=Paths(starts(length), node, np.arange(len(node), dtype=np.int32)),
         attributes={},
     )

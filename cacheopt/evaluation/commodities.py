@@ -15,6 +15,7 @@ class Commodities:
     node: Ints
     item: Ints
     rate: Floats
+    traffic: Floats  # rate × what is sent
 
     @classmethod
     def of(cls, net: Instance) -> "Commodities":
@@ -23,7 +24,14 @@ class Commodities:
             pair_key(net.request_item[live], net.request_node[live], len(net.nodes)), return_inverse=True
         )
         item, node = np.divmod(keys, max(len(net.nodes), 1))
-        return cls(node, item, sum_by(merged, net.request_rate[live], len(keys)))
+        rate, traffic = (sum_by(merged, values[live], len(keys)) for values in (net.request_rate, net.request_traffic))
+        return cls(node, item, rate, rate * net.item_size[item] if net.request_sent is None else traffic)
+
+    def weight(self, net: Instance) -> Floats:
+        """The traffic in whole items, by which flows are merged. It is never 0: every request needs a way."""
+        if net.request_sent is None:
+            return self.rate
+        return np.maximum(self.traffic / net.item_size[self.item], 1e-9 * self.rate)
 
     def of_requests(self, net: Instance) -> Ints:
         """The commodity of each request, or −1."""

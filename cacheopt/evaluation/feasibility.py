@@ -9,6 +9,7 @@ import numpy as np
 from cacheopt.evaluation.packing import rounding_slack
 from cacheopt.evaluation.space import SolutionSpace
 from cacheopt.evaluation.traffic import Traffic
+from cacheopt.units import spelt
 
 # Shares of the size of a limit's parts. A solver gives continuous values only so finely.
 ROUNDING, LINEAR, SOLVED = 1e-11, 1e-9, 1e-6
@@ -25,6 +26,7 @@ class Kind:
     rising: bool = True  # a higher setting is a looser one
     given: bool = False  # a fact of the network, rather than something that the user has asked for
     per: tuple[str, float] = ("unit", 1.0)  # a price is for one of these, which is so much of the setting
+    unit: str | None = None  # of the setting
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Limit:
     size: float = 0.0  # the scale for tolerances, if the side alone understates it
     unit: float = 1.0  # how far the side moves when the setting does by 1
     key: str = ""  # which of its part's limits it is, as a certificate names it
+    body_unit: str | None = None  # if it is not the setting's
 
     def said(self, within: str) -> "Limit":
         """As a limit of one scenario or period, if `within` names one."""
@@ -53,7 +56,8 @@ def broken(limits: Iterable[Limit], tolerance: float | None) -> Iterator[str]:
             if side is not None and (excess := direction * (limit.body - side)) > 0:
                 size = max(abs(side), limit.size)
                 if excess > (rounding_slack(size) if tolerance is None else tolerance * size):
-                    yield f"{limit.text}, but the solution is {excess:.6g} {word}"
+                    unit = limit.body_unit or limit.kind.unit
+                    yield f"{limit.text}, but the solution is {spelt(excess, unit, 6)} {word}"
 
 
 def shape_faults(space: SolutionSpace, traffic: Traffic) -> list[str]:

@@ -79,12 +79,12 @@ class Strategy:
         factor = np.divide(1 - self.held, total, out=np.zeros(total.shape), where=total > 0)
         return Strategy(self.net, self.held, self.share * factor[:, self.net.link_target])
 
-    def arrivals(self) -> Floats:
-        """t: the rate of requests for each item at each node."""
+    def arrivals(self, rate: Floats | None = None) -> Floats:
+        """t: what arrives of each row's `rate`, by item and node. By default, the traffic in whole items."""
         net, (near, far, _, share) = self.net, self._support
-        wave = sum_by(
-            net.request_item.astype(np.int64) * len(net.nodes) + net.request_node, net.request_rate, self.held.size
-        )
+        if rate is None:
+            rate = net.request_rate * (net.request_size / net.item_size[net.request_item])
+        wave = sum_by(net.request_item.astype(np.int64) * len(net.nodes) + net.request_node, rate, self.held.size)
         total = np.zeros(self.held.size)
         for _ in net.nodes:
             total += wave
@@ -132,7 +132,7 @@ class Strategy:
         placement = Placement.of(node.astype(np.int32), item.astype(np.int32), self.held[item, node])
         # Counting ways, since a product of small shares can underflow at one node and not at the next.
         ways = Strategy(self.net, self.held, (self.share > 0).astype(float))
-        item, link = np.nonzero((ways.arrivals() > 0)[:, self.net.link_target] & (self.share > 0))
+        item, link = np.nonzero((ways.arrivals(self.net.request_rate) > 0)[:, self.net.link_target] & (self.share > 0))
         return Solution(placement, routing=Routing(item, link, self.share[item, link]))
 
 

@@ -69,10 +69,10 @@ class Traffic:
     def load(self) -> Floats:
         net, routing = self.net, self.solution.routing
         if routing is None:
-            traffic = self.rate * net.item_size[net.request_item]
+            traffic = self.rate * net.request_size
             return sum_by(self.paths.link, traffic[self.paths.request] * self.miss, len(net.link_source))
-        flow = self.forwarding.arrivals[self.forwarding.near] * self.forwarding.share
-        return sum_by(routing.link, flow * net.item_size[routing.item], len(net.link_source))
+        states = self.forwarding
+        return sum_by(routing.link, states.traffic[states.near] * states.share, len(net.link_source))
 
     @cached_property
     def served(self) -> Floats:
@@ -80,9 +80,8 @@ class Traffic:
         net, paths, count = self.net, self.paths, len(self.net.nodes)
         if self.solution.routing is not None:
             states = self.forwarding
-            answered = states.arrivals * np.where(states.served, 1.0, states.held)
-            return sum_by(states.node, answered * net.item_size[states.item], count)
-        traffic = self.rate * net.item_size[net.request_item]
+            return sum_by(states.node, states.traffic * np.where(states.served, 1.0, states.held), count)
+        traffic = self.rate * net.request_size
         on_the_way = traffic[paths.request] * (paths.before(self.miss, 1.0) - self.miss)
         at_the_end = traffic * (1 - self.hit) if self.solution.ways is None else traffic
         return sum_by(paths.node, on_the_way, count) + sum_by(self.last_node, at_the_end, count)
@@ -100,7 +99,7 @@ class Traffic:
 
     def _per_request(self, share: Floats) -> Floats:
         net = self.net
-        return net.item_size[net.request_item] * self.paths.per_request(net.link_cost[self.paths.link] * share)
+        return net.request_size * self.paths.per_request(net.link_cost[self.paths.link] * share)
 
 
 class Forwarding:
@@ -119,14 +118,20 @@ class Forwarding:
         self.served = net.serves(self.node, self.item)
         self.held = solution.placement.at(net, self.node, self.item)
         self.share = np.where(self.served[self.near], 0.0, routing.share)
-        wave = sum_by(origin, rate, len(states))
-        self.arrivals = np.zeros(len(states))
-        for _ in net.nodes:  # without a loop, no request makes more hops
-            self.arrivals += wave
-            wave = sum_by(self.far, wave[self.near] * self.share, len(states))
+        self.arrivals, self.circling = self._spread(sum_by(origin, rate, len(states)))
+        self.traffic = self.arrivals * net.item_size[self.item]  # what is sent for the requests that arrive
+        if net.request_sent is not None:
+            self.traffic, _ = self._spread(sum_by(origin, rate * net.request_sent, len(states)))
+
+    def _spread(self, wave: Floats) -> tuple[Floats, Ints]:
+        """(how much of `wave` reaches each state, the states in which some still circles)."""
+        total = np.zeros(len(wave))
+        for _ in self.net.nodes:  # without a loop, no request makes more hops
+            total += wave
+            wave = sum_by(self.far, wave[self.near] * self.share, len(wave))
             if not wave.any():
                 break
-        self.circling: Ints = np.flatnonzero(wave)
+        return total, np.flatnonzero(wave)
 
     def faults(self) -> list[str]:
         nodes, items = self.net.nodes, self.net.items
@@ -146,7 +151,7 @@ def uncached_load(net: Instance) -> Floats:
 
 def uncached_cost(net: Instance) -> Floats:
     """The cost of serving one request of each row from its server."""
-    return net.item_size[net.request_item] * net.paths.per_request(net.link_cost[net.paths.link])
+    return net.request_size * net.paths.per_request(net.link_cost[net.paths.link])
 
 
 def reference_cost(net: Instance) -> Floats:

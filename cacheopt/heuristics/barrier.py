@@ -42,7 +42,7 @@ class _Barrier:
         self.rate_unit, self.size_unit = (net.request_rate.max(initial=0) or 1.0, net.item_size.max(initial=0) or 1.0)
         self.utility_unit = float(self.utility.slope(self.rate_unit)) * self.rate_unit or 1.0
         self.pinned = packing.pinned.on_pairs(net)
-        self.size = net.item_size / self.size_unit
+        self.size, self.sent = net.item_size / self.size_unit, net.request_size / self.size_unit
         self.limit = np.concatenate((link_limits(problem) / self.rate_unit, packing.left)) / self.size_unit
         self.limited = np.isfinite(self.limit)
         self.demand = net.request_rate / self.rate_unit
@@ -55,7 +55,7 @@ class _Barrier:
         """(c of every finite limit, the miss at each hop)."""
         net, paths, (y, rates) = self.net, self.net.paths, self.split(point)
         miss = paths.along(1 - y[net.pairs.of_hop], np.multiply)
-        load = sum_by(paths.link, (rates * self.size[net.request_item])[paths.request] * miss, len(net.links))
+        load = sum_by(paths.link, (rates * self.sent)[paths.request] * miss, len(net.links))
         stored = sum_by(net.pairs.node, (y - self.pinned) * self.size[net.pairs.item], len(net.nodes))
         return (self.limit - np.concatenate((load, stored)))[self.limited], miss
 
@@ -71,7 +71,7 @@ class _Barrier:
         log, slope = _log(1 + slack / shift)
         link_price, cache_price = self.prices(sigma * slope)
         value, marginal = self.utility.taylor(rates * self.rate_unit, 1)
-        hop_price = link_price[paths.link] * self.size[net.request_item][paths.request]
+        hop_price = link_price[paths.link] * self.sent[paths.request]
         by_y = (
             path_gradient(net, hop_price * rates[paths.request], y)
             - cache_price[net.pairs.node] * self.size[net.pairs.item]

@@ -92,4 +92,4 @@ def greedy2(problem: Problem, utility: RateUtility, clock: Clock) -> Solution:
 
 
 def _hop_loads(net: Instance, rates: Floats) -> Floats:
-    return (rates * net.item_size[net.request_item])[net.paths.request]
+    return (rates * net.request_size)[net.paths.request]

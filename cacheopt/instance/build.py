@@ -12,6 +12,7 @@ from cacheopt.instance.network import Network
 from cacheopt.instance.paths import Paths
 from cacheopt.instance.routes import SEPARATOR, route_requests
 from cacheopt.instance.table import Faults, Table
+from cacheopt.units import derived
 
 REQUIRED = {
     "nodes": ("node",),
@@ -23,9 +24,14 @@ OPTIONAL = {
     "nodes": ("cache", "cache_price", "longitude", "latitude"),
     "links": ("cost", "capacity", "one_way"),
     "items": ("size",),
-    "requests": ("path",),
+    "requests": ("path", "sent"),
 }
 NO_SERVER = "(none)"  # in the server column: the item has no origin
+# How a table's reader names the kinds of unit, and how an instance does.
+UNIT_NAMES = {"bytes": "B", "events a second": "/s", "milliseconds": "ms", "kilometres": "km"} | {
+    name: name for name in ("hops", "$", "€", "£")
+}
+STATED = {"size": "items", "rate": "requests", "cost": "links"}  # the table of each column that sets a unit
 YES, NO = ("1", "true", "yes"), ("", "0", "false", "no")
 
 
@@ -59,7 +65,9 @@ def validated_fields(nodes: Any, links: Any, items: Any, requests: Any, name: st
         paths=Paths(np.zeros(len(demand) + 1, dtype=np.int64), no_hops, no_hops),
         notes=tuple(notes),
         attributes=further,
+        units=_units(tables),
     )
+    unrouted = replace(unrouted, request_sent=_sent(demand, unrouted, faults))
     instance = replace(unrouted, paths=route_requests(unrouted, demand, faults))
     faults.raise_any()
     with np.errstate(over="ignore", invalid="ignore"):
@@ -69,6 +77,22 @@ def validated_fields(nodes: Any, links: Any, items: Any, requests: Any, name: st
         faults.add(f"{demand.source}: rate × size × cost overflows; give them in larger units")
     faults.raise_any()
     return {field.name: getattr(instance, field.name) for field in fields(instance)}
+
+
+def _units(tables: dict[str, Table]) -> dict[str, str]:
+    base = {column: UNIT_NAMES.get(tables[kind].units.get(column, ""), "") for column, kind in STATED.items()}
+    if base["size"] and tables["links"].units.get("capacity"):  # a capacity with a unit is one for a second
+        base["rate"] = "/s"
+    return derived(base)
+
+
+def _sent(demand: Table, net: Network, faults: Faults) -> Floats | None:
+    """A blank is the whole item. None if every response is."""
+    if "sent" not in demand:
+        return None
+    sent, whole = demand.numbers("sent", faults, default=np.nan), np.append(net.item_size, 1.0)[net.request_item]
+    sent = np.where(np.isnan(sent), whole, sent)
+    return None if np.array_equal(sent, whole) else sent
 
 
 def _nodes(table: Table, faults: Faults) -> tuple[dict[str, int], dict[str, Any]]:

@@ -30,13 +30,16 @@ def split_into_chunks(net: Instance, chunk: float) -> tuple[Instance, Ints]:
     whole = np.repeat(np.arange(len(net.request_rate)), counts[net.request_item])
     repeated = net.with_requests(whole)
     of_items = at_rows(net.columns("items"), np.repeat(np.arange(len(counts)), counts))
+    chunk_of = ranges(first[net.request_item], counts[net.request_item])
+    share_sent = (net.request_size / net.item_size[net.request_item])[whole]
     chunked = replace(
         repeated,
         items=tuple(f"{item}#{n + 1}" for item, count in zip(net.items, counts, strict=True) for n in range(count)),
         item_size=size,
         server_item=ranges(first[net.server_item], counts[net.server_item]),
         server_node=np.repeat(net.server_node, counts[net.server_item]),
-        request_item=ranges(first[net.request_item], counts[net.request_item]),
+        request_item=chunk_of,
+        request_sent=None if net.request_sent is None else share_sent * size[chunk_of],
         attributes={**repeated.attributes, "items": of_items},
     )
     return chunked, whole

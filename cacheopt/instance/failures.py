@@ -67,4 +67,4 @@ class Failure:
             source[anew] = len(rows) + np.arange(len(anew))
             paths = paths.joined(found).of(source)
         extra = paths.per_request(left.link_cost[paths.link]) - old.per_request(net.link_cost[old.link])
-        return replace(left, paths=paths, detour=net.item_size[left.request_item] * extra)
+        return replace(left, paths=paths, detour=left.request_size * extra)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cacheopt.instance.attributes import Columns, at_rows, same
-from cacheopt.instance.build import NO_SERVER
+from cacheopt.instance.build import NO_SERVER, STATED, UNIT_NAMES
 from cacheopt.instance.network import Network
 from cacheopt.instance.routes import spelt_paths
 
@@ -21,16 +21,22 @@ def instance_tables(net: Network, paths: bool) -> dict[str, pd.DataFrame]:
     requests = pd.DataFrame(
         {"item": net.item_names(net.request_item), "node": net.node_names(net.request_node), "rate": net.request_rate}
     )
+    if net.request_sent is not None:
+        requests["sent"] = net.request_sent
     if paths:
         texts = spelt_paths(net, net.request_node, net.paths)
         texts[net.stranded] = None
         requests["path"] = texts
-    return {
+    tables = {
         "nodes": _with(nodes, net.columns("nodes")),
         "links": _links(net),
         "items": _items(net),
         "requests": _with(requests, net.columns("requests")),
     }
+    for kind, name in UNIT_NAMES.items():
+        for column in (column for column in STATED if net.units.get(column) == name):
+            tables[STATED[column]].attrs["units"] = {column: kind}
+    return tables
 
 
 def _with(frame: pd.DataFrame, columns: Columns) -> pd.DataFrame:
@@ -44,7 +50,7 @@ def _items(net: Network) -> pd.DataFrame:
     server = np.concatenate((net.node_names(net.server_node), np.full(len(net.originless), NO_SERVER, dtype=object)))
     rows = np.argsort(item, kind="stable") if len(net.originless) else np.arange(len(item))
     items = pd.DataFrame({"item": net.item_names(item[rows]), "server": server[rows]})
-    if (net.item_size != 1).any():
+    if (net.item_size != 1).any() or "size" in net.units:
         items["size"] = net.item_size[item[rows]]
     return _with(items, at_rows(net.columns("items"), item[rows]))
 

@@ -22,7 +22,9 @@ def graph_tables(graph: "nx.Graph") -> tuple[pd.DataFrame, pd.DataFrame]:
         | {"source": source, "target": target}
         for source, target, data in graph.edges(data=True)
     )
-    return nodes, _frame(edges, ["source", "target", "cost"])
+    links, units = _frame(edges, ["source", "target", "cost"]), graph.graph.get("units")
+    links.attrs["units"] = dict(units) if isinstance(units, dict) else {}
+    return nodes, links
 
 
 def _frame(records: Iterable[dict[str, Any]], keys: list[str]) -> pd.DataFrame:

@@ -43,6 +43,8 @@ class Network:
     # intact path a request's path costs after a failure.
     request_number: Ints | None = None
     detour: Floats | None = None
+    request_sent: Floats | None = None  # the mean size of each row's responses, if some are not the whole item
+    units: Mapping[str, str] = field(default_factory=dict)  # by quantity, as in cacheopt.units
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -121,9 +123,14 @@ class Network:
         return Pairs.on(self.paths, self.request_item, len(self.nodes), len(self.items))
 
     @property
+    def request_size(self) -> Floats:
+        """What is sent for one request of each row. The room that a copy takes is `item_size`."""
+        return self.item_size[self.request_item] if self.request_sent is None else self.request_sent
+
+    @property
     def request_traffic(self) -> Floats:
-        """Rate × item size: what each request loads onto a link that it crosses."""
-        return self.request_rate * self.item_size[self.request_item]
+        """What each row loads onto a link that it crosses."""
+        return self.request_rate * self.request_size
 
     @cached_property
     def stranded(self) -> Ints:
@@ -155,6 +162,7 @@ class Network:
             request_item=self.request_item[rows],
             request_node=self.request_node[rows],
             request_rate=self.request_rate[rows],
+            request_sent=None if self.request_sent is None else self.request_sent[rows],
             paths=self.paths.of(rows) if paths is None else paths,
             attributes={**self.attributes, "requests": at_rows(self.columns("requests"), rows)},
             request_number=None,

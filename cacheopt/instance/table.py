@@ -57,8 +57,9 @@ class Table:
             raise InputError(f"{source} must be a DataFrame, not {type(data).__name__}: {error}") from None
         if frame.columns.has_duplicates:
             raise InputError(f"{source}: column {frame.columns[frame.columns.duplicated()][0]!r} appears twice")
-        notes = data.attrs.get("notes") if isinstance(data, pd.DataFrame) else None
-        return cls(frame, source, np.arange(1, len(frame) + 1), notes if isinstance(notes, tuple) else ())
+        notes, units = map((data.attrs if isinstance(data, pd.DataFrame) else {}).get, ("notes", "units"))
+        notes, units = notes if isinstance(notes, tuple) else (), units if isinstance(units, dict) else {}
+        return cls(frame, source, np.arange(1, len(frame) + 1), notes, units)
 
     def __len__(self) -> int:
         return len(self.frame)

@@ -11,6 +11,7 @@ from cacheopt.instance import Faults, Table
 from cacheopt.instance.table import as_name
 from cacheopt.io.numbers import quantity
 from cacheopt.io.units import BYTES, PER_BYTE, PLAIN
+from cacheopt.units import spelt
 
 Amount = float | str  # 100 or "10 GB"
 OTHER_NODES = "*"
@@ -57,7 +58,8 @@ def settle_sizes(
     else:
         if unknown.any():
             size[unknown] = np.median(size[~unknown])
-            notes.append(f"items without a size, given the median {size[unknown][0]:,.6g}: {unknown.sum():,}")
+            median = spelt(size[unknown][0], "B" * (unit == BYTES), 6)
+            notes.append(f"items without a size, given the median {median}: {unknown.sum():,}")
         if unit == PLAIN and (wants_bytes or room is not None):
             unit = BYTES if wants_bytes else PLAIN
             taken = "as bytes" if wants_bytes else "in the caches' unit; --item-size 1 counts items"

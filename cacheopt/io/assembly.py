@@ -17,6 +17,7 @@ from cacheopt.instance.table import ROWS_SHOWN, as_name
 from cacheopt.io.amounts import Amount, node_amounts, settle_sizes
 from cacheopt.io.schemas import SCHEMAS
 from cacheopt.io.units import BYTE_RATE, BYTES
+from cacheopt.units import spelt
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -74,7 +75,7 @@ def assemble(
     if room is None:
         room = _default_caches(size, in_bytes, notes)
     elif len(size) and size.min() > np.nanmax(room, initial=0):
-        notes.append(f"no item fits in any cache: the smallest has size {size.min():,.6g}")
+        notes.append(f"no item fits in any cache: the smallest has size {spelt(size.min(), 'B' * in_bytes, 6)}")
     nodes["cache"] = room if mapped else np.where(np.isin(names, sites), room, 0.0)
     if price is not None:
         nodes["cache_price"] = price
@@ -82,7 +83,10 @@ def assemble(
         notes.append(UNSIZED)
     elif in_bytes and "capacity" in links and units.get("capacity") != BYTE_RATE:
         notes.append("link capacities have no unit of data, and are taken as bytes a second")
-    requests = replace(table, frame=table.frame.drop(columns=["size", "server"], errors="ignore"), notes=())
+    # What was sent means nothing beside sizes that have been replaced.
+    unused = ["size", "server", *["sent"] * (item_size is not None)]
+    requests = replace(table, frame=table.frame.drop(columns=unused, errors="ignore"), notes=())
+    catalogue.attrs["units"] = {"size": BYTES} if in_bytes else {}
     net = Instance.from_tables(nodes, links, catalogue, requests, name=name or graph.name or "instance")
     return replace(net, notes=(*net.notes, *notes))
 
@@ -90,14 +94,16 @@ def assemble(
 def _demand(demand: Any, top: int | None) -> tuple[Table, list[str]]:
     stated = getattr(demand, "attrs", {})
     table, faults = Table.of(demand, stated.get("source", "demand")), Faults()
-    table = replace(table, units=stated.get("units", table.units))
     notes = [*table.notes, *table.misspelt(SCHEMAS["demand"].columns)]
     notes += [f"{table.source}: {name} is converted to {kind}" for name, kind in table.units.items() if not stated]
     table.require(("item", "node", "rate"), faults)
     faults.raise_any()
     item, rate = table.names("item", faults), table.numbers("rate", faults)
     table.names("node", faults)
-    table.numbers("size", faults, default=np.nan)
+    for column in ("size", "sent"):
+        table.numbers(column, faults, default=np.nan)
+    if "sent" in table and ("size" not in table or table.units.get("sent") != table.units.get("size")):
+        faults.add(f"{table.source}: sent needs a column of sizes, and both have a unit or neither")
     if not len(table):
         faults.add(f"{table.source} has no requests")
     faults.raise_any()
@@ -114,7 +120,7 @@ def _demand(demand: Any, top: int | None) -> tuple[Table, list[str]]:
 def _star(sites: list[str], servers: list[str]) -> "nx.Graph":
     import networkx as nx
 
-    graph = nx.Graph()
+    graph = nx.Graph(units={"cost": "hops"})
     graph.add_nodes_from(sites + servers)
     graph.add_edges_from((server, site) for server in servers for site in sites if site != server)
     return graph
@@ -183,6 +189,5 @@ def _hubs(graph: "nx.Graph", sites: list[str]) -> list[str]:
 
 def _default_caches(size: Floats, in_bytes: bool, notes: list[str]) -> Any:
     room = max(np.floor(DEFAULT_SHARE * size.sum()), size.min())
-    unit = f" {BYTES}" if in_bytes else ""
-    notes.append(f"every node has a cache of {room:,.10g}{unit}, about 5 % of all items; see --cache")
+    notes.append(f"every node has a cache of {spelt(room, 'B' * in_bytes, 10)}, about 5 % of all items; see --cache")
     return room

@@ -8,11 +8,12 @@ import numpy as np
 
 from cacheopt.errors import InputError, suggestion
 from cacheopt.instance import Faults, Instance, Table
-from cacheopt.io.layout import INSTANCE_TABLES, SUMMARY, table_files, table_of
+from cacheopt.io.layout import INSTANCE_TABLES, SUMMARY, UNITS, table_files, table_of
 from cacheopt.io.reading import Reading
 from cacheopt.io.schemas import SCHEMAS
 from cacheopt.io.tables.reader import load_table, named_sheet, sheet_table
 from cacheopt.io.tables.workbook import is_workbook, open_workbook
+from cacheopt.io.unit_file import read_units, with_units
 from cacheopt.io.units import BYTE_RATE, BYTES, CURRENCIES, PER_BYTE, PLAIN, RATE
 
 
@@ -46,7 +47,14 @@ def read(
             "`cacheopt generate --topology FILE` or `--log FILE` makes one from a map or a log"
         )
     faults = Faults()
-    notes = _reconcile_units(tables, faults)
+    notes = [
+        f"{table.source}: {column} is converted to {kind}"
+        for table in tables.values()
+        for column, kind in table.units.items()
+        if kind not in CURRENCIES
+    ]
+    tables = with_units(tables, read_units(path / UNITS))
+    notes += _reconcile_units(tables, faults)
     try:
         net = Instance.from_tables(**tables, name=path.resolve().name if path.is_dir() else path.stem)
     except InputError as error:
@@ -100,7 +108,7 @@ def _reconcile_units(tables: dict[str, Table], faults: Faults) -> list[str]:
     """Caches and capacities are compared with sizes: either all are amounts of data, or none is."""
     nodes, links, items, requests = (tables[kind] for kind in INSTANCE_TABLES)
     sized = items.units.get("size") == BYTES
-    for table, column, in_bytes in ((nodes, "cache", BYTES), (links, "capacity", BYTE_RATE)):
+    for table, column, in_bytes in ((nodes, "cache", BYTES), (requests, "sent", BYTES), (links, "capacity", BYTE_RATE)):
         if not _has_amounts(table, column) or (table.units.get(column) == in_bytes) == sized:
             continue
         cause = (
@@ -116,12 +124,7 @@ def _reconcile_units(tables: dict[str, Table], faults: Faults) -> list[str]:
         known = set(names[size != -1])
         unsized = np.array([name not in known for name in names], dtype=bool)
         faults.at_rows(items, unsized, lambda row: f"item {names[row]!r} has no size, and the others have units")
-    notes = [
-        f"{table.source}: {column} is converted to {kind}"
-        for table in tables.values()
-        for column, kind in table.units.items()
-        if kind not in CURRENCIES
-    ]
+    notes = []
     if sized and _has_amounts(nodes, "cache_price") and nodes.units.get("cache_price") != PER_BYTE:
         notes.append(f"{nodes.source}: cache_price is taken as the rent of one byte; else write it as 2/GB")
     timed = [links.units.get("capacity", PLAIN) != PLAIN, requests.units.get("rate") == RATE]

@@ -6,7 +6,7 @@ from pathlib import Path
 from cacheopt.instance.build import REQUIRED
 
 INSTANCE_TABLES = tuple(REQUIRED)
-SUMMARY, CERTIFICATE = "result.json", "certificate.json"
+SUMMARY, CERTIFICATE, UNITS = "result.json", "certificate.json", "instance_units.json"
 RESULT_FILES = {
     "placement": "placement.csv",
     "rates": "rates.csv",
@@ -18,6 +18,7 @@ RESULT_FILES = {
     "links": "link_use.csv",
     "requests": "request_cost.csv",
     "limits": "limit_prices.csv",
+    "changes": "placement_changes.csv",
     "history": "history.csv",
 }
 WRITTEN = (*RESULT_FILES.values(), CERTIFICATE)  # beside the summary

@@ -7,10 +7,11 @@ from pathlib import Path
 from cacheopt.errors import InputError
 from cacheopt.instance import Instance
 from cacheopt.io.atomic import atomic_folder, is_stream
-from cacheopt.io.layout import INSTANCE_TABLES, SUMMARY, WRITTEN, instance_files, table_of
+from cacheopt.io.layout import INSTANCE_TABLES, SUMMARY, UNITS, WRITTEN, instance_files, table_of
 from cacheopt.io.results import read_summary, write_result_files
 from cacheopt.io.schemas import SCHEMAS
 from cacheopt.io.tables.header import unambiguous
+from cacheopt.io.unit_file import write_units
 from cacheopt.io.writing import write_csv
 from cacheopt.result import Result
 
@@ -22,8 +23,9 @@ def write(what: Instance | Result, folder: str | Path, *, overwrite: bool = Fals
     """
     folder = Path(folder)
     if isinstance(what, Instance):
-        replaced = check_instance_folder(folder, overwrite=overwrite)
+        replaced = check_instance_folder(folder, overwrite=overwrite) + [UNITS] * (folder / UNITS).is_file()
         with atomic_folder(folder, remove=replaced, last="nodes.csv") as draft:
+            write_units(what.units, draft / UNITS)
             for kind, frame in what.tables().items():
                 write_csv(unambiguous(frame, SCHEMAS[kind]), draft / f"{kind}.csv")
     elif isinstance(what, Result):

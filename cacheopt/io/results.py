@@ -76,7 +76,8 @@ def read_result(folder: str | Path) -> Result:
             faults.add(f"{folder / SUMMARY}: {field.name} cannot be {str(values[field.name])[:40]}")
     faults.raise_any()
     values |= {name: tuple(values.get(name, ())) for name in ("steps", "notes")}
-    values["details"] = {k: math.nan if v is None else v for k, v in values.get("details", {}).items()}
+    for name in ("details", "before", "after"):
+        values[name] = {k: math.nan if v is None else v for k, v in values.get(name, {}).items()}
     values["placement"] = pd.DataFrame({"node": [], "item": [], "probability": []})
     for name, file in RESULT_FILES.items():
         if file in summary["tables"] or (name == "placement" and values["objective"] is not None):

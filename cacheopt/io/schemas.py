@@ -6,7 +6,7 @@ from cacheopt.instance.build import OPTIONAL, REQUIRED
 
 TEXT_COLUMNS = frozenset(
     {"node", "item", "source", "target", "server", "next", "path", "one_way", "variable", "index", "answered_by"}
-    | {"scenario", "period", "limit", "per"}
+    | {"scenario", "period", "limit", "per", "action"}
 )
 
 
@@ -74,7 +74,7 @@ SCHEMAS = {
     "variables": Schema(("variable", "value"), ("index",), {}),
     "demand": Schema(
         REQUIRED["requests"],
-        ("size", "server", "path"),
+        ("size", "server", "path", "sent"),
         {**_REQUESTS, "size": _SIZE, "server": _SERVER},
         attributes=True,
     ),

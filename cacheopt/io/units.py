@@ -11,6 +11,7 @@ CURRENCIES = ("$", "€", "£")  # each a kind of its own: there are no exchange
 KINDS = {
     "cache": (BYTES,),
     "size": (BYTES,),
+    "sent": (BYTES,),
     "capacity": (BYTE_RATE, RATE),
     "rate": (RATE,),
     "cache_price": (PER_BYTE, *CURRENCIES),

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
 import pandas as pd
@@ -84,6 +84,12 @@ class Image:
 Block = str | Table | Facts | Image
 
 
+class Tile(NamedTuple):
+    label: str
+    figure: str
+    beside: str = ""  # what the figure is to be compared with
+
+
 @dataclass(frozen=True)
 class Chapter:
     heading: str
@@ -95,7 +101,7 @@ class Page:
     title: str
     subtitle: str
     answer: str
-    tiles: Sequence[tuple[str, str]] = ()  # (label, figure)
+    tiles: Sequence[Tile] = ()
     chapters: Iterable[Chapter] = field(default_factory=list)
 
     def html(self) -> str:

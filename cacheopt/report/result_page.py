@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from cacheopt.report.advice import advice
 from cacheopt.report.overview import how_combined, overview
-from cacheopt.report.page import Chapter, Facts, Image, Page
+from cacheopt.report.page import Block, Chapter, Facts, Image, Page, Tile
 from cacheopt.report.pictures.network import PIE_NODES, plot_network
 from cacheopt.report.pictures.results import plot_convergence, plot_gains
-from cacheopt.report.result_tables import result_tables
-from cacheopt.report.text import counted, number, percent
+from cacheopt.report.result_tables import change_tables, result_tables
+from cacheopt.report.text import counted, number, percent, speller
 from cacheopt.report.verdict import answer, distance
 from cacheopt.result import Result
 
@@ -18,6 +18,7 @@ def result_page(result: Result) -> Page:
     chapters = [Chapter("How far from optimal it can be", [*distance(result), *(f"Note: {n}." for n in result.notes)])]
     if result.objective is not None:
         chapters += [
+            Chapter("What to change", _changes(result)),
             Chapter("Where more pays most", advice(result)),
             Chapter("Pictures", [*how_combined(result), *_pictures(result)]),
             Chapter("Tables", list(result_tables(result))),
@@ -31,6 +32,12 @@ def result_page(result: Result) -> Page:
     )
 
 
+def _changes(result: Result) -> list[Block]:
+    if result.changes is None:
+        return []
+    return [f"From today's placement, {result.changes_in_words()}.", *change_tables(result)]
+
+
 def _sizes(result: Result) -> Iterator[str]:
     yield f"{result.problem} problem"
     if result.caches is not None and result.links is not None:
@@ -41,19 +48,25 @@ def _sizes(result: Result) -> Iterator[str]:
         yield counted(len(result.requests), "request stream")
 
 
-def _tiles(result: Result) -> Iterator[tuple[str, str]]:
+def _tiles(result: Result) -> Iterator[Tile]:
     if result.objective is None:
         return
-    yield result.measure, number(result.objective)
+    start = "today" if result.before_is_current else "without caches"
+    for label, before, after in result.effects():
+        after, before = (text.replace(" ", "\xa0").replace("%", "\xa0%") for text in (after, before))
+        yield Tile("mean cost of a request" if label == "mean cost" else label, after, f"{before} {start}")
+    say = speller(result.units)
+    yield Tile(result.measure, say(result.objective))
     if result.bound is not None:
-        yield "upper bound" if result.maximize else "lower bound", number(result.bound)
-        yield ("absolute gap", number(result.absolute_gap, 3)) if result.gap_misleads else ("gap", percent(result.gap))
-    if result.verified_bound is not None and number(result.verified_bound) != number(result.bound):
-        yield "verified bound", number(result.verified_bound)
-    if (requests := result.requests) is not None and (rate := requests["rate"].sum()) > 0:
-        yield "served by caches", percent((requests["hit"] * requests["rate"]).sum() / rate)
-        if (uncached := ((requests["gain"] + requests["cost"]) * requests["rate"]).sum()) > 0:
-            yield "routing cost saved", percent((requests["gain"] * requests["rate"]).sum() / uncached)
+        yield Tile("upper bound" if result.maximize else "lower bound", say(result.bound))
+        absolute = speller(result.units, digits=3)(result.absolute_gap)
+        yield Tile("absolute gap", absolute) if result.gap_misleads else Tile("gap", percent(result.gap))
+    if result.verified_bound is not None and say(result.verified_bound) != say(result.bound):
+        yield Tile("verified bound", say(result.verified_bound))
+    if (requests := result.requests) is not None:
+        saved, left = (float(requests[name] @ requests["rate"]) for name in ("gain", "cost"))
+        if saved + left > 0:
+            yield Tile("routing cost saved", percent(saved / (saved + left)))
 
 
 def _pictures(result: Result) -> Iterator[Image]:

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from cacheopt.report.digests import changes_by_node
 from cacheopt.report.page import MOST_ROWS, Table
-from cacheopt.report.text import number, percent
+from cacheopt.report.text import number, percent, speller
 from cacheopt.result import Result
 
 ITEMS_LISTED = 20
@@ -22,8 +23,8 @@ def cache_table(result: Result, most: int = MOST_ROWS) -> Table:
     contents = {node: _contents(rows) for node, rows in held.groupby("node")}
     columns = {
         "node": ("Node", None),
-        "stored": ("Stored", number),
-        "cache": ("Room", number),
+        "stored": ("Stored", speller(result.units, "size")),
+        "cache": ("Room", speller(result.units, "size")),
         "rent": ("Rent", number),
         "contents": ("Items" + " (and how often each is held)" * bool((held["probability"] < 1).any()), None),
     }
@@ -41,6 +42,23 @@ def result_tables(result: Result) -> Iterator[Table]:
     return (table for table in tables if table is not None and table.rows)
 
 
+def change_tables(result: Result) -> list[Table]:
+    if result.changes is None or result.changes.empty:
+        return []
+    size, node = speller(result.units, "size", 4), {"node": ("Node", None)}
+    sums = {
+        "fetch": ("Copies to fetch", number),
+        "fetch_size": ("Their size", size),
+        "drop": ("Copies to drop", number),
+        "drop_size": ("Their size", size),
+    }
+    each = {"action": ("Action", None), "item": ("Item", None), "size": ("Size", size)}
+    return [
+        Table.of("At each node", changes_by_node(result.changes), {**node, **sums}, TOP_ROWS),
+        Table.of("The change list", result.changes, {**CASE, **node, **each}, TOP_ROWS),
+    ]
+
+
 def _links(result: Result) -> Table | None:
     if (links := result.links) is None:
         return None
@@ -50,8 +68,8 @@ def _links(result: Result) -> Table | None:
     columns = {
         "source": ("From", None),
         "target": ("To", None),
-        "load": ("Load", number),
-        "capacity": ("Capacity", number),
+        "load": ("Load", speller(result.units, "load")),
+        "capacity": ("Capacity", speller(result.units, "load")),
         "utilisation": ("Utilisation", percent),
     }
     links = links[links["load"] > 0].round({"utilisation": 6}).sort_values(order, ascending=False, kind="stable")
@@ -66,11 +84,11 @@ def _items(result: Result) -> Table | None:
     copies = result.placement.groupby("item")["probability"].sum().reindex(items.index, fill_value=0.0)
     columns = {
         "item": ("Item", None),
-        "rate": ("Request rate" if result.rates is None else "Admitted rate", number),
+        "rate": ("Request rate" if result.rates is None else "Admitted rate", speller(result.units, "rate", 4)),
         "copies": ("Copies", lambda value: number(value, 4)),
         "hit": ("Served by caches", percent),
-        "gain": ("Routing cost saved", number),
-        "cost": ("Routing cost left", number),
+        "gain": ("Routing cost saved", speller(result.units, "gain")),
+        "cost": ("Routing cost left", speller(result.units, "gain")),
     }
     items = items.assign(copies=copies, hit=items["hit"] / items["rate"]).reset_index()
     return Table.of("Items, the most requested first", items, columns, TOP_ROWS)
@@ -87,7 +105,7 @@ def _scores(result: Result) -> Table | None:
     if result.scores is None:
         return None
     columns = {"scenario": ("Scenario", None), "weight": ("Weight", percent)} if "scenario" in result.scores else CASE
-    figures = {"score": ("Score", number), "fetched": ("Size fetched", number)}
+    figures = {"score": ("Score", speller(result.units)), "fetched": ("Size fetched", speller(result.units, "size"))}
     return Table.of(f"Each {result.scores.columns[0]}", result.scores, {**columns, **figures}, TOP_ROWS)
 
 

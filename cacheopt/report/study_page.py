@@ -7,7 +7,7 @@ import pandas as pd
 
 from cacheopt.errors import InputError
 from cacheopt.report.means import means_table
-from cacheopt.report.page import Block, Chapter, Facts, Image, Page, Table
+from cacheopt.report.page import Block, Chapter, Facts, Image, Page, Table, Tile
 from cacheopt.report.pictures.methods import plot_methods
 from cacheopt.report.pictures.sweep import plot_sweep
 from cacheopt.report.text import column_name, counted, listed, number, percent, spell
@@ -34,7 +34,7 @@ def study_page(folder: StudyFolder) -> Page:
         outline.title,
         f"Study {outline.name}{', quick form' * outline.quick} · {counted(len(outline.experiments), 'experiment')}",
         _answer(table),
-        [(label, number(count)) for label, count in tiles],
+        [Tile(label, number(count)) for label, count in tiles],
         [
             Chapter("What is measured", [*_paragraphs(outline.description), READING]),
             *(Chapter(section.name, list(_experiment(section, rows[section.name]))) for section in outline.experiments),

@@ -2,9 +2,11 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import pandas as pd
+
+from cacheopt.units import Units, spelt
 
 MISSING = "–"
 SHARES = (
@@ -38,6 +40,17 @@ def number(value: float | None, digits: int = 6) -> str:
         return "unlimited"
     whole = 10 ** (digits - 1) <= abs(value) < 1e12
     return (f"{value:,.0f}" if whole else f"{value + 0.0:,.{digits}g}").replace("-", "−")
+
+
+def amount(value: float | None, unit: str | None, digits: int = 6) -> str:
+    """With its unit, on one line."""
+    if not unit or value is None or not math.isfinite(value):
+        return number(value, digits)
+    return spelt(value, unit, min(digits, 6)).replace(" ", "\xa0").replace("-", "−")
+
+
+def speller(units: Units, quantity: str = "objective", digits: int = 6) -> Callable[[float | None], str]:
+    return lambda value: amount(value, units.get(quantity), digits)
 
 
 def percent(share: float | None) -> str:

@@ -3,7 +3,7 @@
 import math
 from decimal import ROUND_CEILING, Context
 
-from cacheopt.report.text import counted, number, percent
+from cacheopt.report.text import counted, percent, speller
 from cacheopt.result import Result
 
 
@@ -20,9 +20,9 @@ def answer(result: Result) -> str:
     )
     if "admitted_share" in result.details:
         action += f" and admitting {percent(result.details['admitted_share'])} of the demand"
-    effect = f"brings the {_measure(result).removeprefix('your ')} to {number(result.objective)}"
+    effect = f"brings the {_measure(result).removeprefix('your ')} to {speller(result.units)(result.objective)}"
     if result.baseline and len(held):
-        effect += f", from {number(result.baseline)} with empty caches"
+        effect += f", from {speller(result.units)(result.baseline)} with empty caches"
     return f"{action} {effect}; {_promise(result)}."
 
 
@@ -46,7 +46,7 @@ def _margin(result: Result) -> str:
     """Rounded up, to stay true. A share means little for a utility, whose zero is arbitrary."""
     assert result.gap is not None and result.absolute_gap is not None and result.objective is not None
     if "utility" in result.measure or result.objective <= 0 or result.gap_misleads:
-        return number(float(Context(3, ROUND_CEILING).create_decimal_from_float(result.absolute_gap)))
+        return speller(result.units)(float(Context(3, ROUND_CEILING).create_decimal_from_float(result.absolute_gap)))
     return percent(math.ceil(result.absolute_gap / result.objective * 1e4) / 1e4)
 
 
@@ -54,23 +54,22 @@ def distance(result: Result) -> list[str]:
     if result.bound is None:
         return [] if result.objective is None else ["No bound on the optimum was proven in the time given."]
     side = "above" if result.maximize else "below"
-    proof = (
-        f"It is proven that no plan within the same limits takes the {_measure(result)} {side} {number(result.bound)}."
-    )
+    say = speller(result.units)
+    proof = f"It is proven that no plan within the same limits takes the {_measure(result)} {side} {say(result.bound)}."
     if result.objective is None or result.gap is None:
         return [proof]
     if _reaches_bound(result):
         return [f"{proof} This plan reaches that bound, so it is optimal."]
     share = "" if result.gap_misleads else f", a gap of {percent(result.gap)}"
     lines = [
-        f"{proof} This plan is {number(result.absolute_gap, 3)} from that bound{share}. "
+        f"{proof} This plan is {speller(result.units, digits=3)(result.absolute_gap)} from that bound{share}. "
         "The optimum lies between the two, so the plan may be nearer to it than the gap shows."
     ]
     if result.ratio is not None and result.ratio < 0.9999:
         floor = math.floor(result.ratio * 1e4) / 1e4
         lines.append(f"It achieves at least {percent(floor)} of the best possible improvement on empty caches.")
     if "best_found" in result.details:
-        lines.append(f"A better plan exists: one was found with {number(result.details['best_found'])}.")
+        lines.append(f"A better plan exists: one was found with {say(result.details['best_found'])}.")
     elif result.status != "optimal" and result.reason:
         lines.append(f"Why the search stopped there: {result.reason}.")
     return lines

@@ -34,6 +34,7 @@ def draw_instance(graph: nx.Graph, setup: Setup, rng: np.random.Generator, name:
     nodes, links = graph_tables(graph)
     if setup.cost is not None:
         links["cost"] = rng.uniform(*setup.cost, len(links))
+        links.attrs["units"] = {}
     if setup.cache is not None:
         nodes["cache"] = setup.cache
     if setup.cache_price is not None:

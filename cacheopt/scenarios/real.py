@@ -25,7 +25,7 @@ def real_network(key: str) -> nx.Graph:
     labels = {node["id"]: str(node.get("name") or "").replace(">", "-").strip() for node in data["nodes"]}
     uses = Counter(labels.values())
     names = {id_: label if label and uses[label] == 1 else f"{label}#{id_}" for id_, label in labels.items()}
-    graph = nx.Graph()
+    graph = nx.Graph(units={"cost": "kilometres"})
     for node in data["nodes"]:
         longitude, latitude = node.get("pos") or (None, None)
         graph.add_node(names[node["id"]], longitude=longitude, latitude=latitude)

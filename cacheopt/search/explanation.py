@@ -8,6 +8,7 @@ from cacheopt.clock import Clock
 from cacheopt.evaluation import Kind, Limit
 from cacheopt.models.core.copies import Core
 from cacheopt.models.problem import Problem
+from cacheopt.units import spelt
 
 NAMED = 3  # of one kind; more are counted
 SECONDS = 10.0  # for thinning out the limits of the parts that conflict
@@ -76,4 +77,4 @@ def _rounded(kind: Kind, give: float) -> str:
         shown = float(context.create_decimal(f"{level:.{digits + 3}g}"))
         if abs(shown - kind.setting) >= give / 2:
             break
-    return f"{max(shown, 0.0):,.12g}"
+    return spelt(max(shown, 0.0), kind.unit)

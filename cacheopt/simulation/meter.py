@@ -26,7 +26,7 @@ class Meter:
         self.group, self.groups = self.fair.groups(net)
         if len(self.group) != len(net.request_rate):
             raise InputError("the log has requests that the instance lacks, and the fairness labels leave them out")
-        self.size, self.uncached = net.item_size[net.request_item], uncached_cost(net)
+        self.size, self.uncached = net.request_size, uncached_cost(net)
         self._reset()
 
     def _reset(self) -> None:

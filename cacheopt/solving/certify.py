@@ -14,6 +14,7 @@ from cacheopt.result import Result
 from cacheopt.search.assessment import Assessment, assess
 from cacheopt.search.incumbent import Search
 from cacheopt.settings import Progress, Settings
+from cacheopt.solving.current import todays_placement
 from cacheopt.solving.given import as_solution, completed
 from cacheopt.solving.methods import METHODS
 from cacheopt.solving.outcome import outcome
@@ -39,6 +40,7 @@ def certify(
     solver_options: Mapping[str, Any] | None = None,
     progress: Callable[[Progress], None] | None = None,
     certificate: bool = False,
+    current: Any = None,
 ) -> Result:
     """The objective of your solution with a bound on the optimum, or status "infeasible" and the limits it breaks.
 
@@ -50,7 +52,7 @@ def certify(
     run, certifier = start_certified(
         problem, Settings(time_limit, gap, seed, solver, solver_options, progress), certificate
     )
-    search = run.search
+    search, today = run.search, todays_placement(problem, current)
     given = as_solution(problem, placement, rates=rates, routing=routing, routes=routes, variables=variables)
     yours, side = completed(run, given)
     assessment = _assessed(search, _with_known_variables(search, yours, strict=variables is not None))
@@ -76,7 +78,7 @@ def certify(
         search.reason = "a better solution exists"
     else:
         search.reason = "no better solution was found, and the bound leaves this gap"
-    result = outcome(run, YOURS, {})
+    result = outcome(run, YOURS, {}, today)
     with run.clock.catching_interrupts():
         return result if certifier is None else certifier.certified(result, search)
 

@@ -17,6 +17,7 @@ from cacheopt.result import Result
 from cacheopt.search.assessment import objective_details
 from cacheopt.search.incumbent import Search
 from cacheopt.solving.algorithms.free_routing import LOOPS
+from cacheopt.solving.current import before_and_after
 from cacheopt.solving.run import Method, Run
 from cacheopt.solving.tables import limit_table, result_tables
 from cacheopt.version import __version__
@@ -26,7 +27,7 @@ PACKAGES = ("numpy", "scipy", "pyomo", "highspy", "casadi", "cyipopt-wheels", "p
 HISTORY_ROWS = 500
 
 
-def outcome(run: Run, method: Method, options: Mapping[str, Any]) -> Result:
+def outcome(run: Run, method: Method, options: Mapping[str, Any], today: Placement | None = None) -> Result:
     search, problem, net = run.search, run.problem, run.problem.instance
     status, reason = _status(search, method)
     notes, details = [*search.notes, *_added_up(problem)], dict(search.details)
@@ -34,6 +35,7 @@ def outcome(run: Run, method: Method, options: Mapping[str, Any]) -> Result:
     if search.best is not None:
         details = objective_details(problem, search.best) | details
         tables = result_tables(problem, search.best, search.prices) | {"limits": limit_table(search.limit_prices)}
+        tables |= before_and_after(problem, search.best, today)
     if problem.routing == "free" and not problem.integer:
         notes.append(LOOPS)
     if isinstance(problem.objective, LinkCost) and not problem.objective.monotone(problem):
@@ -66,9 +68,15 @@ def outcome(run: Run, method: Method, options: Mapping[str, Any]) -> Result:
         steps=tuple(search.steps),
         notes=tuple(notes),
         details={name: value for name, value in details.items() if np.isfinite(value)},
+        units=_units(problem),
         history=_history(search),
         **tables,
     )
+
+
+def _units(problem: Problem) -> dict[str, str]:
+    units = dict(problem.instance.units)
+    return units | ({"objective": unit} if (unit := units.get(problem.objective.quantity)) else {})
 
 
 def _status(search: Search, method: Method) -> tuple[str, str | None]:

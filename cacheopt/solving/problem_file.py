@@ -10,15 +10,15 @@ from typing import Any
 from cacheopt.errors import InputError, require_choice, require_number, suggestion
 from cacheopt.instance import Instance
 from cacheopt.models.cases import Periods, Scenarios
-from cacheopt.models.papers import PAPERS, elastic, fair, gain, kelly, rate
-from cacheopt.models.parts import across, constraints, sites
+from cacheopt.models.papers import PRESETS, elastic, fair, gain, kelly, rate
+from cacheopt.models.parts import across, constraints, hits, sites
 from cacheopt.models.parts.base import Objective, Sum
 from cacheopt.models.problem import Choices, Problem
 
 OBJECTIVES: tuple[type, ...] = (
     *(gain.Gain, fair.FairGain, rate.RateUtility, elastic.Congestion, elastic.Rent),
     *(kelly.QueueCost, kelly.QueueDelay, kelly.QueueLengthCost, kelly.PeakUtilisation),
-    *(sites.OpeningCost, across.PercentileBill),
+    *(hits.Hits, sites.OpeningCost, across.PercentileBill),
 )
 CONSTRAINTS: tuple[type, ...] = (
     *(constraints.CacheCapacity, constraints.CacheBudget, constraints.Copies, constraints.MaxChanges),
@@ -35,7 +35,7 @@ def named_problem(name: str, instance: Instance, **options: Any) -> Problem:
     """A paper's problem by its name, or the problem in a .toml file."""
     if name.lower().endswith(".toml"):
         return read_problem(name, instance, **options)
-    require_choice("problem", name, PAPERS)
+    require_choice("problem", name, PRESETS)
     return problem_from({"problem": name, **options}, instance, Path())
 
 
@@ -63,8 +63,8 @@ def problem_from(spec: Mapping[str, Any], instance: Instance, folder: Path) -> P
     if faults:
         raise InputError(faults)
     if not terms:
-        require_choice("problem", name := spec.pop("problem"), PAPERS)
-        return _call(PAPERS[name], f"the {name} problem", {**spec, "constraints": parts}, instance)
+        require_choice("problem", name := spec.pop("problem"), PRESETS)
+        return _call(PRESETS[name], f"the {name} problem", {**spec, "constraints": parts}, instance)
     # The first term sets the sense; a cost listed after a benefit is subtracted from it.
     signed = [(weight if term.maximize == terms[0][1].maximize else -weight, term) for weight, term in terms]
     objective: Objective = terms[0][1] if [weight for weight, _ in signed] == [1] else Sum(signed)

@@ -16,6 +16,7 @@ from cacheopt.search.incumbent import Search
 from cacheopt.settings import Progress, Settings
 from cacheopt.solving.auto import BOUND, LARGE_HOPS
 from cacheopt.solving.certificate import SEARCHING, Certifier
+from cacheopt.solving.current import todays_placement
 from cacheopt.solving.methods import method_for
 from cacheopt.solving.outcome import outcome
 from cacheopt.solving.run import Method, Run
@@ -34,6 +35,7 @@ def solve(
     solver_options: Mapping[str, Any] | None = None,
     progress: Callable[[Progress], None] | None = None,
     certificate: bool = False,
+    current: Any = None,
     **options: Any,
 ) -> Result:
     """A solution, its objective, and a bound on the optimum. `options` go to the method.
@@ -41,6 +43,7 @@ def solve(
     `problem` may be its `model()`, edited. `method` may be your own function from the problem to a placement.
     At the time limit, or on Ctrl-C, the result has the best solution and bound so far. `progress`
     is called whenever either improves. A `certificate` lets `verify` check the bound without a solver.
+    Given the `current` placement, the result compares with it and lists the changes.
     """
     problem = as_problem(problem)
     run, certifier = start_certified(
@@ -48,10 +51,11 @@ def solve(
     )
     chosen = method_for(problem, method)
     chosen.check_options(options)
+    today = todays_placement(problem, current)
     with run.clock.catching_interrupts():
         apply(chosen, run, options)
         finish(run)
-        result = outcome(run, chosen, options)
+        result = outcome(run, chosen, options, today)
         return result if certifier is None else certifier.certified(result, run.search)
 
 

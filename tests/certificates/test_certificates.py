@@ -19,7 +19,20 @@ import cacheopt as co
 from cacheopt.certificates import verify as verifier
 
 GEANT = Path(__file__).parents[2] / "data" / "geant"
-PARTS = ["gain", "fair", "fair items", "rent", "links", "hits", "cost", "budget", "throughput", "sites", "queues"]
+PARTS = [
+    "gain",
+    "hit count",
+    "fair",
+    "fair items",
+    "rent",
+    "links",
+    "hits",
+    "cost",
+    "budget",
+    "throughput",
+    "sites",
+    "queues",
+]
 PRICED = {
     "fixed": {*PARTS} - {"throughput", "sites"},
     "other": {"gain", "fair", "fair items", "rent", "cost", "budget"},
@@ -82,7 +95,7 @@ def assert_sound(net, result, optimum, folder, rng):
 def test_against_brute_force(routing, part, seed, tmp_path):
     world = World(zlib.crc32(f"{routing}{part}{seed}".encode()))
     assert not refusal(routing, "one", part)
-    if part == "queues" and routing != "fixed":
+    if part in ("queues", "hit count") and routing != "fixed":
         with pytest.raises(co.UnsupportedError, match="a certificate cannot cover"):
             solved(world, routing, "one", part, certificate=True)
         return

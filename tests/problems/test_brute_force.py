@@ -61,6 +61,7 @@ OBJECTIVES = {
         co.Minimize(lambda m: sum(m.cost[r] ** 2 for r in m.requests)),
         lambda t, y: sum(t.request_cost(request, y) ** 2 for request in t.requests),
     ),
+    "hits": (co.Hits(), lambda t, y: t.hit_ratio(y) * total_rate(t)),
 }
 
 
@@ -128,8 +129,8 @@ def assert_optimal(result, values, tiny, score, holds):
 def test_exact_equals_brute_force(objective, constraint):
     (goal, score), (part, holds) = OBJECTIVES[objective], CONSTRAINTS[constraint]
     first = 100 * list(OBJECTIVES).index(objective) + 3 * list(CONSTRAINTS).index(constraint)
-    for seed in range(first, first + 2):
-        tiny = Tiny(seed, sized=seed % 2, headroom=(0.8, 2.0))
+    for seed in range(first, first + 3):
+        tiny = Tiny(seed, sized=seed % 2, headroom=(0.8, 2.0), partial=seed == first + 2)
         result = co.solve(co.Problem(tiny.instance(), goal, [co.CacheCapacity(), part(tiny)]), "exact", gap=1e-6)
         assert_optimal(result, [score(tiny, y) for y in tiny.placements() if holds(tiny, y)], tiny, score, holds)
 
@@ -138,7 +139,7 @@ def test_exact_equals_brute_force(objective, constraint):
 @pytest.mark.parametrize("placement", ["integer", "fractional"])
 def test_the_pyomo_and_numpy_forms_of_an_objective_agree(objective, placement):
     goal, score = OBJECTIVES[objective]
-    tiny = Tiny(7, sized=True)
+    tiny = Tiny(7, sized=True, partial=True)
     net = tiny.instance()
     problem = co.Problem(net, goal, placement=placement)
     core = problem.build(problem.form, Clock())

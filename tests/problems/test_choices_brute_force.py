@@ -48,6 +48,7 @@ OBJECTIVES = {
     "queues": (co.QueueCost(), queues),
     "rent": (co.Gain() - co.Rent(), lambda use: gain(use) - 1.5 * sum(use.stored.values())),
     "opening": (co.Gain() - co.OpeningCost(4), lambda use: gain(use) - 4 * len(use.sites)),
+    "hit count": (co.Hits(), lambda use: use.hits),
     "own hits": (co.Maximize(lambda m: m.total_hits), lambda use: use.hits),
     "own variable": (co.Gain() - 3 * co.Minimize(busiest), lambda use: gain(use) - 3 * max(use.served.values())),
 }

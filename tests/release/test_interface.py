@@ -14,10 +14,11 @@ from cacheopt.solving.methods import METHODS
 PINNED = Path(__file__).with_name("signatures.txt")
 # Classes whose objects the package makes, with their documented members.
 MEMBERS = {
-    "Instance": "from_tables from_graph tables changed name nodes items links notes",
+    "Instance": "from_tables from_graph tables changed name nodes items links notes units",
     "Result": "status reason objective bound gap absolute_gap baseline ratio guarantee placement rates routing caches "
     "links requests history details notes instance problem options measure maximize method method_options seconds "
-    "seed versions plot proof tolerance variables steps routes scores limits verified_bound certificate",
+    "seed versions plot proof tolerance variables steps routes scores limits verified_bound certificate "
+    "units before after before_is_current changes",
     "Simulation": "gain cost hit_ratio summary history links link_history placement details notes write",
     "Policy": "on_hit on_miss size fits store evict",
 }

@@ -59,7 +59,8 @@ def test_against_brute_force(routing, split, seed, bounds):
         _, result, optimum = solved(world, routing, split, part, "decomposition")
         assert_valid(result, optimum, bounds)
         if part in ("gain", "fair", "rent", "budget"):
-            assert result.status == "optimal", part
+            # At 0 no relative gap is small enough to cover a solver's tolerance.
+            assert result.status == "optimal" or (optimum == 0 and result.absolute_gap < 1e-6), part
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -52,7 +52,7 @@ class Rerouting:
     def rounded(self, held: Floats, load: Floats, threshold: float) -> Bools:
         """Hold the copies above the threshold; then add, drop and move copies while that pays at `load`'s prices."""
         net, demand = self.net, self.demand
-        cost = (demand.rate * net.item_size[demand.item])[:, None] * self._trees(load).distance
+        cost = demand.traffic[:, None] * self._trees(load).distance
         price = self.rent.marginal_rents(net, net.item_size @ held)
         chosen = held > threshold
         for item in np.unique(demand.item):
@@ -70,7 +70,7 @@ class Rerouting:
         nearest = np.where((held | self.served)[demand.item], trees.distance, np.inf).argmin(axis=1)
         commodity, link = trees.links_to(np.arange(len(demand)), nearest)
         flows = np.zeros((len(self.net.items), len(self.net.links)))
-        np.add.at(flows, (demand.item[commodity], link), demand.rate[commodity])
+        np.add.at(flows, (demand.item[commodity], link), demand.weight(self.net)[commodity])
         return flows
 
 

@@ -8,7 +8,7 @@ from cacheopt.instance.table import ROWS_SHOWN
 from cacheopt.io.numbers import quantity
 from cacheopt.io.topology.nodes import Position
 from cacheopt.io.topology.raw import Attributes, RawMap, attribute
-from cacheopt.io.units import BYTE_RATE, PLAIN
+from cacheopt.io.units import BYTE_RATE, LENGTH, PLAIN
 
 EARTH_RADIUS = 6371.0  # km
 SHORTEST = 1.0  # km; a link within one town is cheap, not free
@@ -18,10 +18,12 @@ ZOO_SPEED = "LinkSpeedRaw"  # in bits a second
 CAPACITIES = ("capacity", "bandwidth", "bw", ZOO_SPEED)
 
 
-def link_costs(raw: RawMap, positions: dict[str, Position], choice: str, decimal: str | None) -> list[float]:
-    """`choice` is hops, distance, an attribute, or auto: an attribute, else distance, else hops."""
+def link_costs(
+    raw: RawMap, positions: dict[str, Position], choice: str, decimal: str | None
+) -> tuple[list[float], str]:
+    """(costs, their unit). `choice` is hops, distance, an attribute, or auto: what the map has."""
     if not raw.links:
-        return []
+        return [], PLAIN
     if choice == "auto":
         located = sum(link.source in positions and link.target in positions for link in raw.links)
         choice = _present(raw, COSTS) or ("distance" if 2 * located >= len(raw.links) else "hops")
@@ -31,14 +33,14 @@ def link_costs(raw: RawMap, positions: dict[str, Position], choice: str, decimal
             measure = repr(choice) if _present(raw, (choice,)) else "distance in km"
             raw.note(f"a link's cost is its {measure}; see --link-cost")
     if choice == "hops":
-        return [1.0] * len(raw.links)
+        return [1.0] * len(raw.links), "hops"
     if choice == "distance" and not _present(raw, LENGTHS):
-        return _distances(raw, positions)
+        return _distances(raw, positions), LENGTH
     name = _present(raw, LENGTHS if choice == "distance" else (choice,))
     if name is None:
         raise _no_attribute(raw, choice, "--link-cost takes hops, distance or")
-    costs, _ = amounts(raw, [(link.where, link.attributes) for link in raw.links], name, "cost", decimal)
-    return _fill(raw, costs, f"without {name!r}")
+    costs, unit = amounts(raw, [(link.where, link.attributes) for link in raw.links], name, "cost", decimal)
+    return _fill(raw, costs, f"without {name!r}"), unit
 
 
 def link_capacities(raw: RawMap, choice: str, decimal: str | None) -> tuple[list[float | None], str]:

@@ -49,7 +49,7 @@ def read_topology(
     raw.require_sound()
     names, positions = node_names(raw), node_positions(raw)
     drop_loops(raw)
-    costs = link_costs(raw, positions, cost, reading.decimal)
+    costs, cost_unit = link_costs(raw, positions, cost, reading.decimal)
     capacities, capacity_unit = link_capacities(raw, capacity, reading.decimal)
     links = merge_links(raw, costs, capacities)
     records = [(f"node {names[id_]!r}", attributes) for id_, attributes in raw.nodes.items()]
@@ -67,7 +67,8 @@ def read_topology(
     parts = sorted(map(len, nx.connected_components(graph.to_undirected(as_view=True))), reverse=True)
     if len(parts) > 1:
         raw.note(f"{len(parts):,} parts are not connected to each other; the largest has {parts[0]:,} nodes")
-    units = {name: unit for name, unit in (("capacity", capacity_unit), ("cache", cache_unit)) if unit}
+    units = {"cost": cost_unit, "capacity": capacity_unit, "cache": cache_unit}
+    units = {name: unit for name, unit in units.items() if unit}
     graph.graph.update(name=Path(path.name.removesuffix(".gz")).stem, notes=tuple(raw.notes), units=units)
     return graph
 

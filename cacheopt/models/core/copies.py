@@ -107,7 +107,7 @@ class Core:
         """What a node answers is what it sends out or is asked for, less what it receives."""
         net, loads = self.net, [self.m.link_load[link] for link in self.net.links]
         terms = [*loads, *loads, *self.rate]
-        weight = np.concatenate((np.ones(len(loads)), -np.ones(len(loads)), net.item_size[net.request_item])).tolist()
+        weight = np.concatenate((np.ones(len(loads)), -np.ones(len(loads)), net.request_size)).tolist()
         at_node = split_by(np.concatenate((net.link_source, net.link_target, net.request_node)), len(net.nodes))
         sums = (pyo.quicksum(weight[n] * terms[n] for n in some.tolist()) for some in at_node)
         return pyo.Expression(self.m.nodes, initialize=dict(zip(net.nodes, sums, strict=True)))

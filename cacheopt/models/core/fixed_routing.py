@@ -60,7 +60,7 @@ class FixedRouting(Core):
 
     def _per_request_names(self) -> None:
         m, net, paths = self.m, self.net, self.net.paths
-        hop_cost = net.item_size[net.request_item][paths.request] * net.link_cost[paths.link]
+        hop_cost = net.request_size[paths.request] * net.link_cost[paths.link]
         m.cost = self.sums(m.requests, paths.request, hop_cost, self.miss)
         ends = zip(paths.start[1:].tolist(), paths.length.tolist(), strict=True)
         self.name_gains_and_hits([1 - self.miss[end - 1] if hops else 0 for end, hops in ends])
@@ -72,7 +72,7 @@ class FixedRouting(Core):
         if self.space.admits:
             factor = np.ones(len(paths))
             terms = self.flow or [self.rate[r] * miss for r, miss in zip(paths.request, self.miss, strict=True)]
-        m.link_load = self.sums(m.links, paths.link, factor * net.item_size[net.request_item][paths.request], terms)
+        m.link_load = self.sums(m.links, paths.link, factor * net.request_size[paths.request], terms)
         travelling = np.flatnonzero(paths.length)
         last = paths.start[travelling + 1] - 1
         reach_server = linear(factor[last], [terms[hop] for hop in last.tolist()])

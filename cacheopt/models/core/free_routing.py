@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from cacheopt.arrays import Bools, Ints, pair_key, sum_by
+from cacheopt.arrays import Bools, Floats, Ints, pair_key, sum_by
 from cacheopt.clock import Clock
 from cacheopt.evaluation import Commodities, SolutionSpace, Strategy
 from cacheopt.evaluation.strategy import server_mask, strategy_from_flows
@@ -80,8 +80,7 @@ class CommodityFlows(_FreeCore):
         commodity, node = np.divmod(places, max(count, 1))
         begins = (demand.node[commodity] == node).astype(float).tolist()
         self.rows("conservation", (balances[n] == begins[n] for n in np.flatnonzero(waiting[commodity, node])))
-        traffic = demand.rate * net.item_size[demand.item]
-        m.link_load = self.sums(m.links, self.flow_link, traffic[self.flow_of], self.flow)
+        m.link_load = self.sums(m.links, self.flow_link, demand.traffic[self.flow_of], self.flow)
         m.total_hits = pyo.Expression(expr=linear(demand.rate[hit_of], answered))
 
     def pin_down_misses(self) -> None:
@@ -105,7 +104,8 @@ class CommodityFlows(_FreeCore):
         flows = np.zeros((len(net.items), len(net.link_source)))
         used = share > 1e-7
         commodity = self.flow_of[used]
-        np.add.at(flows, (self.demand.item[commodity], self.flow_link[used]), share[used] * self.demand.rate[commodity])
+        weight = self.demand.weight(net)[commodity]
+        np.add.at(flows, (self.demand.item[commodity], self.flow_link[used]), share[used] * weight)
         return strategy_from_flows(net, self.placement(), flows).solution()
 
 
@@ -122,25 +122,38 @@ class HopByHop(_FreeCore):
         self.item, self.link = np.nonzero(usable if allowed is None else usable & allowed)
         near = self.state[self.item, net.link_target[self.link]]
         far = self.state[self.item, net.link_source[self.link]]  # −1 at a server
-        most = sum_by(demand.item, demand.rate, len(net.items))[np.nonzero(self.open)[0]].tolist()
         m.share = pyo.Var(range(len(near)), bounds=(0, 1), initialize=0)
-        # Twice the true limit, which is often reached: IPOPT needs room inside its bounds.
-        m.arrivals = pyo.Var(range(states), bounds=lambda _, state: (-most[state], 2 * most[state]), initialize=0)
-        self.share, self.arrivals = list(m.share.values()), list(m.arrivals.values())
-        sent = [self.arrivals[state] * share for state, share in zip(near.tolist(), self.share, strict=True)]
-        ones, onward = np.ones(len(near)), np.flatnonzero(far >= 0)
-        own = sum_by(self.state[demand.item, demand.node], demand.rate, states)
-        inflow = self.linear_sums(states, far[onward], ones[onward], [sent[n] for n in onward], own)
-        forwarded = self.linear_sums(states, near, ones, self.share)
-        self.rows("arrival_rate", (t == flow for t, flow in zip(self.arrivals, inflow, strict=True)))
+        self.share, self.near, self.far = list(m.share.values()), near, far
+        self.onward = onward = np.flatnonzero(far >= 0)
+        # Requests that are sent part of an item load the links less than they count as hits.
+        whole_items = demand.rate if net.request_sent is None else demand.traffic / net.item_size[demand.item]
+        self.arrivals, sent = self._arriving("arrivals", "arrival_rate", whole_items)
+        self.asked = (
+            self.arrivals if net.request_sent is None else self._arriving("asked", "asked_rate", demand.rate)[0]
+        )
+        forwarded = self.linear_sums(states, near, np.ones(len(near)), self.share)
         exits = np.bincount(near, minlength=states) > 0
         self.rows("conservation", (self.x[state] + forwarded[state] == 1 for state in np.flatnonzero(exits)))
         m.link_load = self.sums(m.links, self.link, net.item_size[self.item], sent)
-        m.total_hits = pyo.Expression(expr=pyo.quicksum(t * y for t, y in zip(self.arrivals, self.x, strict=True)))
-        self.onward, self.used = onward, []
+        m.total_hits = pyo.Expression(expr=pyo.quicksum(t * y for t, y in zip(self.asked, self.x, strict=True)))
+        self.used = []
         if allowed is None:
             self.used = self._forbid_loops(near[onward], far[onward])
             self.rows("share_needs_use", (self.share[n] <= step for n, step in zip(onward, self.used, strict=True)))
+
+    def _arriving(self, name: str, row: str, rate: Floats) -> tuple[list[Any], list[Any]]:
+        """(t of each state, t × φ of each share) for this rate of each commodity."""
+        demand, states, onward = self.demand, len(self.x), self.onward
+        most = sum_by(demand.item, rate, len(self.net.items))[np.nonzero(self.open)[0]].tolist()
+        # Twice the true limit, which is often reached: IPOPT needs room inside its bounds.
+        variables = pyo.Var(range(states), bounds=lambda _, state: (-most[state], 2 * most[state]), initialize=0)
+        self.m.add_component(name, variables)
+        arrivals = list(variables.values())
+        sent = [arrivals[state] * share for state, share in zip(self.near.tolist(), self.share, strict=True)]
+        own = sum_by(self.state[demand.item, demand.node], rate, states)
+        inflow = self.linear_sums(states, self.far[onward], np.ones(len(onward)), [sent[n] for n in onward], own)
+        self.rows(row, (t == flow for t, flow in zip(arrivals, inflow, strict=True)))
+        return arrivals, sent
 
     def pin_down_misses(self) -> None:
         """This form is exact as it is."""
@@ -149,6 +162,7 @@ class HopByHop(_FreeCore):
         strategy = Strategy.of(self.net, solution)
         share = strategy.share[self.item, self.link]
         set_values(self.share, share)
+        set_values(self.asked, strategy.arrivals(self.net.request_rate)[self.open])
         set_values(self.arrivals, strategy.arrivals()[self.open])
         if self.used:
             set_values(self.rank.values(), strategy.ranks()[self.open])

@@ -45,7 +45,7 @@ class OptionRouting(Core):
         needs = zip(cached.tolist(), copy.tolist(), strict=True)
         self.rows("answer_needs_copy", (linear(_LESS, [answers[o], self.x[pair]]) <= 0 for o, pair in needs))
 
-        size = net.item_size[net.request_item[self.request]]
+        size = net.request_size[self.request]
         self.cost = size * self.options.cost[self.option]  # of one request that takes each option
         m.cost = self.sums(m.requests, self.request, self.cost, answers)
         from_cache = [answers[o] for o in cached.tolist()]
@@ -86,7 +86,7 @@ class OptionRouting(Core):
         crossing, start = self._crossing
         number = int(net.link_numbers(source, target)[0])
         options = crossing[start[number] : start[number + 1]]
-        weight = self.factor[options] * net.item_size[net.request_item[self.request[options]]]
+        weight = self.factor[options] * net.request_size[self.request[options]]
         return linear(weight, [self.terms[o] for o in options.tolist()])
 
     def routing_cost(self) -> Any:

@@ -11,6 +11,7 @@ from cacheopt.instance import Instance
 from cacheopt.models.core.copies import Core
 from cacheopt.models.parts.base import Objective
 from cacheopt.models.parts.constraints import CacheCapacity
+from cacheopt.models.parts.hits import Hits
 from cacheopt.models.problem import Choices, Problem
 from cacheopt.models.specification import Constraints
 
@@ -37,10 +38,30 @@ class CachingGain(Problem):
         )
 
 
+class MostHits(Problem):
+    """The same limits, with hits counted in place of the cost saved."""
+
+    name = "hits"
+
+    def __init__(
+        self,
+        instance: Instance,
+        *,
+        placement: str = "integer",
+        routing: str = "fixed",
+        constraints: Constraints = (),
+        **choices: Unpack[Choices],
+    ) -> None:
+        super().__init__(
+            instance, Hits(), [CacheCapacity(), *constraints], placement=placement, routing=routing, **choices
+        )
+
+
 class Gain(Objective):
     """F = C₀ − Σ cost × load: the cost of the instance's paths with empty caches, less the cost that remains."""
 
     maximize, measure, prefers_cheapest = True, "caching gain", True
+    quantity = "gain"
 
     def express(self, core: Core) -> Any:
         costs = zip(reference_cost(core.net).tolist(), core.rate, strict=True)

@@ -51,6 +51,7 @@ class Constraint(Part, ABC):
 class Objective(Part):
     maximize: bool
     measure: str  # in words
+    quantity = ""  # whose unit it has, as cacheopt.units names them
     admits = False  # it makes the admitted rates decisions
 
     def express(self, core: Core) -> Any:
@@ -123,6 +124,7 @@ class Sum(Objective):
                 wanted = "add" if weight < 0 else "subtract"
                 raise InputError(f"{term!r} pulls the other way from {terms[0][1]!r} as written; {wanted} it")
         self.measure = self._spelt(lambda term: term.measure)
+        self.quantity = terms[0][1].quantity if terms[0][0] == 1 else ""  # weights bring the others to its unit
         self.admits = any(term.admits for _, term in terms)
         self.per_request = any(term.per_request for _, term in terms)
 

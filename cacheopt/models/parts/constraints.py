@@ -10,6 +10,7 @@ from cacheopt.errors import InputError, require_number
 from cacheopt.evaluation import Kind, Limit, PackingLimits, SolutionSpace
 from cacheopt.instance import Instance, Placement
 from cacheopt.models.parts.base import Constraint
+from cacheopt.units import spelt, step
 
 
 class CacheCapacity(Constraint):
@@ -23,9 +24,10 @@ class CacheCapacity(Constraint):
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
         assert net.cache is not None
-        kind = Kind("{} caches are full", "some cache would need at least {} more room", given=True)
+        unit = net.units.get("size")
+        kind = Kind("{} caches are full", "some cache would need at least {} more room", given=True, unit=unit)
         for number, (v, cache) in enumerate(zip(net.nodes, net.cache.tolist(), strict=True)):
-            text = f"cache {v!r} holds at most {cache:.12g}"
+            text = f"cache {v!r} holds at most {spelt(cache, unit)}"
             yield Limit(kind, text, m.stored[v], upper=cache, priced=("cache", number), key=v)
 
     def restrict(self, net: Instance, packing: PackingLimits) -> bool:
@@ -56,9 +58,16 @@ class LinkCapacity(Constraint):
         for number in np.flatnonzero(np.isfinite(net.link_capacity)).tolist():
             (u, v), capacity = net.links[number], float(net.link_capacity[number])
             most = self.utilisation * capacity
-            text = f"link {u!r} → {v!r} carries at most {most:.12g}"
+            text = f"link {u!r} → {v!r} carries at most {spelt(most, net.units.get('load'))}"
             yield Limit(
-                kind, text, m.link_load[u, v], upper=most, priced=("link", number), unit=capacity, key=f"{u}>{v}"
+                kind,
+                text,
+                m.link_load[u, v],
+                upper=most,
+                priced=("link", number),
+                unit=capacity,
+                key=f"{u}>{v}",
+                body_unit=net.units.get("load"),
             )
 
 
@@ -74,10 +83,10 @@ class CacheBudget(Constraint):
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
         stored = sum(m.stored[v] for v in m.nodes)
-        kind = Kind(
-            "{} budgets are spent", "the budget would have to be at least {}", self.total, per=("unit of size", 1)
-        )
-        yield Limit(kind, f"all caches together hold at most {self.total:.12g}", stored, upper=self.total)
+        unit = net.units.get("size")
+        per = step(self.total, unit) if unit else ("unit of size", 1)
+        kind = Kind("{} budgets are spent", "the budget would have to be at least {}", self.total, per=per, unit=unit)
+        yield Limit(kind, f"all caches together hold at most {spelt(self.total, unit)}", stored, upper=self.total)
 
     def restrict(self, net: Instance, packing: PackingLimits) -> bool:
         packing.budget = min(packing.budget, self.total)
@@ -275,8 +284,9 @@ class MaxRequestCost(Constraint):
         require_number("cost", self.cost)
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
-        most = f"at most {self.cost:.12g}"
-        kind = Kind(f"{{}} requests cost {most}", "some request costs at least {}", self.cost, per=("unit of cost", 1))
+        unit = net.units.get("request_cost")
+        most, per = f"at most {spelt(self.cost, unit)}", step(self.cost, unit) if unit else ("unit of cost", 1)
+        kind = Kind(f"{{}} requests cost {most}", "some request costs at least {}", self.cost, per=per, unit=unit)
         for row, r in enumerate(net.requests):
             yield Limit(kind, f"{net.describe_request(row)} costs {most}", m.cost[r], upper=self.cost, key=str(r))
 

@@ -13,6 +13,7 @@ from cacheopt.evaluation import Kind, Limit, SolutionSpace, Traffic
 from cacheopt.instance import Instance
 from cacheopt.models.core.copies import Core
 from cacheopt.models.parts.base import Constraint, Objective
+from cacheopt.units import spelt
 
 PerNode = float | str | Mapping[Any, float]  # one number, the name of a column of the nodes table, or some by node
 
@@ -43,10 +44,11 @@ class MaxThroughput(Constraint):
         by_node("most", self.most, space.instance, np.inf)
 
     def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
-        kind = Kind("{} nodes send all that they can", "some node would have to send at least {} more")
+        unit = net.units.get("load")
+        kind = Kind("{} nodes send all that they can", "some node would have to send at least {} more", unit=unit)
         for v, most in zip(net.nodes, by_node("most", self.most, net, np.inf).tolist(), strict=True):
             if most < np.inf:
-                yield Limit(kind, f"node {v!r} answers at most {most:.12g}", m.served[v], upper=most)
+                yield Limit(kind, f"node {v!r} answers at most {spelt(most, unit)}", m.served[v], upper=most)
 
 
 @dataclass(frozen=True)

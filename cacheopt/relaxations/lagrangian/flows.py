@@ -38,7 +38,7 @@ def price_flows(search: Search, links: LinkCost, rent: Rent, clock: Clock) -> Re
     net = search.problem.instance
     demand = Commodities.of(net)
     size, count = net.item_size, len(demand)
-    traffic = demand.rate * size[demand.item]
+    traffic = demand.traffic
     of_item = csr_array((np.ones(count), (demand.item, np.arange(count))), shape=(len(net.items), count))
     served = server_mask(net)
     most_load = np.divide(

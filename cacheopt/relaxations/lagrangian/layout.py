@@ -117,7 +117,7 @@ class Layout:
             )
         if name not in ("cost", "gain") and (self.link is None or name not in ("link_load", "hit", "total_hits")):
             return None
-        hops, size = self.hops_of(number), net.item_size[net.request_item]
+        hops, size = self.hops_of(number), net.request_size
         row = self.request[hops] - self.first_row[number]
         if name in ("cost", "gain"):
             sign, least = 1 if name == "cost" else -1, size * self.least[number]

@@ -18,6 +18,7 @@ from cacheopt.models.papers.gain import Gain
 from cacheopt.models.parts.across import FetchCost
 from cacheopt.models.parts.base import Objective
 from cacheopt.models.parts.functions import CustomObjective
+from cacheopt.models.parts.hits import Hits
 from cacheopt.models.parts.link_cost import STABLE, LinkCost
 from cacheopt.models.problem import Problem
 from cacheopt.relaxations.lagrangian.forms import Side, sides
@@ -45,7 +46,7 @@ def priced(problem: Problem, presolve: bool = True) -> Priced | str:
         return "free routing" if problem.routing == "free" else repr(problem.objective)
     try:
         for _, term in problem.objective.terms():
-            if not isinstance(term, Gain | FairGain | LinkCost | Rent | FetchCost | CustomObjective):
+            if not isinstance(term, Gain | Hits | FairGain | LinkCost | Rent | FetchCost | CustomObjective):
                 raise Unpriced(repr(term))
         return _Builder(problem, presolve).build()
     except Unpriced as cause:
@@ -188,6 +189,8 @@ class _Builder:
             cost.hops[hops] += traffic[layout.request[hops] - layout.first_row[case]] * layout.unit_cost[hops]
             cost.constant += float(traffic @ layout.least[case])
             cost.constant -= weight * float(net.request_rate @ reference_cost(net)) * isinstance(term, Gain)
+        elif isinstance(term, Hits):
+            cost.add(self._measure("total_hits", case, term), np.array([-weight]))
         elif isinstance(term, FairGain):
             self._add_fairness(cost, weight, term, case, space)
         elif isinstance(term, LinkCost | Rent) and not term.convex_and_increasing(space):
@@ -248,7 +251,7 @@ class _Builder:
     def _add_fairness(self, cost: _Cost, weight: float, term: FairGain, case: int, space: SolutionSpace) -> None:
         layout, net = self.layout, space.instance
         (group, count), counted = term.groups(net), term.counted(net)
-        best = net.request_rate * (reference_cost(net) - net.item_size[net.request_item] * layout.least[case])
+        best = net.request_rate * (reference_cost(net) - net.request_size * layout.least[case])
         hops = layout.hops_of(case)
         row = layout.request[hops] - layout.first_row[case]
         loss = net.request_traffic[row] * layout.unit_cost[hops] * counted[group[row]]

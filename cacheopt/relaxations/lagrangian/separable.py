@@ -12,6 +12,7 @@ from cacheopt.models.papers.elastic import Rent
 from cacheopt.models.papers.fair import FairGain
 from cacheopt.models.papers.gain import Gain
 from cacheopt.models.parts.constraints import CacheBudget, Copies
+from cacheopt.models.parts.hits import Hits
 from cacheopt.models.parts.link_cost import STABLE, LinkCost
 from cacheopt.models.problem import Problem
 
@@ -101,7 +102,7 @@ def separate(problem: Problem) -> Separable | str:
         if not term.convex_and_increasing(problem):
             return f"{term!r}, which is not proven convex and increasing"
         return Separable(net, links=term, link_weight=weight, rent=rent, rent_weight=rent_weight)
-    if not isinstance(term, Gain | FairGain) or (hop_costs := term.hop_costs(net)) is None:
+    if not isinstance(term, Gain | Hits | FairGain) or (hop_costs := term.hop_costs(net)) is None:
         return repr(term)
     constant = 0.0
     if isinstance(term, FairGain):

@@ -2,16 +2,17 @@
 
 import io
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from cacheopt.errors import InputError, suggestion
-from cacheopt.report.text import SHARES, number
+from cacheopt.report.text import SHARES, amount, number
 
 INK, FAINT, GRID = "#22303c", "#66727e", "#e3e7eb"
 COLOURS = ("#2f6fb3", "#e8862e", "#3a9d6b", "#d1495b", "#8a63b8", "#e2bd2b", "#45b5c9", "#9c6b4e", "#e08fc0", "#8fae3a")
@@ -26,6 +27,17 @@ class Picture(Figure):
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=110)
         return image.getvalue()
+
+
+class _InMultiples(MaxNLocator):
+    """Ticks that are round once bytes have become bits, and few enough for labels with a unit."""
+
+    def __init__(self, factor: float) -> None:
+        super().__init__(nbins=5, steps=[1, 2, 5, 10])
+        self.factor = factor
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        return [tick / self.factor for tick in super().tick_values(vmin * self.factor, vmax * self.factor)]
 
 
 def new_figure(height: float) -> Figure:
@@ -48,8 +60,11 @@ def style(ax: Axes, *, grid: str = "both") -> None:
     ax.set_axisbelow(True)
 
 
-def number_ticks(axis: Axis, column: str = "") -> None:
-    if column in SHARES:
+def number_ticks(axis: Axis, column: str = "", unit: str | None = None) -> None:
+    if unit:
+        axis.set_major_locator(_InMultiples(8.0 if unit == "B/s" else 1.0))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: amount(value, unit) if value else "0"))
+    elif column in SHARES:
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{number(round(100 * value, 10))} %"))
     else:
         axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 7)))

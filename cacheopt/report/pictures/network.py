@@ -18,7 +18,7 @@ from cacheopt.report.overview import overview
 from cacheopt.report.pictures import canvas
 from cacheopt.report.pictures.labels import label_nodes
 from cacheopt.report.pictures.positions import positions, spread_out
-from cacheopt.report.text import listed, number, shortened
+from cacheopt.report.text import listed, shortened, speller
 from cacheopt.result import Result
 
 PIE_NODES = 200  # beyond this, slices are too small to read
@@ -45,12 +45,12 @@ def plot_network(result: Result, *, ax: Axes | None = None) -> Figure:
     _frame(ax, points)
     names = [shortened(name, 22) for name in caches["node"]]
     measure = result.measure.partition(",")[0]
-    title = f"{shortened(result.instance, 40)}: {shortened(measure, 40)} {number(result.objective)}"
+    title = f"{shortened(result.instance, 40)}: {shortened(measure, 40)} {speller(result.units)(result.objective)}"
     ax.set_title(title, loc="left", fontsize=12, color=canvas.INK)
     if far.any():
         note = f"Drawn nearer than on a map: {listed([names[node] for node in np.flatnonzero(far)])}"
         ax.text(0, 0, note, transform=ax.transAxes, va="top", fontsize=8, color=canvas.FAINT)
-    _draw_links(ax, points, links)
+    _draw_links(ax, points, links, result.units.get("load"))
     items = _most_copied(result.placement) if len(caches) <= PIE_NODES else None
     _legend(ax, result, items)
     # Sizes and labels depend on how large the axes turn out.
@@ -80,7 +80,7 @@ def _both_ways(links: pd.DataFrame, nodes: pd.Index) -> pd.DataFrame:
     return table.groupby(["low", "high"], as_index=False).max().sort_values("load")
 
 
-def _draw_links(ax: Axes, points: Floats, links: pd.DataFrame) -> None:
+def _draw_links(ax: Axes, points: Floats, links: pd.DataFrame, unit: str | None) -> None:
     segments, load = points[links[["low", "high"]].to_numpy()], links["load"].to_numpy()
     common: dict[str, Any] = {"capstyle": "round", "rasterized": len(links) > VECTOR_LINKS}
     busy = load > 1e-9 * load.max(initial=0)
@@ -102,7 +102,7 @@ def _draw_links(ax: Axes, points: Floats, links: pd.DataFrame) -> None:
     bar.ax.set_title("Link utilisation\n(width: load)" if limited else "Link load", loc="left", fontsize=9, pad=9)
     bar.ax.tick_params(labelsize=8, length=0)
     bar.ax.spines["outline"].set_visible(False)
-    canvas.number_ticks(bar.ax.yaxis, "ratio" if limited else "")
+    canvas.number_ticks(bar.ax.yaxis, "ratio" if limited else "", None if limited else unit)
 
 
 def _most_copied(placement: pd.DataFrame) -> list[str]:

@@ -32,7 +32,8 @@ def plot_convergence(results: Results, *, ax: Axes | None = None) -> Figure:
         ax.step(seconds, bound, "--", where="post", color=canvas.colour(index if named[1:] else 1), label=labels[1])
         ax.fill_between(seconds, objective, bound, step="post", color=canvas.colour(index), alpha=0.08, lw=0)
     ax.set_xlim(left=0)
-    return _labelled(ax, "seconds", shortened(named[0][1].measure.partition(",")[0], 40))
+    unit = named[0][1].units.get("objective")
+    return _labelled(ax, "seconds", shortened(named[0][1].measure.partition(",")[0], 40), (None, unit))
 
 
 def plot_gains(results: Results, *, per: str = "request", ax: Axes | None = None) -> Figure:
@@ -49,15 +50,16 @@ def plot_gains(results: Results, *, per: str = "request", ax: Axes | None = None
         shares = np.append(0, (kept + 1) / len(gains))
         ax.step(np.append(gains[0], gains[kept]), shares, where="post", color=canvas.colour(index), lw=2, label=label)
     ax.set_ylim(0, 1.02)
-    figure = _labelled(ax, f"caching gain rate per {per}", f"{per}s that gain at most this", legend=len(named) > 1)
+    units = named[0][1].units.get("gain"), None
+    figure = _labelled(ax, f"caching gain rate per {per}", f"{per}s that gain at most this", units, len(named) > 1)
     canvas.number_ticks(ax.yaxis, "ratio")
     return figure
 
 
-def _labelled(ax: Axes, across: str, up: str, legend: bool = True) -> Figure:
+def _labelled(ax: Axes, across: str, up: str, units: tuple[str | None, str | None], legend: bool = True) -> Figure:
     canvas.style(ax)
-    canvas.number_ticks(ax.xaxis)
-    canvas.number_ticks(ax.yaxis)
+    canvas.number_ticks(ax.xaxis, unit=units[0])
+    canvas.number_ticks(ax.yaxis, unit=units[1])
     ax.set(xlabel=across, ylabel=up)
     if legend:
         ax.legend(ax.lines, [str(line.get_label()) for line in ax.lines], frameon=False, fontsize=9)

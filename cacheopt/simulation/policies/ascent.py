@@ -30,7 +30,7 @@ class Ascent(Shuffled):
         super().__init__(setting, positive("period", period, PERIOD * setting.interval), Placement.empty())
         net = self.net
         self.size = net.item_size[net.pairs.item]
-        self.hop_weight = net.link_cost[net.paths.link] * self.size[net.pairs.of_hop]
+        self.hop_weight = net.link_cost[net.paths.link] * net.request_size[net.paths.request]
         # Free of units: the first step takes a copy that meets one typical request row from 0 to 1.
         typical = float(np.mean(net.request_rate * uncached_cost(net))) if len(net.request_rate) else 0.0
         self.step = positive("step", step, 1 / (typical or 1.0))

@@ -20,7 +20,7 @@ class Deployment(Caches):
         super().__init__(setting)
         net = self.net
         self.inner, self.rule, self.period, self.links, self.rent = inner, rule, period, setting.links, setting.rent
-        self.size, self.unit = net.item_size[net.request_item], float(net.item_size.mean())
+        self.size, self.unit = net.request_size, float(net.item_size.mean())
         self.capacity = np.zeros(len(net.nodes))
         self.carried, self.missed = np.zeros(len(net.link_cost)), np.zeros(len(net.link_cost))
         self.costs: list[float] = []

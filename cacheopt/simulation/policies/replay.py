@@ -10,7 +10,7 @@ from cacheopt.arrays import Floats, Ints
 from cacheopt.errors import InputError
 from cacheopt.evaluation import Strategy, Traffic
 from cacheopt.instance import Instance, Placement, Solution
-from cacheopt.models.papers import PAPERS
+from cacheopt.models.papers import PRESETS
 from cacheopt.models.problem import Problem
 from cacheopt.result import Result
 from cacheopt.simulation.caches import Caches, Served, Setting, positive
@@ -105,7 +105,7 @@ def _require_answers(net: Instance, solution: Solution) -> None:
 
 def solved_problem(net: Instance, result: Result) -> Problem | None:
     """The paper's problem that a result answers, unless its options are the user's own functions or labels."""
-    if (preset := PAPERS.get(result.problem)) is None:
+    if (preset := PRESETS.get(result.problem)) is None:
         return None
     known = {*inspect.signature(preset).parameters, "paths", "reach"} - {"constraints"}
     options = {name: value for name, value in result.options.items() if name in known}

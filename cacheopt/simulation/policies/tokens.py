@@ -16,13 +16,14 @@ TOKENS = 50
 
 
 class Forwarding(Periodic):
-    """Redraws the caches each period. `arrived` and `carried` count requests at nodes and traffic on links."""
+    """Redraws the caches each period. `arrived` and `carried` count traffic: at nodes in whole items, and on links."""
 
     def __init__(self, setting: Setting, period: float, strategy: Strategy) -> None:
         super().__init__(setting, period)
         net = self.net
         self.outgoing = (*members(net.link_target, len(net.nodes)), net.link_source.astype(np.int64))
-        self.origin = (net.request_node.astype(np.int64), net.request_item.astype(np.int64), net.item_size.copy())
+        self.origin = (net.request_node.astype(np.int64), net.request_item.astype(np.int64))
+        self.sent = (net.request_size.copy(), net.request_size / net.item_size[net.request_item])
         self.tokens = np.zeros(strategy.share.shape, dtype=np.int8)
         self.arrived, self.carried = np.zeros(strategy.held.shape), np.zeros(len(net.link_source))
         self.served = strategy.served
@@ -54,7 +55,7 @@ class Forwarding(Periodic):
     def serve(self, times: Floats, rows: Ints) -> Served:
         crossed, last = np.empty_like(rows), np.empty_like(rows)
         state = (self.stops, self.share, self.tokens, self.arrived, self.carried)
-        links = _forward(rows, *self.origin, *self.outgoing, *state, self.rng, crossed, last)
+        links = _forward(rows, *self.origin, *self.sent, *self.outgoing, *state, self.rng, crossed, last)
         return Served(links, np.cumsum(crossed) - crossed, crossed, ~self.served[self.net.request_item[rows], last])
 
     def content(self) -> Placement:
@@ -68,11 +69,9 @@ class Forwarding(Periodic):
         held = np.zeros(self.served.shape)
         held[placement.item, placement.node] = placement.probability
         state = Strategy(replace(net, request_rate=rate), held, self.share).rescaled()
-        arrivals, onward = state.arrivals(), state.onward_cost(net.link_cost) * size[:, None]
-        cost = rate * onward[net.request_item, net.request_node]
-        return Flows.rerouted(
-            net, rate, cost, size @ state.flows(arrivals), size @ held, float((arrivals * held).sum())
-        )
+        cost = rate * (state.onward_cost(net.link_cost)[net.request_item, net.request_node] * net.request_size)
+        hits = float((state.arrivals(rate) * held).sum())
+        return Flows.rerouted(net, rate, cost, size @ state.flows(state.arrivals()), size @ held, hits)
 
 
 @compiled
@@ -81,6 +80,7 @@ def _forward(
     row_node: Ints,
     row_item: Ints,
     size: Floats,
+    of_item: Floats,
     outgoing: Ints,
     start: Ints,
     far: Ints,
@@ -101,7 +101,7 @@ def _forward(
             links = np.concatenate((links, links))
         node, item, began = row_node[rows[j]], row_item[rows[j]], count
         while count - began < nodes:
-            arrived[item, node] += 1
+            arrived[item, node] += of_item[rows[j]]
             if stops[item, node]:
                 break
             left, total = 0, 0.0
@@ -122,7 +122,7 @@ def _forward(
                 pick, k = pick - tokens[item, outgoing[k]], k + 1
             link = outgoing[k]
             tokens[item, link] -= 1
-            carried[link] += size[item]
+            carried[link] += size[rows[j]]
             links[count], count, node = link, count + 1, far[link]
         crossed[j], last[j] = count - began, node
     return links

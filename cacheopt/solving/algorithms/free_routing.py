@@ -34,7 +34,7 @@ def search_priced(run: Run) -> None:
     relaxed = bound_by_prices(run.sharing(0.4))
     router = Rerouting(net, *elastic.parts(run), clock.share(0.3))
     demand = router.demand
-    load = (demand.rate * net.item_size[demand.item]) @ relaxed.flow
+    load = demand.traffic @ relaxed.flow
     for threshold, improved in product(THRESHOLDS, (True, False)):
         held = router.rounded(relaxed.held, load, threshold) if improved else relaxed.held > threshold
         with suppress(OutOfTime):

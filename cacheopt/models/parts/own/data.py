@@ -36,6 +36,7 @@ def data_names(net: Instance) -> dict[str, Callable[[], dict[Any, Any]]]:
         "item": by("requests", lambda: net.item_names(net.request_item).tolist()),
         "node": by("requests", lambda: net.node_names(net.request_node).tolist()),
         "demand": by("requests", net.request_rate.tolist),
+        "sent": by("requests", net.request_size.tolist),
         "path": by("requests", paths),
     }
     of_nodes: dict[str, np.ndarray | None] = {"cache": net.cache, "cache_price": net.cache_price}

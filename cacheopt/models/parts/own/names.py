@@ -212,7 +212,7 @@ class Scope:
             return uncached_cost(net), reference_cost(net)
         options = self.space.route_options
         dearest = options.cost[options.start[options.list_of + 1] - 1]
-        return np.nextafter(net.item_size[net.request_item] * dearest, np.inf), reference_cost(net)
+        return np.nextafter(net.request_size * dearest, np.inf), reference_cost(net)
 
     def _fingerprint(self) -> list[Any]:
         sets, totals = ("nodes", "catalog", "links", "requests"), ("total_rate", "total_hits")

@@ -1,0 +1,47 @@
+"""The file beside an instance's tables that says which units their plain numbers are in."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from cacheopt.errors import InputError
+from cacheopt.instance import Table
+from cacheopt.instance.build import UNIT_NAMES
+from cacheopt.io import limits
+from cacheopt.io.encoding import read_text
+from cacheopt.io.json_text import parse_json
+from cacheopt.io.units import BYTE_RATE, BYTES, PER_BYTE, RATE
+from cacheopt.units import BASE, Units
+
+
+def write_units(units: Units, path: Path) -> None:
+    if stated := {name: units[name] for name in BASE if name in units}:
+        path.write_text(json.dumps(stated, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def read_units(path: Path) -> Units:
+    if not path.is_file():
+        return {}
+    stated = parse_json(read_text(path, None, limits.MB, []), str(path))
+    if not isinstance(stated, dict) or any(unit not in BASE.get(name, ()) for name, unit in stated.items()):
+        choices = "; ".join(f"{name}: {', '.join(units)}" for name, units in BASE.items())
+        raise InputError(f"{path} must map quantities to their base units ({choices}); mend it or delete it")
+    return stated
+
+
+def with_units(tables: Mapping[str, Table], units: Units) -> dict[str, Table]:
+    """A unit in a cell or a header goes before the file's."""
+    kinds = {name: kind for kind, name in UNIT_NAMES.items()}
+    stated: dict[str, dict[str, str]] = {kind: {} for kind in tables}
+    if "size" in units:
+        stated["items"]["size"] = stated["nodes"]["cache"] = stated["requests"]["sent"] = BYTES
+        stated["nodes"]["cache_price"], stated["links"]["capacity"] = PER_BYTE, BYTE_RATE
+    if "rate" in units:
+        stated["requests"]["rate"] = RATE
+    if "cost" in units:
+        stated["links"]["cost"] = kinds[units["cost"]]
+    return {
+        kind: replace(table, units={**{c: u for c, u in stated[kind].items() if c in table}, **table.units})
+        for kind, table in tables.items()
+    }
