@@ -1,6 +1,7 @@
 from .backends.ipopt import solve_nlp as solve_nlp
 from .errors import InputError as InputError
 from .errors import UnsupportedError as UnsupportedError
+from .evaluation.che import che as che
 from .instance import Instance as Instance
 from .io import assemble as assemble
 from .io import read as read
@@ -44,6 +45,7 @@ from .models.parts.sites import OpeningCost as OpeningCost
 from .models.problem import Problem as Problem
 from .report.pictures.frontier import plot_frontier as plot_frontier
 from .report.pictures.methods import plot_methods as plot_methods
+from .report.pictures.misses import plot_misses as plot_misses
 from .report.pictures.results import plot_convergence as plot_convergence
 from .report.pictures.results import plot_gains as plot_gains
 from .report.pictures.sweep import plot_sweep as plot_sweep

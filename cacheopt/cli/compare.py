@@ -7,14 +7,28 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cacheopt.cli import console
-from cacheopt.cli.options import InstanceOptions, Json, ProblemOptions, SearchOptions, grouped
+from cacheopt.cli.options import InstanceOptions, Json, LogArguments, ProblemOptions, SearchOptions, grouped
 from cacheopt.cli.progress import live_progress
+from cacheopt.cli.source import option, print_notes
+from cacheopt.errors import InputError
 from cacheopt.settings import named_options
+from cacheopt.units import Units, spelt
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMATS = {"objective": "{:,.8g}", "gap": "{:.3%}", "ratio": "{:.4f}", "guarantee": "{:.3f}", "seconds": "{:.2f}"}
+# A column's format, or the quantity whose unit it has.
+FORMATS = {"objective": "objective", "gap": "{:.3%}", "ratio": "{:.4f}", "guarantee": "{:.3f}", "seconds": "{:.2f}"}
+ON_LOG = {
+    "objective": "objective",
+    "gap": "{:.2%}",
+    "hit_ratio": "{:.2%}",
+    "byte_hit_ratio": "{:.2%}",
+    "misses": "{:,.0f}",
+}
+ON_LOG |= {"origin_traffic": "load", "seconds": "{:.2f}"}
+OF_LOGS = ("--train", "--sizes", "--report")
+REPORTED_SIZES = (0.25, 0.5, 2, 4)
 
 
 @grouped
@@ -22,37 +36,76 @@ def compare(
     source: InstanceOptions,
     variant: ProblemOptions,
     search: SearchOptions,
+    recorded: LogArguments,
     methods: Annotated[
         str | None,
         typer.Option(
             metavar="A,B",
-            help="Methods, and policies such as lru. Default: all methods that serve the problem. "
+            help="Methods, and policies such as lru; on a log also replan and hybrid. "
+            "Default: those that serve the problem. "
             "Options follow a name: gcfw:steps=500.",
         ),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table to this CSV file.")] = None,
+    train: Annotated[
+        float | None, option("--train", "SHARE", "Plan and warm up on this first share, and measure the rest.", "Logs")
+    ] = None,
+    sizes: Annotated[
+        str | None, option("--sizes", "F,G", "Repeat all rows with the caches scaled: 0.5,2,4.", "Logs")
+    ] = None,
+    report: Annotated[
+        Path | None,
+        option("--report", "FILE", "Write an HTML page; it tries a quarter to four times the caches.", "Logs"),
+    ] = None,
     json: Json = False,
 ) -> None:
     """Run several methods or online policies and measure each against the best bound."""
     import cacheopt as co
     from cacheopt.io import write_table
 
-    source.guard(out, variant.problem, folder=False)
+    log = recorded.files()
+    if not log and (
+        given := [name for name, value in zip(OF_LOGS, (train, sizes, report), strict=True) if value is not None]
+    ):
+        raise InputError(f"{name} needs --log" for name in given)
+    for target in (out, report):
+        source.guard(target, variant.problem, *(file.path for file in log), folder=False)
+    if report is not None:
+        from cacheopt.report.write import check_report
+
+        check_report(report)
     problem = variant.on(source.load())
     chosen = [named_options(entry, "a method's option") for entry in (methods or "").split(",") if entry.strip()]
     with live_progress() as progress:
         keywords: dict[str, Any] = search.keywords() | {"time_limit": search.time_limit}
+        if log:
+            keywords |= {"log": log, "train": train, "reading": source.reading | recorded.reading}
+            keywords["sizes"] = _factors(sizes) if sizes else REPORTED_SIZES if report else None
         table = co.compare(problem, chosen or None, seed=source.seed, progress=progress, **keywords)
+    print_notes(table.attrs.get("notes", ()))
+    if log and json:
+        console.warn(f"the bound covers {table.attrs['covers']}")
     if json:
         console.print_json([{key: _known(value) for key, value in row.items()} for row in table.to_dict("records")])
+    elif log:
+        _print_replayed(table, f"{problem.name} on {problem.instance.name}: {problem.objective.measure}")
     else:
         _print(table, f"{problem.name} on {problem.instance.name}: {problem.objective.measure}")
     if out is not None:
         write_table(table, out)
+    if report is not None:
+        co.write_report(table, report)
     if table.attrs["interrupted"]:
         raise typer.Exit(console.INTERRUPTED)
     if table["objective"].isna().all():
         raise typer.Exit(console.INFEASIBLE if (table["status"] == "infeasible").any() else console.NO_SOLUTION)
+
+
+def _factors(text: str) -> list[float]:
+    try:
+        return [float(factor) for factor in text.split(",")]
+    except ValueError:
+        raise InputError(f"--sizes takes factors, such as 0.5,2,4, not {text!r}") from None
 
 
 def _known(value: Any) -> Any:
@@ -66,14 +119,44 @@ def _print(table: "pd.DataFrame", title: str) -> None:
         [
             row["method"],
             row["status"],
-            *("-" if _known(row[key]) is None else text.format(row[key]) for key, text in FORMATS.items()),
+            *_cells(row, FORMATS, table.attrs["units"]),
         ]
         for row in records
     ]
     side = "at most" if table.attrs["maximize"] else "at least"
-    title += "" if bound is None else f", {side} {bound:,.8g}"
+    title += "" if bound is None else f", {side} {spelt(bound, table.attrs['units'].get('objective'), 8)}"
     console.print_table(title, ["method", "status", *FORMATS], rows, text_columns=2)
     for row in records:
         cut_short = row["reason"] in ("time limit", "interrupted")
         if _known(row["objective"]) is None or cut_short or row["status"] == "simulated":
             console.say(f"{row['method']}: {row['reason']}")
+    if (table["status"] == "simulated").any():
+        console.say(
+            "Policies met Poisson requests at the instance's rates. On a real log they can do far better: see --log."
+        )
+
+
+def _cells(row: dict[Any, Any], formats: dict[str, str], units: Units) -> list[str]:
+    def spell(value: float, how: str) -> str:
+        return how.format(value) if "{" in how else spelt(value, units.get(how), 8 if formats is FORMATS else 5)
+
+    return ["-" if _known(row[key]) is None else spell(row[key], how) for key, how in formats.items()]
+
+
+def _print_replayed(table: "pd.DataFrame", title: str) -> None:
+    facts, units = table.attrs, table.attrs["units"]
+    for factor, rows in table.groupby("cache_factor") if "cache_factor" in table else [(1, table)]:
+        records = rows.to_dict("records")
+        bound, least = _known(records[0]["bound"]), _known(records[0]["least_misses"])
+        heading = title + f", caches × {factor:g}" * (factor != 1)
+        heading += "" if bound is None else f", at most {spelt(bound, units.get('objective'), 8)}"
+        heading += "" if least is None else f" (at least {least:,.0f} misses)"
+        cells = [[row["method"] + " *" * (not row["covered"]), *_cells(row, ON_LOG, units)] for row in records]
+        console.print_table(heading, ["method", *(name.replace("_", " ") for name in ON_LOG)], cells)
+    learnt = f", after {facts['trained_on']:,} to plan and warm up on" if facts["trained_on"] else ""
+    console.say(f"Every row was replayed on {facts['requests']:,} logged requests{learnt}.")
+    console.say(f"The bound covers {facts['covers']}.")
+    if (~table["covered"] & table["objective"].notna()).any():
+        console.say("* Not covered: it prefetches or leaves the paths. What re-planning fetches is counted.")
+    for method, reason in table.loc[table["objective"].isna(), ["method", "reason"]].drop_duplicates().to_numpy():
+        console.say(f"{method}: {reason}")

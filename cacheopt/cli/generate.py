@@ -6,13 +6,16 @@ from typing import Annotated, Any
 import typer
 
 from cacheopt.cli import console, inspect, source
+from cacheopt.cli.options import LogArguments, grouped
 from cacheopt.cli.source import option
 from cacheopt.errors import InputError
 
 MAP, REAL, DRAWN, CACHES = "Map", "Demand from files", "Drawn demand", "Caches"
 
 
+@grouped
 def generate(
+    recorded: LogArguments,
     scenario: Annotated[
         str | None, typer.Argument(help="A scenario name; or an instance, to write it as clean tables.")
     ] = None,
@@ -20,13 +23,14 @@ def generate(
     force: Annotated[bool, typer.Option("--force", help="Replace an instance in that folder.")] = False,
     list_names: Annotated[bool, typer.Option("--list", help="Name the scenarios.")] = False,
     topology: Annotated[
-        Path | None, option("--topology", "FILE", "GraphML, GML, Rocketfuel, edge list or node-link JSON.", MAP)
+        Path | None,
+        option("--topology", "FILE", "GraphML, GML, JSON, an edge list, SNDlib, REPETITA, Rocketfuel and more.", MAP),
+    ] = None,
+    traffic: Annotated[
+        Path | None, option("--traffic", "FILE", "A traffic matrix of SNDlib or REPETITA, to weight the draw.", MAP)
     ] = None,
     link_cost: source.LinkCost = "auto",
     link_capacity: source.LinkCapacity = "auto",
-    log: Annotated[
-        list[str] | None, option("--log", "FILE", "A request log, a folder of them, or NODE=FILE. Repeatable.", REAL)
-    ] = None,
     demand: Annotated[
         Path | None, option("--demand", "FILE", "A table of item, node, rate and perhaps size and server.", REAL)
     ] = None,
@@ -35,14 +39,7 @@ def generate(
         str | None, option("--item-size", "SIZE", "One size for every item: 5MB, or 1 to count items.", REAL)
     ] = None,
     top: Annotated[int | None, option("--top", "N", "Keep only the N most requested items.", REAL)] = None,
-    duration: Annotated[float | None, option("--duration", "SECONDS", "The time that the logs cover.", REAL)] = None,
-    log_format: Annotated[
-        str | None, option("--log-format", "FORMAT", "table, clf, ids or int32be; detected by default.", REAL)
-    ] = None,
-    time_format: Annotated[
-        str | None,
-        option("--time-format", "PATTERN", "Of a log's times: '%d/%m/%Y %H:%M', or a unit such as ms.", REAL),
-    ] = None,
+    duration: Annotated[float | None, option("--duration", "SECONDS", "The time that the logs cover.", "Logs")] = None,
     cache: Annotated[
         list[str] | None, option("--cache", "SIZE", "Every node's room (100, 10GB), or NODE=SIZE. Repeatable.", CACHES)
     ] = None,
@@ -68,6 +65,9 @@ def generate(
     distinct: Annotated[
         bool | None, typer.Option("--distinct/--no-distinct", help="Draw no (node, item) twice.", rich_help_panel=DRAWN)
     ] = None,
+    every_item: Annotated[
+        bool | None, typer.Option("--every-item", help="Request each item at least once.", rich_help_panel=DRAWN)
+    ] = None,
     encoding: source.Encoding = None,
     decimal: source.Decimal = None,
     delimiter: source.Delimiter = None,
@@ -81,40 +81,46 @@ def generate(
     if list_names:
         console.say(generating.scenario_list())
         return
+    log = recorded.files()
     measured = bool(log or demand)
     if not (scenario or topology or measured):
         raise InputError("give a SCENARIO (--list names them), or --topology, --log or --demand")
     if out is None:
         raise InputError("give the folder to write with --out DIR")
     drawn = _given(items=items, requests=requests, requesters=requesters, zipf=zipf, rate=rate, kappa=kappa)
-    drawn |= _given(headroom=headroom, distinct=distinct, nodes=nodes)
-    of_logs = _given(duration=duration, log_format=log_format, time_format=time_format)
+    drawn |= _given(headroom=headroom, distinct=distinct, nodes=nodes, every_item=every_item)
     if scenario:
-        _refuse(_given(topology=topology, log=log, demand=demand, problem=problem), "a scenario, whose name settles it")
+        _refuse(_given(log=log, demand=demand, problem=problem), "a scenario, whose name settles it")
     if topology:
         _refuse(_given(nodes=nodes), "--topology")
     else:
         chosen = {"link_cost": link_cost, "link_capacity": link_capacity}
-        _require({key: value for key, value in chosen.items() if value != "auto"}, "--topology")
+        _require(
+            {key: value for key, value in chosen.items() if value != "auto"} | _given(traffic=traffic), "--topology"
+        )
     if measured:
-        _refuse(drawn | _given(problem=problem), "--log or --demand; it is for drawn demand")
+        _refuse(drawn | _given(problem=problem, traffic=traffic), "--log or --demand; it is for drawn demand")
     else:
         _require(_given(server=server, item_size=item_size, top=top), "--log or --demand")
     if log:
         _refuse(_given(demand=demand), "--log")
     else:
-        _require(of_logs, "--log")
+        _require(_given(duration=duration), "--log")
 
-    reading, logs = source.reading(encoding, decimal, delimiter, column), generating.logs(log or [])
-    inputs = [Path(path) for path in (scenario, topology, demand, *(file.path for file in logs)) if path]
+    reading = source.reading(encoding, decimal, delimiter, column)
+    inputs = [Path(path) for path in (scenario, topology, traffic, demand, *(file.path for file in log)) if path]
     check_instance_folder(out, inputs, overwrite=force)
-    graph = io.read_topology(topology, cost=link_cost, capacity=link_capacity, **reading) if topology else None
+    graph = (
+        io.read_topology(topology, cost=link_cost, capacity=link_capacity, traffic=traffic, **reading)
+        if topology
+        else None
+    )
     amounts = _given(cache=cache, cache_price=cache_price)
     if measured:
         table = (
             io.read_table(demand, "demand", **reading)
             if demand
-            else io.read_log(logs, format=log_format or "auto", duration=duration, time_format=time_format, **reading)
+            else io.read_log(log, duration=duration, **recorded.reading, **reading)
         )
         by_node: dict[str, Any] = {key: generating.by_node(values) for key, values in amounts.items()}
         net = io.assemble(graph, table, servers=server, item_size=item_size, top=top, **by_node)

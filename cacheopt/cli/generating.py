@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     import networkx as nx
 
     from cacheopt.instance import Instance
-    from cacheopt.io.logs import LogFile
 
 
 def scenario_list() -> str:
@@ -19,17 +18,6 @@ def scenario_list() -> str:
     from cacheopt.scenarios.real import real_networks
 
     return "\n".join([*scenario_names(), *(f"topohub/{key}" for key in real_networks())])
-
-
-def logs(arguments: list[str]) -> list["LogFile"]:
-    """The files of each FILE, FOLDER or NODE=FILE."""
-    from cacheopt.io.logs import log_files
-
-    files = []
-    for argument in arguments:
-        node, equals, path = argument.partition("=")
-        files += log_files({node: path} if equals and not Path(argument).exists() else argument)
-    return files
 
 
 def by_node(values: list[str]) -> dict[str, str]:
@@ -62,7 +50,7 @@ def draw(
             changes[key] = _number(key, everywhere) if key == "cache" else _span(key, everywhere)
         some_nodes[key] = {node: _number(key, value) for node, value in given.items()} or None
     if graph is not None:
-        net = _on_graph(graph, problem, seed, changes)
+        net = _on_graph(graph, name, problem, seed, changes)
     elif name and Path(name).exists():
         if changes or amounts:
             raise InputError(f"{name} is written as it is; options that change a draw need a scenario")
@@ -74,16 +62,21 @@ def draw(
     return net.changed(cache=some_nodes.get("cache"), cache_price=some_nodes.get("cache_price"))
 
 
-def _on_graph(graph: "nx.Graph", problem: str, seed: int, changes: dict[str, Any]) -> "Instance":
+def _on_graph(graph: "nx.Graph", name: str | None, problem: str, seed: int, changes: dict[str, Any]) -> "Instance":
     """Says where the paper's set-up replaces what the map states."""
     import numpy as np
 
     from cacheopt.instance import Instance
     from cacheopt.io.assembly import UNSIZED
     from cacheopt.io.units import BYTE_RATE
-    from cacheopt.scenarios import scenario_on
+    from cacheopt.scenarios import scenario, scenario_on
 
-    bare, net = Instance.from_graph(graph, [], []), scenario_on(graph, problem, seed, graph.name, **changes)
+    bare, problem = Instance.from_graph(graph, [], []), name or problem
+    net = (
+        scenario(name, seed, topology=graph, **changes)
+        if name
+        else scenario_on(graph, problem, seed, graph.name, **changes)
+    )
     notes = [*graph.graph["notes"], *net.notes]
     notes.append(f"items, servers and requests are drawn as for {problem}, seed {seed}; --log takes real ones")
     for what, stated, drawn in (

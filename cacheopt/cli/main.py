@@ -3,7 +3,7 @@
 import atexit
 import gc
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -26,6 +26,16 @@ for command in (verify.verify, simulate.simulate, study.study, report.report):
     app.command()(command)
 
 
+def _command() -> Any:
+    """Newer versions of Typer show a flag's type, which no user ever writes."""
+    group: Any = typer.main.get_command(app)
+    for command in (group, *group.commands.values()):
+        for parameter in command.get_params(typer.Context(command, **group.context_settings)):
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+    return group
+
+
 def _print_version(wanted: bool) -> None:
     if wanted:
         print(f"cacheopt {__version__}")
@@ -45,7 +55,7 @@ def main(arguments: list[str] | None = None) -> None:
     console.survive_any_encoding()
     atexit.register(gc.freeze)  # collecting a large model on the way out would overrun the time limit by seconds
     try:
-        app(arguments, prog_name="cacheopt")
+        _command()(arguments, prog_name="cacheopt")
     except InputError as error:
         console.fail(str(error))
     except OSError as error:

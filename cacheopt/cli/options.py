@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cacheopt.cli import source
+from cacheopt.errors import InputError
 from cacheopt.settings import Settings, key_values
 
 if TYPE_CHECKING:
     from cacheopt.instance import Instance
+    from cacheopt.io.logs import LogFile
     from cacheopt.models.problem import Problem
 
 
@@ -32,7 +34,7 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     groups: dict[str, Any] = {p.name: p.annotation for p in parameters if is_dataclass(p.annotation)}
     flat = [p for p in parameters if p.name not in groups]
     flat += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
-    flat.sort(key=lambda p: p.name != "instance")  # it is every command's first argument
+    flat.sort(key=lambda p: p.name != "instance")  # it is the first argument
 
     @wraps(command)
     def call(**values: Any) -> None:
@@ -68,6 +70,42 @@ class InstanceOptions:
         if out is not None:
             inputs = [Path(path) for path in (self.instance, *others) if path and Path(path).exists()]
             check_output(out, inputs, folder=folder)
+
+
+@dataclass
+class LogArguments:
+    log: Annotated[
+        list[str] | None, _option("Logs", "FILE", "A request log, a folder of them, or NODE=FILE. Repeatable.")
+    ] = None
+    log_format: Annotated[
+        str | None,
+        _option("Logs", "FORMAT", "Detected by default. Such as table, json, clf, squid, ids, oracleGeneral."),
+    ] = None
+    time_format: Annotated[
+        str | None, _option("Logs", "PATTERN", "Of a log's times: '%d/%m/%Y %H:%M', or a unit such as ms.")
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        _option("Logs", "COLUMN=VALUE", "Keep some lines: status=200,206 or 'item!=/api/*'. Repeatable."),
+    ] = None
+    drop_query: Annotated[bool, _option("Logs", "", "Cut the query string off each item.", "--drop-query")] = False
+
+    def files(self) -> list["LogFile"]:
+        from cacheopt.io.logs import log_files
+
+        if not self.log and (given := [name for name, value in vars(self).items() if value]):
+            raise InputError(f"--{name.replace('_', '-')} needs --log" for name in given)
+        files = []
+        for argument in self.log or []:
+            node, equals, path = argument.partition("=")
+            files += log_files({node: path} if equals and not Path(argument).exists() else argument)
+        return files
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """As keywords of `read_log`."""
+        chosen = {"format": self.log_format or "auto", "time_format": self.time_format}
+        return chosen | {"where": self.where, "drop_query": self.drop_query}
 
 
 @dataclass

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cacheopt.cli import console, generating
-from cacheopt.cli.options import InstanceOptions, Json, ProblemOptions, grouped
+from cacheopt.cli import console
+from cacheopt.cli.options import InstanceOptions, Json, LogArguments, ProblemOptions, grouped
 from cacheopt.cli.progress import live_status
 from cacheopt.cli.source import option
 from cacheopt.errors import InputError
@@ -18,11 +18,12 @@ if TYPE_CHECKING:
     from cacheopt.simulation.outcome import Simulation
 
 POLICIES = (
-    "lru (default), lfu, fifo, random-replacement, leave-copy-down, edge-only, greedy-path-replication, "
+    "lru (default), lfu, perfect-lfu, fifo, clock, sieve, s3-fifo, arc, random-replacement, belady, second-request, "
+    "leave-copy-down, edge-only, prob-cache, hash-routing, greedy-path-replication, "
     "projected-gradient-ascent, online-gradient-projection, ac-r, ac-n or min-delay. "
     "Options follow the name: lru:deployment=uniform."
 )
-RUN, DEMAND = "Run", "Demand"
+RUN = "Run"
 
 
 @dataclass
@@ -45,25 +46,11 @@ class RunOptions:
     ] = None
 
 
-@dataclass
-class DemandOptions:
-    demand: Annotated[
-        Path | None, option("--demand", "FILE", "Changes of rates: a table of time, item, node, rate.", DEMAND)
-    ] = None
-    log: Annotated[
-        list[str] | None, option("--log", "FILE", "Replay a request log, a folder of them, or NODE=FILE.", DEMAND)
-    ] = None
-    log_format: Annotated[str | None, option("--log-format", "FORMAT", "table, clf, ids or int32be.", DEMAND)] = None
-    time_format: Annotated[
-        str | None, option("--time-format", "PATTERN", "Of a log's times: '%d/%m/%Y %H:%M', or ms.", DEMAND)
-    ] = None
-
-
 @grouped
 def simulate(
     source: InstanceOptions,
     run: RunOptions,
-    requests: DemandOptions,
+    recorded: LogArguments,
     variant: MeasuredProblem,
     policy: Annotated[str | None, typer.Option(metavar="NAME", help=POLICIES, show_default=False)] = None,
     solution: Annotated[
@@ -71,6 +58,9 @@ def simulate(
     ] = None,
     option: Annotated[
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="For the policy, such as period=20.")
+    ] = None,
+    demand: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Changes of rates: a table of time, item, node, rate.")
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the tables to this folder.")] = None,
     json: Json = False,
@@ -83,8 +73,7 @@ def simulate(
 
     if policy is not None and solution is not None:
         raise InputError("give --policy or --solution, not both")
-    if not requests.log and (requests.log_format or requests.time_format):
-        raise InputError("--log-format and --time-format need --log")
+    log = recorded.files()
     if out is not None:
         check_output(out / SUMMARY_FILE, folder=False)
     net = source.load()
@@ -97,9 +86,9 @@ def simulate(
             _subject(variant, net),
             played,
             seed=source.seed,
-            demand=requests.demand,
-            log=generating.logs(requests.log) if requests.log else None,
-            reading=source.reading | {"format": requests.log_format, "time_format": requests.time_format},
+            demand=demand,
+            log=log or None,
+            reading=source.reading | recorded.reading,
             progress=lambda share: show(f"{share:.1%} simulated"),
             **vars(run),
             **options,

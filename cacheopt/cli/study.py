@@ -30,6 +30,9 @@ def study(
     jobs: Annotated[int | None, _option("N", "Local processes. Default: one a core.")] = None,
     scheduler: Annotated[str | None, _option("ADDRESS", "Run on this Dask cluster: tcp://HOST:8786.")] = None,
     retry: Annotated[bool, typer.Option("--retry", help="Make the runs that failed again.")] = False,
+    maps: Annotated[
+        Path | None, _option("DIR", "Draw gain/geant on DIR/geant.*, and so on, where there is such a map.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Run scenarios × parameters × methods × seeds into one table. Run it again to resume."""
@@ -40,7 +43,9 @@ def study(
     out = out or Path(f"{Path(name).stem}-{'quick' if quick else 'study'}")
     try:
         with _progress() as progress:
-            table = run_study(name, out, quick=quick, jobs=jobs, scheduler=scheduler, retry=retry, progress=progress)
+            table = run_study(
+                name, out, quick=quick, jobs=jobs, scheduler=scheduler, retry=retry, maps=maps, progress=progress
+            )
     except KeyboardInterrupt:
         console.warn("interrupted; finished runs are saved, and the same command resumes")
         raise typer.Exit(console.INTERRUPTED) from None

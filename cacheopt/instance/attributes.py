@@ -49,6 +49,14 @@ def at_rows(columns: Columns, rows: Ints) -> dict[str, np.ndarray]:
     return {name: values[rows] for name, values in columns.items()}
 
 
+def padded(columns: Columns, count: int) -> dict[str, np.ndarray]:
+    """With so many blank rows more."""
+    return {
+        name: np.append(values, np.full(count, None if values.dtype == object else np.nan))
+        for name, values in columns.items()
+    }
+
+
 def same(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Cell by cell; two blanks are the same."""
     return (one == other) | (pd.isna(one) & pd.isna(other))

@@ -37,7 +37,7 @@ class Reading:
             raise InputError(f"decimal must be point or comma, not {decimal!r}")
         if delimiter is not None:
             delimiter = _DELIMITERS.get(delimiter, delimiter)
-            if len(delimiter) != 1 or delimiter in '"\r\n':
+            if (len(delimiter) != 1 and delimiter != "::") or delimiter in '"\r\n':
                 raise InputError(f"delimiter must be one character, tab or space, not {delimiter!r}")
         for name in columns or {}:
             require_choice("column", name, COLUMNS)

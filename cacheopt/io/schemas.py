@@ -50,7 +50,7 @@ _REQUESTS = {"item": f"{_ITEM} title", "node": f"{_NODE} requester city", "rate"
 _LOG = {
     "item": f"{_ITEM} uri key id obj_id path",
     "node": f"{_NODE} edge",  # never a client or its address
-    "time": "timestamp ts datetime date_time date epoch",
+    "time": "timestamp ts datetime date_time epoch",
     "size": f"{_SIZE} obj_size bytes_sent",
     "rate": "count hits views",
 }
@@ -79,7 +79,9 @@ SCHEMAS = {
         attributes=True,
     ),
 }
-LOG = Schema(("item",), ("node", "time", "size", "rate"), _LOG)
+LOG = Schema(
+    ("item",), ("node", "time", "date", "size", "sent", "host", "query", "status", "method", "repeats", "rate"), _LOG
+)
 EDGES = Schema(REQUIRED["links"], OPTIONAL["links"], _EDGES, keep_others=True)
 ANY = Schema((), (), {}, keep_others=True)
 COLUMNS = sorted({column for schema in (*SCHEMAS.values(), LOG) for column in schema.columns})

@@ -1,6 +1,6 @@
-"""A file's bytes in blocks, unpacked if it is gzip, and never more than the limits allow."""
+"""A file's bytes in blocks, unpacked if it is gzip, zstd, bzip2 or xz, and never more than the limits allow."""
 
-import gzip
+import re
 import zlib
 from collections.abc import Iterator
 from io import BufferedReader
@@ -13,10 +13,16 @@ from cacheopt.io import limits
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or name a workbook .xlsx",
     b"\xd0\xcf\x11\xe0": "an .xls workbook or one with a password; save it as plain .xlsx or CSV",
-    b"\xfd7zXZ\x00": "packed with xz; unpack it or use gzip",
-    b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it or use gzip",
-    b"BZh91AY&SY": "packed with bzip2; unpack it or use gzip",
+    b"\x04\x22\x4d\x18": "packed with lz4; unpack it, or use gzip or zstd",
+    b"7z\xbc\xaf": "a 7-Zip archive; unpack it",
+    b"PAR1": "a Parquet file, which is read as a log only, and not from a pipe",
     b"%PDF-": "a PDF document",
+}
+_PACKED = {
+    "gzip": re.compile(rb"\x1f\x8b"),
+    "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),
+    "bzip2": re.compile(rb"BZh[1-9]1AY&SY"),
+    "xz": re.compile(rb"\xfd7zXZ\x00"),
 }
 
 
@@ -34,8 +40,8 @@ def blocks(path: Path, *, most: float = float("inf"), ratio: int = limits.PACKED
             if start.startswith(magic):
                 raise InputError(f"{path} is {what}")
         require_size(path, path.stat().st_size, most)
-        packed: Any = _Counted(file)
-        stream = gzip.GzipFile(fileobj=packed) if start.startswith(b"\x1f\x8b") else packed
+        packed, packing = _Counted(file), next((name for name, magic in _PACKED.items() if magic.match(start)), None)
+        stream, damage = _unpacking(packed, packing)
         size, held = 0, []
         try:
             while block := stream.read(limits.MB):
@@ -49,9 +55,30 @@ def blocks(path: Path, *, most: float = float("inf"), ratio: int = limits.PACKED
                     held.clear()
             yield from held
         except EOFError:
-            raise InputError(f"{path}: the gzip file is cut short; copy it again") from None
-        except (gzip.BadGzipFile, zlib.error) as error:
-            raise InputError(f"{path}: the gzip file is damaged ({error})") from None
+            raise InputError(f"{path}: the {packing} file is cut short; copy it again") from None
+        except damage as error:
+            raise InputError(f"{path}: the {packing} file is damaged or cut short ({error})") from None
+
+
+def _unpacking(packed: Any, packing: str | None) -> tuple[Any, tuple[type[Exception], ...]]:
+    """(the stream, what it raises if the file is damaged)."""
+    if packing == "gzip":
+        import gzip
+
+        return gzip.GzipFile(fileobj=packed), (gzip.BadGzipFile, zlib.error)
+    if packing == "zstd":
+        import pyarrow as pa
+
+        return pa.CompressedInputStream(pa.PythonFile(packed, "r"), "zstd"), (OSError,)
+    if packing == "bzip2":
+        import bz2
+
+        return bz2.BZ2File(packed), (OSError,)
+    if packing == "xz":
+        import lzma
+
+        return lzma.LZMAFile(packed), (lzma.LZMAError,)
+    return packed, ()
 
 
 def require_size(path: Path, size: int, most: float) -> None:
@@ -69,6 +96,8 @@ def require_ratio(path: Path, unpacked: int, packed: int, ratio: int = limits.PA
 class _Counted:
     """Counts the bytes read, which a pipe cannot tell."""
 
+    closed = False
+
     def __init__(self, file: BufferedReader) -> None:
         self.file, self.count = file, 0
 
@@ -76,3 +105,6 @@ class _Counted:
         block = self.file.read(size)
         self.count += len(block)
         return block
+
+    def close(self) -> None:
+        """The file is its opener's to close."""

@@ -161,6 +161,12 @@ class Specification(SolutionSpace):
         return self.objective.measure + ("" if self.split is None else f", {self.split.measure}")
 
     @property
+    def units(self) -> dict[str, str]:
+        """The instance's, and the objective's if it has one."""
+        units = dict(self.instance.units)
+        return units | ({"objective": unit} if (unit := units.get(self.objective.quantity)) else {})
+
+    @property
     def on_paths(self) -> bool:
         """One demand on the instance's own paths: the setting of the papers' methods."""
         return self.routing == "fixed" and self.split is None

@@ -58,6 +58,10 @@ def _by_case(table: pd.DataFrame) -> pd.Series:
 
 
 def _answer(table: pd.DataFrame) -> str:
+    if (replayed := table["status"] == "replayed").any() and not table["status"].isin(("optimal", "feasible")).any():
+        return (
+            f"{replayed.sum():,} of {counted(len(table), 'run')} were replayed on a log, against the bound on that log."
+        )
     solved, gaps = _by_case(table), table["gap"].where(table["status"] != "simulated").groupby(_cases(table)).min()
     text = f"The optimum is proven in {solved.sum():,} of {counted(len(solved), 'case')}"
     if len(others := gaps[~solved].dropna()):

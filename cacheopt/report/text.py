@@ -18,6 +18,7 @@ SHARES = (
     "admitted_share",
     "peak_utilisation",
     "hit_ratio",
+    "byte_hit_ratio",
 )
 # XML forbids most of these, and the direction overrides would reorder the text around a name.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")

@@ -4,6 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from cacheopt.errors import InputError
 from cacheopt.io import atomic_file, check_output, read_result
@@ -25,23 +26,31 @@ NEEDED = {
 AMOUNTS = ("stored", "load", "rate", "cost", "gain", "hit", "seconds", "probability", "weight")
 
 
-def write_report(what: Result | str | PathLike[str], path: str | PathLike[str]) -> None:
-    """One self-contained HTML page for a Result, a result folder or a study's folder.
+def write_report(what: Result | pd.DataFrame | str | PathLike[str], path: str | PathLike[str]) -> None:
+    """One self-contained HTML page for a Result, a result folder, a study's folder or a comparison on a log.
 
     It replaces an earlier report at `path`, and no other file.
     """
     target = Path(path)
     page = result_page(what) if isinstance(what, Result) else _page_of(what)
+    check_report(target)
+    with atomic_file(target) as draft:
+        draft.write_text(page.html(), encoding="utf-8")
+
+
+def check_report(target: Path) -> None:
     check_output(target, folder=False)
     if target.is_file() and target.stat().st_size:
         with target.open("rb") as file:
             if MARK not in file.read(1000):
                 raise InputError(f"{target} is not an earlier report, and would be overwritten; choose another name")
-    with atomic_file(target) as draft:
-        draft.write_text(page.html(), encoding="utf-8")
 
 
-def _page_of(source: str | PathLike[str]) -> Page:
+def _page_of(source: pd.DataFrame | str | PathLike[str]) -> Page:
+    if isinstance(source, pd.DataFrame):
+        from cacheopt.report.comparison_page import comparison_page
+
+        return comparison_page(source)
     if not isinstance(source, str | PathLike):
         raise InputError(f"a report is made from a Result or from a folder, not from a {type(source).__name__}")
     folder = Path(source)

@@ -1,6 +1,9 @@
 """Scenarios by name and seed."""
 
+import inspect
 from dataclasses import fields, replace
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import networkx as nx
@@ -10,10 +13,9 @@ from cacheopt.errors import InputError, require_choice, require_number, suggesti
 from cacheopt.instance import Instance
 from cacheopt.scenarios.demand import Setup, draw_instance
 from cacheopt.scenarios.graphs import synthetic
-from cacheopt.scenarios.papers import ALIASES, FAMILIES, ROWS, Row, kelly_path
+from cacheopt.scenarios.papers import ALIASES, EXAMPLES, FAMILIES, ROWS, Row
 from cacheopt.scenarios.real import real_network, real_networks
 
-KELLY_PATH = "kelly/path"
 LARGEST = {"nodes": 100_000, "items": 20_000_000, "requests": 20_000_000, "requesters": 20_000_000}
 
 
@@ -21,19 +23,26 @@ def scenario(name: str, seed: int = 0, **changes: Any) -> Instance:
     """A seeded draw of a paper's set-up (`gain/grid`) or of demand on a real network (`topohub/sndlib/geant`).
 
     `changes` replace the set-up's nodes, items, requests, requesters, cache, zipf, distinct, kappa
-    or headroom; rate, cost and cache_price take a number or a (low, high) range.
+    or headroom; rate, cost and cache_price take a number or a (low, high) range. `topology` is a map,
+    as a file or a networkx graph, to draw on in place of the set-up's own.
     """
     rng = _generator(seed)
-    if name == KELLY_PATH:
-        if changes:
-            raise InputError(f"{KELLY_PATH} is a fixed example; it has no {', '.join(changes)} to change")
-        return kelly_path()
+    if name in EXAMPLES:
+        known = inspect.signature(EXAMPLES[name]).parameters
+        if others := [key for key in changes if key not in known]:
+            raise InputError(f"{name} is a fixed example; it has no {', '.join(others)} to change")
+        return EXAMPLES[name](**{key: require_number(key, value) for key, value in changes.items()})
     row = _row(name)
     if row is None:
         hint = suggestion(name, [*scenario_names(), *(f"topohub/{key}" for key in real_networks())])
         raise InputError(f"unknown scenario {name!r}{hint}; `cacheopt generate --list` names them")
     nodes = changes.pop("nodes", None)
-    if row.nodes is not None:
+    given = changes.pop("topology", None)
+    if given is not None:
+        if nodes is not None:
+            raise InputError("give a topology or a number of nodes, not both")
+        graph = _map(given)
+    elif row.nodes is not None:
         size = (
             row.nodes if nodes is None else require_number("nodes", nodes, least=4, most=LARGEST["nodes"], whole=True)
         )
@@ -42,22 +51,32 @@ def scenario(name: str, seed: int = 0, **changes: Any) -> Instance:
         graph = real_network(row.topology)
     else:
         raise InputError(f"{name} is a real network; its number of nodes is fixed")
-    return draw_instance(graph, _changed(row.setup, changes, len(graph)), rng, name)
+    return draw_instance(graph, _changed(row.setup, changes, graph), rng, name)
+
+
+def _map(given: Any) -> nx.Graph:
+    if isinstance(given, nx.Graph):
+        return given
+    if not isinstance(given, str | PathLike):
+        raise InputError(f"a topology is a map's file or a networkx graph, not {given!r}")
+    from cacheopt.io import read_topology
+
+    return read_topology(Path(given))
 
 
 def scenario_on(graph: nx.Graph, family: str, seed: int, name: str, **changes: Any) -> Instance:
     """One paper's kind of demand on any graph."""
     require_choice("problem", family, FAMILIES)
-    return draw_instance(graph, _changed(FAMILIES[family], changes, len(graph)), _generator(seed), name)
+    return draw_instance(graph, _changed(FAMILIES[family], changes, graph), _generator(seed), name)
 
 
 def scenario_names() -> list[str]:
     """The papers' scenarios. A topohub key after `topohub/` or after a problem's name is one too."""
-    return sorted([*ROWS, KELLY_PATH])
+    return sorted([*ROWS, *EXAMPLES])
 
 
 def is_scenario(name: str) -> bool:
-    return name == KELLY_PATH or _row(name) is not None
+    return name in EXAMPLES or _row(name) is not None
 
 
 def _generator(seed: int) -> np.random.Generator:
@@ -77,8 +96,9 @@ def _row(name: str) -> Row | None:
     return Row(known[key.lower()], None, FAMILIES.get(family, FAMILIES["gain"]))
 
 
-def _changed(setup: Setup, changes: dict[str, Any], nodes: int) -> Setup:
-    checked: dict[str, Any] = {}
+def _changed(setup: Setup, changes: dict[str, Any], graph: nx.Graph) -> Setup:
+    nodes = len(graph)
+    checked: dict[str, Any] = {"requesters": None} if "traffic" in graph.graph else {}
     for key, value in changes.items():
         require_choice("scenario parameter", key, (field.name for field in fields(Setup)))
         if key in LARGEST:
@@ -87,7 +107,7 @@ def _changed(setup: Setup, changes: dict[str, Any], nodes: int) -> Setup:
         elif key in ("rate", "cost", "cache_price"):
             low, high = value if isinstance(value, list | tuple) and len(value) == 2 else (value, value)
             checked[key] = (require_number(key, low), require_number(key, high, least=low))
-        elif key == "distinct":
+        elif key in ("distinct", "every_item"):
             checked[key] = bool(value)
         else:
             checked[key] = require_number(key, value)

@@ -25,6 +25,7 @@ class Setup:
     cost: Span | None = None  # None keeps the graph's own costs
     cache_price: Span | None = None
     distinct: bool = False  # no (node, item) is drawn twice
+    every_item: bool = False  # each item is requested at least once, if there are requests enough
     kappa: float | None = None  # link capacity as a share of its load with empty caches
     headroom: float | None = None  # the slow queues' service rate over the highest load
 
@@ -44,9 +45,14 @@ def draw_instance(graph: nx.Graph, setup: Setup, rng: np.random.Generator, name:
     part = max(nx.connected_components(graph.to_undirected(as_view=True)), key=len)
     sites = nodes["node"].to_numpy()[[node in part for node in graph]]
     items = np.array([f"i{number}" for number in range(setup.items)], dtype=object)
-    servers = sites[rng.integers(len(sites), size=setup.items)]
-    requesters = sites[rng.permutation(len(sites))[: setup.requesters]]
-    who, what = _draw_requests(setup, len(requesters), rng)
+    if "traffic" in graph.graph:
+        servers, requesters, who, what = _draw_by_traffic(setup, sites, graph.graph["traffic"], rng)
+    else:
+        servers = sites[rng.integers(len(sites), size=setup.items)]
+        requesters = sites[rng.permutation(len(sites))[: setup.requesters]]
+        who, what = _draw_requests(setup, len(requesters), rng)
+    if setup.every_item:
+        what = _with_every_item(what, setup.items, rng)
     requests = pd.DataFrame({"item": items[what], "node": requesters[who], "rate": rng.uniform(*setup.rate, len(who))})
     net = Instance.from_tables(nodes, links, pd.DataFrame({"item": items, "server": servers}), requests, name=name)
     notes: tuple[str, ...] = ()
@@ -71,6 +77,41 @@ def _draw_requests(setup: Setup, requesters: int, rng: np.random.Generator) -> t
         for count in counts
     ]
     return np.repeat(np.arange(requesters), counts), np.concatenate(chosen)
+
+
+def _draw_by_traffic(
+    setup: Setup, sites: np.ndarray, traffic: dict[tuple[str, str], float], rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, Ints, Ints]:
+    """(each item's server, the requesters, who asks, for what). Content flows as the matrix says, in expectation.
+
+    A request draws an entry of the matrix, and then by popularity an item of its source. Nodes serve items in
+    proportion to what they send; one that gets no item sends nothing.
+    """
+    number, matrix = {site: at for at, site in enumerate(sites)}, np.zeros((len(sites), len(sites)))
+    for (source, target), amount in traffic.items():
+        if source in number and target in number:
+            matrix[number[source], number[target]] = amount
+    matrix[:, np.argsort(-matrix.sum(axis=0), kind="stable")[setup.requesters or len(sites) :]] = 0.0
+    if not matrix.any():
+        raise InputError("the traffic matrix has nothing between the nodes of the map's largest connected part")
+    server = rng.choice(len(sites), setup.items, p=matrix.sum(axis=1) / matrix.sum())
+    popularity = np.arange(1.0, setup.items + 1) ** -setup.zipf
+    weight = (matrix[server] * (popularity / sum_by(server, popularity, len(sites))[server])[:, None]).ravel()
+    if setup.distinct and setup.requests > np.count_nonzero(weight):
+        raise InputError(f"the traffic matrix allows only {np.count_nonzero(weight):,} distinct requests")
+    what, who = np.divmod(
+        rng.choice(len(weight), setup.requests, not setup.distinct, weight / weight.sum()), len(sites)
+    )
+    return sites[server], sites, who, what
+
+
+def _with_every_item(what: Ints, items: int, rng: np.random.Generator) -> Ints:
+    """Repeated requests, chosen at random, ask instead for the items that none has asked for."""
+    order = rng.permutation(len(what))
+    repeated = order[pd.Series(what[order]).duplicated().to_numpy()]
+    lacking, what = np.setdiff1d(np.arange(items), what)[: len(repeated)], what.copy()
+    what[repeated[: len(lacking)]] = lacking
+    return what
 
 
 def _capacities(net: Instance, setup: Setup, rng: np.random.Generator) -> Floats:

@@ -59,6 +59,7 @@ BUILDERS: dict[str, Builder] = {
     "expander": lambda n, _: nx.margulis_gabber_galil_graph(_side(n)),
     "erdos-renyi": lambda n, seed: nx.fast_gnp_random_graph(n, 0.1, seed=seed),
     "sparse-erdos-renyi": lambda n, seed: nx.fast_gnp_random_graph(n, 0.07, seed=seed),
+    "backbone-erdos-renyi": lambda n, seed: nx.compose(nx.path_graph(n), nx.fast_gnp_random_graph(n, 0.07, seed=seed)),
     "regular": lambda n, seed: nx.random_regular_graph(3, n, seed=seed),
     "watts-strogatz": lambda n, seed: nx.watts_strogatz_graph(n, 4, 0.1, seed=seed),
     "kleinberg": lambda n, seed: nx.navigable_small_world_graph(_side(n), seed=seed),

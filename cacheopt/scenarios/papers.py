@@ -1,5 +1,6 @@
 """The experiment tables of the five papers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from cacheopt.instance import Instance
@@ -84,6 +85,7 @@ ROWS = {
     "rate/small-world": Row("kleinberg", 64, RATE),
     "rate/erdos-renyi": Row("erdos-renyi", 64, RATE),
     "elastic/erdos-renyi": Row("sparse-erdos-renyi", 50, _elastic(80, 200, (5, 10))),
+    "elastic/backbone-er": Row("backbone-erdos-renyi", 50, _elastic(80, 200, (5, 10))),
     "elastic/grid-100": Row("grid", 100, _elastic(100, 400, (20, 40))),
     "elastic/full-tree": Row("binary-tree", 63, _elastic(50, 150, (20, 30))),
     "elastic/fog": Row("fog", 40, _elastic(50, 200, (30, 50))),
@@ -106,12 +108,32 @@ ALIASES = {
 }
 
 
-def kelly_path() -> Instance:
-    """The path of Kelly Cache Networks, Lemma 1, on which greedy gains half of the optimum."""
+def kelly_path(fast: float = 200) -> Instance:
+    """The path of Kelly Cache Networks, Lemma 1, on which greedy gains half of the optimum. `fast` is its M."""
     return Instance.from_tables(
         {"node": ["v", "u", "w", "z"], "cache": [0, 1, 1, 0]},
-        {"source": ["v", "w", "z"], "target": ["u", "u", "w"], "capacity": [1, 200, 1]},
+        {"source": ["v", "w", "z"], "target": ["u", "u", "w"], "capacity": [1, fast, 1]},
         {"item": ["1", "2"], "server": ["v", "z"]},
         {"item": ["1", "2"], "node": ["u", "u"], "rate": [0.5, 0.5]},
         name="kelly/path",
     )
+
+
+def fair_layers() -> Instance:
+    """Figure 8 of Fair Caching Networks: the 64 leaves of a 4-ary tree ask its root for 20 items, by Zipf's law."""
+    nodes, items = [f"n{number}" for number in range(85)], [f"i{number}" for number in range(20)]
+    weights = [(rank + 1) ** -0.8 for rank in range(20)]
+    return Instance.from_tables(
+        {"node": nodes, "cache": 2, "layer": [layer for layer in range(4) for _ in range(4**layer)]},
+        {"source": [nodes[(child - 1) // 4] for child in range(1, 85)], "target": nodes[1:]},
+        {"item": items, "server": nodes[0]},
+        [
+            {"item": i, "node": leaf, "rate": w / sum(weights)}
+            for leaf in nodes[21:]
+            for i, w in zip(items, weights, strict=True)
+        ],
+        name="fair/layers",
+    )
+
+
+EXAMPLES: dict[str, Callable[..., Instance]] = {"kelly/path": kelly_path, "fair/layers": fair_layers}

@@ -1,11 +1,14 @@
 """From a user's choices to the parts of a run."""
 
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cacheopt.errors import InputError, UnsupportedError, require_number
-from cacheopt.instance import Instance, Solution
+from cacheopt.instance import Instance, Placement, Solution
+from cacheopt.io import read_solution
 from cacheopt.models.papers.elastic import Elastic, Rent
 from cacheopt.models.papers.kelly import Kelly, QueueCost, QueueLengthCost
 from cacheopt.models.parts.constraints import require_capacities
@@ -14,6 +17,7 @@ from cacheopt.result import Result
 from cacheopt.simulation.caches import Caches, Setting, positive, request_interval
 from cacheopt.simulation.catalog import Plan
 from cacheopt.simulation.policies.deployment import Deployment
+from cacheopt.simulation.policies.pinning import Pinning
 from cacheopt.simulation.policies.replay import solved_problem
 from cacheopt.simulation.queues import Queues
 
@@ -67,11 +71,13 @@ def build_caches(plan: Plan, setting: Setting, solution: Solution | None) -> Cac
     if solution is not None:
         return plan.maker(setting, solution, **plan.options)
     require_caches(net, plan)
-    caches: Caches
-    if isinstance(plan.given, type):
-        caches = plan.maker(setting, plan.given, plan.options)
-    else:
-        caches = plan.maker(setting, **plan.options)
+
+    def policy(where: Setting) -> Caches:
+        own = isinstance(plan.given, type)
+        return plan.maker(where, plan.given, plan.options) if own else plan.maker(where, **plan.options)
+
+    pinned = sizing.get("pinned")
+    caches = policy(setting) if pinned is None else Pinning(setting, _pinned(net, pinned), policy)
     if plan.grows:
         period = positive("deployment_period", sizing.get("deployment_period"), DEPLOYMENT_PERIOD)
         return Deployment(setting, caches, sizing.get("deployment", "budget"), period)
@@ -80,6 +86,16 @@ def build_caches(plan: Plan, setting: Setting, solution: Solution | None) -> Cac
     elif net.cache is not None:
         caches.resize(net.cache.copy())
     return caches
+
+
+def _pinned(net: Instance, given: Any) -> Placement:
+    if isinstance(given, str | PathLike):
+        return read_solution(Path(given), net).placement
+    return (
+        given
+        if isinstance(given, Placement)
+        else Placement.from_table(net, getattr(given, "placement", given), "pinned")
+    )
 
 
 def build_queues(setting: Setting, wanted: bool | None) -> Queues | None:

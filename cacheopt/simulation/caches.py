@@ -1,6 +1,7 @@
 """What the engine asks of a policy that runs on a whole network."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -36,6 +37,7 @@ class Setting:
     problem: Problem | None
     duration: float
     rng: np.random.Generator
+    future: Callable[[], Ints]  # the row of every request of the run, for a policy that looks ahead
 
     @cached_property
     def interval(self) -> float:
@@ -94,6 +96,35 @@ class Caches(ABC):
 
     def details(self) -> dict[str, float]:
         return {}
+
+    @property
+    def on_demand(self) -> bool:
+        """Requests keep to their paths, and a node takes in only what passes it. The bound on a log covers that."""
+        return False
+
+
+class Wrapping(Caches):
+    """A policy that runs another, on paths of its own choosing."""
+
+    def __init__(self, setting: Setting, inner: Caches) -> None:
+        super().__init__(setting)
+        self.inner, self.due, self.notes = inner, inner.due, inner.notes
+
+    def serve(self, times: Floats, rows: Ints) -> Served:
+        return self.inner.serve(times, rows)
+
+    def content(self) -> Placement:
+        return self.inner.content()
+
+    def marginals(self) -> Placement:
+        return self.inner.marginals()
+
+    def update(self) -> None:
+        self.inner.update()
+        self.due = self.inner.due
+
+    def resize(self, capacity: Floats) -> None:
+        self.inner.resize(capacity)
 
 
 class Periodic(Caches):

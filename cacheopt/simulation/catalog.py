@@ -30,6 +30,15 @@ POLICIES = {
     "random-replacement": Entry("replication", "random_replacement"),
     "leave-copy-down": Entry("replication", "leave_copy_down"),
     "edge-only": Entry("replication", "edge_only"),
+    "clock": Entry("replication", "clock"),
+    "sieve": Entry("replication", "sieve"),
+    "s3-fifo": Entry("replication", "s3_fifo"),
+    "arc": Entry("replication", "arc"),
+    "perfect-lfu": Entry("replication", "perfect_lfu"),
+    "second-request": Entry("replication", "second_request"),
+    "belady": Entry("foresight", "Belady"),
+    "prob-cache": Entry("replication", "prob_cache"),
+    "hash-routing": Entry("hashing", "HashRouting", reroutes=True),
     "greedy-path-replication": Entry("replication", "greedy"),
     "projected-gradient-ascent": Entry("ascent", "Ascent"),
     "online-gradient-projection": Entry("hop_by_hop", "GradientProjection", reroutes=True, sizing="itself"),
@@ -47,7 +56,11 @@ SHORT_NAMES = {
 }
 # In `compare` these name methods; in `simulate` they can only mean the policy.
 METHOD_NAMES = {"random": "rr", "greedy": "grd", "gradient-projection": "gp"}
-SIZING_OPTIONS = {"given": ("deployment", "deployment_period"), "budget": ("budget", "deployment_period"), "itself": ()}
+SIZING_OPTIONS = {
+    "given": ("deployment", "deployment_period", "pinned"),
+    "budget": ("budget", "deployment_period"),
+    "itself": (),
+}
 
 
 def is_policy(name: object) -> bool:
@@ -101,6 +114,8 @@ class Plan:
     def _check_options(self) -> None:
         if "deployment" in self.sizing:
             require_choice("deployment", self.sizing["deployment"], ("uniform", "min-cost"))
+        if "pinned" in self.sizing and (self.grows or self.entry.reroutes):
+            raise InputError("pinned copies go with caches of a given size, and a policy that keeps to the paths")
         if "deployment_period" in self.sizing and not self.grows:
             raise InputError("deployment_period applies only while caches are deployed")
         if isinstance(self.given, type):

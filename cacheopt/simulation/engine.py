@@ -25,21 +25,25 @@ class Engine:
         meter: Meter,
         fractional: bool,
         clock: Clock,
-        rng: np.random.Generator,
+        generators: list[np.random.Generator],
         on_step: Callable[[float], None],
     ) -> None:
         self.caches, self.demand, self.meter, self.fractional = caches, demand, meter, fractional
         self.clock, self.on_step = clock, on_step
-        arrivals, self.observer, self.admission = rng.spawn(3)
+        arrivals, self.observer, self.admission = generators
         self.chunks, self.waiting = demand.requests(arrivals), NOTHING._replace(through=0.0)
         self.now = 0.0
         self.stopped: str | None = None
 
-    def windows(self, edges: list[float]) -> Iterator[tuple[float, Sums]]:
-        """(its end, its sums) for each window. The state is read at a random instant, to be in step with no period."""
-        for begin, end in pairwise(edges):
-            self._advance(self.observer.uniform(begin, end))
-            expected = self._expected()
+    def windows(self, edges: list[float], stride: int = 1) -> Iterator[tuple[float, Sums]]:
+        """(its end, its sums) for each window.
+
+        The state is read in one window of every `stride`, at a random instant, to be in step with no period.
+        """
+        for number, (begin, end) in enumerate(pairwise(edges)):
+            if number % stride == 0:
+                self._advance(self.observer.uniform(begin, end))
+                expected = self.meter.observed(self._expected())
             self._advance(end)
             if self.now > begin:
                 yield self.now, self.meter.close(begin, self.now, expected)
@@ -53,11 +57,13 @@ class Engine:
 
     def _advance(self, until: float) -> None:
         while self.now < until and not self.stopped:
-            times, rows, self.now = self._take(min(until, self.caches.due))
+            requests = self._take(min(until, self.caches.due))
             if self.caches.admitted is not None:
-                admitted = self.admission.random(len(rows)) < self.caches.admitted[rows]
-                times, rows = times[admitted], rows[admitted]
-            self.meter.count(times, rows, self.caches.serve(times, rows), self.now)
+                requests = requests.part(
+                    self.admission.random(len(requests.rows)) < self.caches.admitted[requests.rows]
+                )
+            times, rows, self.now, sent = requests
+            self.meter.count(times, rows, sent, self.caches.serve(times, rows), self.now)
             if self.now >= self.caches.due:
                 self.caches.update()
             self.on_step(self.now)
@@ -68,10 +74,9 @@ class Engine:
         """The next requests before `until`, at most a chunk of them."""
         if not len(self.waiting.times) and self.waiting.through <= self.now:
             self.waiting = next(self.chunks, NOTHING)
-        times, rows, through = self.waiting
-        cut = np.searchsorted(times, until)
-        self.waiting = Requests(times[cut:], rows[cut:], through)
-        return Requests(times[:cut], rows[:cut], min(until, through))
+        cut = np.searchsorted(self.waiting.times, until)
+        taken, self.waiting = self.waiting.part(slice(cut)), self.waiting.part(slice(cut, None))
+        return taken._replace(through=min(until, taken.through))
 
     def _reason_to_stop(self) -> str | None:
         if self.clock.expired:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints
-from cacheopt.compiled import compiled
+from cacheopt.arrays import Bools, Floats, Ints, sum_by
+from cacheopt.compiled import uncounted
 from cacheopt.errors import InputError
-from cacheopt.evaluation import uncached_cost
 from cacheopt.instance import Instance
 from cacheopt.models.papers.fair import FairGain
 from cacheopt.models.problem import Problem
@@ -15,49 +14,77 @@ from cacheopt.simulation.queues import Queues
 
 Sums = dict[str, np.ndarray]  # every entry adds up over time
 EXPECTED = "expected_"
+ROW = np.dtype([("asked", "f8"), ("saving", "f8"), ("size", "f8"), ("cost", "f8"), ("node", "i8")])
+AT_NODES = ("node_requests", "node_hits", "node_traffic", "node_hit_traffic")
 
 
 class Meter:
-    def __init__(self, net: Instance, problem: Problem | None, queues: Queues | None) -> None:
-        self.net, self.queues = net, queues
+    """Unless it measures `by_row`, a window's work does not grow with the instance, and it has no fair utility."""
+
+    def __init__(self, net: Instance, problem: Problem | None, queues: Queues | None, by_row: bool = True) -> None:
+        self.net, self.queues, self.by_row = net, queues, by_row
         self.objective = None if problem is None or problem.own_terms else problem.objective
         terms = [term for _, term in problem.objective.terms()] if problem else []
         self.fair = next((term for term in terms if isinstance(term, FairGain)), FairGain())
         self.group, self.groups = self.fair.groups(net)
         if len(self.group) != len(net.request_rate):
             raise InputError("the log has requests that the instance lacks, and the fairness labels leave them out")
-        self.size, self.uncached = net.request_size, uncached_cost(net)
+        self.rows = np.zeros(len(net.request_rate), dtype=ROW)
+        self.rows["size"], self.rows["node"] = net.request_size, net.request_node
+        self.rows["cost"] = net.paths.per_request(net.link_cost[net.paths.link])
+        self.ends = net.link_source.astype(np.int64)
         self._reset()
 
     def _reset(self) -> None:
-        rows, links = len(self.size), len(self.net.link_cost)
-        self.asked, self.saving, self.load, self.hits = np.zeros(rows), np.zeros(rows), np.zeros(links), 0
+        if self.by_row:
+            self.rows["asked"] = self.rows["saving"] = 0.0
+        self.load, self.at_nodes = np.zeros(len(self.net.link_cost)), np.zeros((len(self.net.nodes), len(AT_NODES)))
+        self.totals = np.zeros(3)  # requests, their saving, their size
 
-    def count(self, times: Floats, rows: Ints, served: Served, until: float) -> None:
-        _count(rows, *served[:3], self.size, self.uncached, self.net.link_cost, self.asked, self.saving, self.load)
-        self.hits += int(np.count_nonzero(served.hit))
+    def count(self, times: Floats, rows: Ints, sent: Floats | None, served: Served, until: float) -> None:
+        logged = np.zeros(0) if sent is None else np.array(sent)
+        _count(rows, logged, *served, self.rows, self.net.link_cost, self.ends, self.load, self.at_nodes, self.totals)
         if self.queues is not None:
-            self.queues.carry(times, self.size[rows], served, until)
+            self.queues.carry(times, self.rows["size"][rows] if sent is None else logged, served, until)
 
-    def close(self, begin: float, end: float, expected: Flows) -> Sums:
-        """The sums since the last call. `expected` is the policy's state at one instant, and stands for all."""
-        time = end - begin
-        sums = {"time": time, "hits": self.hits, "asked": self.asked, "saving": self.saving, "load": self.load}
-        sums |= {"stored": expected.stored * time, "load_expected": expected.load * time}
-        sums |= {EXPECTED + name: value * time for name, value in self._scores(expected).items()}
+    def observed(self, state: Flows) -> Sums:
+        """What a policy's state at one instant comes to in a unit of time."""
+        sums = {"stored": state.stored, "load_expected": state.load}
+        sums |= {EXPECTED + name: np.asarray(value) for name, value in self._scores(state).items()}
         # A ratio of sums, so that busy times count for more, as in the measured hit ratio.
-        sums |= {"hits_expected": expected.total_hits * time, "asked_expected": expected.rate.sum() * time}
+        return sums | {"hits_expected": np.asarray(state.total_hits), "asked_expected": state.rate.sum()}
+
+    def close(self, begin: float, end: float, observed: Sums) -> Sums:
+        """The sums since the last call. What was `observed` at one instant stands for all."""
+        time = end - begin
+        sums = {"time": time, "load": self.load, **dict(zip(AT_NODES, self.at_nodes.T, strict=True))}
+        sums |= {"hits": sums["node_hits"].sum(), "sent": self.totals[2]}  # type: ignore[attr-defined]
+        for at, name in enumerate(("asked", "saving")):
+            sums[name] = self.rows[name].copy() if self.by_row else self.totals[at : at + 1]
+        sums |= {name: value * time for name, value in observed.items()}
         if self.queues is not None:
             sums["queue"], sums["delivered"] = self.queues.collect(end)
         self._reset()
         return {name: np.asarray(value, dtype=float) for name, value in sums.items()}
 
+    def forget_rows(self) -> None:
+        """The warm-up is over."""
+        self.rows["saving"] = 0.0
+
+    def whole_fair_utility(self, time: float) -> float:
+        """Over all that was measured, if the windows have none."""
+        return self._fair_utility(self.rows["saving"] / time)
+
     def figures(self, sums: Sums) -> dict[str, float]:
         time = sums["time"]
         rate, saving, load, stored = (sums[name] / time for name in ("asked", "saving", "load", "stored"))
         with np.errstate(divide="ignore", invalid="ignore"):
-            measured = self._scores(Flows(self.net, rate, saving, load, stored, float(sums["hits"] / time)))
-            figures = measured | {"hit_ratio": sums["hits"] / sums["asked"].sum()}
+            figures = {"gain": saving.sum(), "cost": self.net.link_cost @ load, "fair_utility": np.nan}
+            if self.by_row:
+                figures = self._scores(Flows(self.net, rate, saving, load, stored, float(sums["hits"] / time)))
+            figures["hit_ratio"] = sums["hits"] / sums["asked"].sum()
+            figures["byte_hit_ratio"] = sums["node_hit_traffic"].sum() / sums["sent"]
+            figures["origin_traffic"] = max(sums["sent"] - sums["node_hit_traffic"].sum(), 0.0) / time
             figures |= {name: value / time for name, value in sums.items() if name.startswith(EXPECTED)}
             figures[EXPECTED + "hit_ratio"] = sums["hits_expected"] / sums["asked_expected"]
             figures |= {"request_rate": rate.sum(), "stored": stored.sum()}
@@ -73,11 +100,13 @@ class Meter:
         others = f" and {len(unstable) - 1:,} more" if len(unstable) > 1 else ""
         return [f"the load exceeds the capacity of {first}{others}, so queue size and delay grow with the duration"]
 
-    def _scores(self, flows: Flows) -> dict[str, float]:
+    def _fair_utility(self, saving: Floats) -> float:
         # A detour can cost more than the instance's path, and a loss has no fair utility.
-        gains = np.bincount(self.group, flows.saving, self.groups).clip(min=0.0)
+        return float(self.fair.utility(sum_by(self.group, saving, self.groups).clip(min=0.0)).sum())
+
+    def _scores(self, flows: Flows) -> dict[str, float]:
         scores = {"gain": flows.saving.sum(), "cost": self.net.link_cost @ flows.load}
-        scores["fair_utility"] = self.fair.utility(gains).sum()
+        scores["fair_utility"] = self._fair_utility(flows.saving)
         return scores if self.objective is None else scores | {"objective": self.objective.value(flows)}
 
 
@@ -85,23 +114,37 @@ def added(first: Sums, second: Sums) -> Sums:
     return {name: first[name] + value if first else value for name, value in second.items()}
 
 
-@compiled
+@uncounted
 def _count(
     rows: Ints,
+    sent: Floats,
     links: Ints,
     first: Ints,
     crossed: Ints,
-    size: Floats,
-    uncached: Floats,
+    hit: Bools,
+    of_rows: np.ndarray,
     link_cost: Floats,
-    asked: Floats,
-    saving: Floats,
+    link_source: Ints,
     load: Floats,
+    at_nodes: Floats,
+    totals: Floats,
 ) -> None:
+    saved = asked = 0.0
     for j in range(len(rows)):
-        row, cost = rows[j], 0.0
-        for at in range(first[j], first[j] + crossed[j]):
-            cost += link_cost[links[at]]
-            load[links[at]] += size[row]
-        asked[row] += 1
-        saving[row] += uncached[row] - size[row] * cost
+        row = of_rows[rows[j]]
+        size, node, cost = sent[j] if len(sent) else row.size, row.node, 0.0
+        for at in range(first[j], first[j] + crossed[j] + 1):
+            at_nodes[node, 0] += 1
+            at_nodes[node, 2] += size
+            if at < first[j] + crossed[j]:
+                node, cost = link_source[links[at]], cost + link_cost[links[at]]
+                load[links[at]] += size
+        at_nodes[node, 1] += hit[j]
+        at_nodes[node, 3] += hit[j] * size
+        saving = size * row.cost - size * cost
+        row.asked += 1
+        row.saving += saving
+        saved, asked = saved + saving, asked + size
+    totals[0] += len(rows)
+    totals[1] += saved
+    totals[2] += asked

@@ -9,10 +9,13 @@ from typing import Any
 
 import pandas as pd
 
+from cacheopt.units import spelt
+
 FORMAT = 1
+QUANTITIES = {"gain": "gain", "cost": "gain", "request_rate": "rate", "stored": "size", "origin_traffic": "load"}
 LOWEST = "lowest_period_cost"  # in the details of a run that deploys caches
 SUMMARY_FILE = "simulation.json"
-TABLES = ("summary", "history", "links", "link_history", "placement")
+TABLES = ("summary", "history", "links", "link_history", "nodes", "placement")
 # Named so that they can land in the folder of an instance or a result, and replace none of its files.
 FILES = {name: f"simulation_{name}.csv" for name in TABLES}
 
@@ -38,6 +41,8 @@ class Simulation:
     history: pd.DataFrame  # time, requests, hits, average_gain and every measure, for each window
     links: pd.DataFrame  # source, target; load, expected_load, [queue], each with _low and _high; [capacity]
     link_history: pd.DataFrame  # the load by time and (source, target)
+    nodes: pd.DataFrame  # node; requests that reach it, hits, hit_ratio; bytes, byte_hits, byte_hit_ratio
+    units: dict[str, str]  # as a Result's
     placement: pd.DataFrame  # what the caches hold at the end
 
     @property
@@ -51,6 +56,10 @@ class Simulation:
     @property
     def hit_ratio(self) -> float:
         return float(self.summary.loc["hit_ratio", "mean"])
+
+    @property
+    def byte_hit_ratio(self) -> float:
+        return float(self.summary.loc["byte_hit_ratio", "mean"])
 
     def to_dict(self) -> dict[str, Any]:
         """What `cacheopt simulate --json` prints. A number that is not finite becomes None."""
@@ -81,7 +90,8 @@ def facts(run: Simulation) -> list[tuple[str, str]]:
 
     def shown(name: str) -> str:
         mean, _, high = run.summary.loc[name]
-        return f"{mean:,.6g}" + (f" ± {float(f'{high - mean:.2g}'):,g}" if high - mean > 1e-9 * abs(mean) else "")
+        unit = run.units.get(QUANTITIES.get(name.removeprefix("expected_"), ""))
+        return spelt(mean, unit, 6) + (f" ± {spelt(high - mean, unit, 2)}" if high - mean > 1e-9 * abs(mean) else "")
 
     span = f"from time {run.warm_up:,.8g} to {run.duration:,.8g}"
     lines = [("requests", f"{run.requests:,} {span}"), *([("stopped", run.stopped)] if run.stopped else [])]

@@ -8,12 +8,13 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from cacheopt.arrays import Floats
-from cacheopt.simulation.meter import EXPECTED, Meter, Sums, added
+from cacheopt.simulation.meter import AT_NODES, EXPECTED, Meter, Sums, added
 
 BATCHES = 20
 CONFIDENCE = 0.95
 SCORES = ("gain", "cost", "hit_ratio", "fair_utility", "objective")
-ORDER = (*(kind + name for name in SCORES for kind in ("", EXPECTED)), "request_rate", "stored", "queue_size", "delay")
+OTHERS = ("request_rate", "stored", "queue_size", "delay", "byte_hit_ratio", "origin_traffic")
+ORDER = (*(kind + name for name in SCORES for kind in ("", EXPECTED)), *OTHERS)
 
 
 class Record:
@@ -30,6 +31,7 @@ class Record:
     def add(self, end: float, sums: Sums) -> None:
         if end <= self.warm_up:
             self.warming = added(self.warming, sums)
+            self.meter.forget_rows()
         else:
             batch = self.windows * BATCHES // self.samples
             self.measured[batch] = added(self.measured.get(batch, {}), sums)
@@ -50,9 +52,22 @@ class Record:
     def summary(self) -> pd.DataFrame:
         names = list(_ordered(self.meter.figures(self.total())))
         found = self._estimate(lambda sums: np.array(list(_ordered(self.meter.figures(sums)).values())))
-        return pd.DataFrame(
-            dict(zip(("mean", "low", "high"), found, strict=True)), index=pd.Index(names, name="measure")
-        )
+        table = pd.DataFrame(dict(zip(("mean", "low", "high"), found, strict=True)), pd.Index(names, name="measure"))
+        if not self.meter.by_row and self.measured:
+            table.loc["fair_utility", "mean"] = self.meter.whole_fair_utility(float(self.total()["time"]))
+        return table
+
+    def nodes(self) -> pd.DataFrame:
+        """The requests that reach each node, and those that its cache answers."""
+        requests, hits, size, hit_size = (self.total()[name] for name in AT_NODES)
+        with np.errstate(invalid="ignore"):
+            counts = {
+                "requests": requests.astype(np.int64),
+                "hits": hits.astype(np.int64),
+                "hit_ratio": hits / requests,
+            }
+            sizes = {"bytes": size, "byte_hits": hit_size, "byte_hit_ratio": hit_size / size}
+        return pd.DataFrame({"node": list(self.meter.net.nodes), **counts, **sizes})
 
     def links(self) -> pd.DataFrame:
         net, total = self.meter.net, self.total()

@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 
 from cacheopt.clock import Clock
-from cacheopt.errors import InputError, UnsupportedError, require_choice, require_number
+from cacheopt.errors import InputError, UnsupportedError, require_number
 from cacheopt.instance import Instance
-from cacheopt.io.reading import Reading
+from cacheopt.io.logs import LogOptions
 from cacheopt.models.problem import Problem
-from cacheopt.simulation.caches import Setting, positive
+from cacheopt.simulation.caches import positive
 from cacheopt.simulation.catalog import REPLAY, Plan
 from cacheopt.simulation.outcome import Simulation
 
-LOG_OPTIONS = ("format", "time_format")
-TABLE_OPTIONS = ("encoding", "decimal", "delimiter", "columns")
 MOST_SAMPLES = 1_000_000
 
 
@@ -46,12 +44,9 @@ def simulate(
     # These load Numba, which merely naming this function should not.
     from cacheopt.simulation import assemble
     from cacheopt.simulation.demand.poisson import poisson
-    from cacheopt.simulation.demand.recorded import Recorded
     from cacheopt.simulation.demand.stream import Demand
-    from cacheopt.simulation.engine import Engine
-    from cacheopt.simulation.meter import Meter
     from cacheopt.simulation.policies.replay import playable
-    from cacheopt.simulation.record import Record
+    from cacheopt.simulation.running import Run
 
     clock = Clock(np.inf if time_limit in (None, np.inf) else require_number("time_limit", time_limit))
     seed, warm_up = int(require_number("seed", seed, whole=True)), require_number("warm_up", warm_up)
@@ -64,28 +59,23 @@ def simulate(
         raise UnsupportedError(
             f"{net.describe_request(net.stranded[0])} has no server, so only a result with routes can be replayed"
         )
-    tables, logs = _reading(reading or {})
+    how = LogOptions.of(reading or {})
     source: Demand
     if log is None:
         duration = duration or assemble.default_duration(net, plan)
-        source = poisson(net, demand, duration, tables)
+        source = poisson(net, demand, duration, how.reading)
     elif demand is None:
-        source = Recorded(net, log, duration, tables, logs)
+        from cacheopt.simulation.demand.recorded import Recorded
+
+        source = Recorded(net, log, duration, how)
         net, duration = source.net, source.duration
     else:
         raise InputError("give either a log or a demand, not both")
-    edges = assemble.window_edges(duration, warm_up, samples)
-
-    own, shared = np.random.default_rng(seed).spawn(2)
-    setting = Setting(net, problem, duration, own)
-    caches = assemble.build_caches(plan, setting, solution)
-    meter = Meter(net, problem, assemble.build_queues(setting, queues))
-    record, report = Record(meter, warm_up, samples), progress or (lambda _: None)
-    fractional = problem is not None and not problem.integer
-    engine = Engine(caches, source, meter, fractional, clock, shared, lambda now: report(now / edges[-1]))
+    run = Run(net, problem, source, duration, seed)
+    caches = assemble.build_caches(plan, run.setting, solution)
     with clock.catching_interrupts():
-        for end, sums in engine.windows(edges):
-            record.add(end, sums)
+        record, engine = run.play(caches, warm_up, samples, clock, queues, progress)
+        meter = record.meter
         notes = [*source.notes, *caches.notes, *meter.notes(record.total())]
         if not record.measured:
             notes.append("it stopped during the warm-up, so the figures are those of the warm-up")
@@ -106,13 +96,8 @@ def simulate(
             history=record.history(),
             links=record.links(),
             link_history=record.link_history(),
+            nodes=record.nodes(),
+            units=dict(net.units),
             placement=caches.content().frame(net),
             seconds=clock.elapsed,
         )
-
-
-def _reading(options: Mapping[str, Any]) -> tuple[Reading, dict[str, Any]]:
-    for name in options:
-        require_choice("reading option", name, LOG_OPTIONS + TABLE_OPTIONS)
-    logs = {name: options[name] for name in LOG_OPTIONS if options.get(name) is not None}
-    return Reading.of(*map(options.get, TABLE_OPTIONS)), logs

@@ -13,18 +13,15 @@ from cacheopt.optimality import against_best_bound
 from cacheopt.result import Result
 from cacheopt.settings import Progress, Settings
 from cacheopt.simulation.catalog import POLICIES, is_policy
-from cacheopt.simulation.policies.policy import Policy
 from cacheopt.solving.auto import BOUND
 from cacheopt.solving.methods import METHODS, method_for, serving
 from cacheopt.solving.outcome import INTERRUPTED, outcome
 from cacheopt.solving.policies import Contender
+from cacheopt.solving.rows import COLUMNS, Named, labelled
 from cacheopt.solving.run import Method, Run
 from cacheopt.solving.solve import apply, finish, start_run
 
-COLUMNS = ("method", "objective", "bound", "gap", "ratio", "guarantee", "seconds", "status", "reason")
 BOUND_ALONE = Method("bound", BOUND, bounds_itself=True)
-Runnable = str | type[Policy] | Callable[..., Any]
-Named = Runnable | tuple[Runnable, Mapping[str, Any]]
 
 
 def compare(
@@ -37,6 +34,10 @@ def compare(
     solver: str = Settings.solver,
     solver_options: Mapping[str, Any] | None = None,
     progress: Callable[[Progress], None] | None = None,
+    log: Any = None,
+    train: float | None = None,
+    sizes: Iterable[float] | None = None,
+    reading: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """One row a method, by default every one that serves the problem; a method is a name or (name, options).
 
@@ -47,22 +48,32 @@ def compare(
 
     An online policy, by name or as a subclass of Policy, may stand for a method. It is simulated, and its
     objective is the mean over the states that it passes through; `duration` and `warm_up` are options.
+    Its requests are drawn: they are Poisson at the instance's rates.
+
+    With a `log`, every row is replayed on that, under a bound on that log; `reading` holds `read_log`'s options.
+    Plans are then made on its first `train` share, policies are warmed on it, and the rest is measured.
+    `sizes` repeats all rows with the caches scaled by each factor.
     """
+    problem, settings = as_problem(problem), Settings(time_limit, gap, seed, solver, solver_options, progress)
+    asked: list[Named] = [methods] if isinstance(methods, str) or callable(methods) else list(methods or ())
+    if log is not None:
+        from cacheopt.io.logs import LogOptions
+        from cacheopt.solving.on_log.table import compare_on_log
+
+        return compare_on_log(problem, asked, log, LogOptions.of(reading or {}), train, sizes, settings)
+    if train is not None or sizes is not None:
+        raise InputError(f"{'sizes' if train is None else 'train'} needs a log")
 
     def fresh(subject: Problem) -> Run:
-        return start_run(subject, Settings(time_limit, gap, seed, solver, solver_options, progress))
+        return start_run(subject, settings)
 
-    problem = as_problem(problem)
     centred = fresh(problem).problem  # the user's functions are called once for all rows
-    entries: Iterable[Named] = (
-        [methods] if isinstance(methods, str) or callable(methods) else methods or _defaults(problem)
-    )
-    chosen = [resolve_method(problem, entry) for entry in entries]
+    chosen = [resolve_method(problem, entry) for entry in asked or _defaults(problem)]
     results, bounded, interrupted = [], False, False
     for label, method, options in chosen:
         run = fresh(centred)
         with run.clock.catching_interrupts():
-            found = run_alone(run, method, options, bool(methods))
+            found = run_alone(run, method, options, bool(asked))
         results.append(replace(found, method=label))
         bounded |= run.shared.bounded
         if interrupted := run.clock.interrupted:
@@ -81,6 +92,8 @@ def compare(
         "maximize": problem.objective.maximize,
         "measure": problem.measure,
         INTERRUPTED: interrupted,
+        "demand": "drawn",
+        "units": problem.units,
     }
     return table
 
@@ -106,16 +119,13 @@ def _defaults(problem: Problem) -> list[Named]:
 
 
 def resolve_method(problem: Problem, entry: Named) -> tuple[str, Method | Contender, Mapping[str, Any]]:
-    if isinstance(entry, str) or callable(entry):
-        entry = (entry, {})
-    if not (isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[1], Mapping)):
-        raise InputError(f"a method is a name or (name, options), not {entry!r}")
-    name, options = entry
-    settings = [f"{key}={value}" if isinstance(value, str | int | float) else key for key, value in options.items()]
+    label, name, options = labelled(entry)
     if is_policy(name):
-        return ":".join([getattr(name, "__name__", str(name)), *settings]), Contender(problem, name, options), options
+        return label, Contender(problem, name, options), options
+    if name in ("replan", "hybrid"):
+        raise InputError(f"{name} is measured on a log; give one")
     if not callable(name):
         require_choice("method", name, [*METHODS, *POLICIES])
     method = method_for(problem, name)
     method.check_options(options)
-    return ":".join([method.name, *settings]), method, options
+    return label, method, options

@@ -64,19 +64,14 @@ def outcome(run: Run, method: Method, options: Mapping[str, Any], today: Placeme
         guarantee=None if cut_short else search.guarantee,
         seconds=search.clock.elapsed,
         seed=search.seed,
-        versions=dict(_versions()),
+        versions=dict(versions()),
         steps=tuple(search.steps),
         notes=tuple(notes),
         details={name: value for name, value in details.items() if np.isfinite(value)},
-        units=_units(problem),
+        units=problem.units,
         history=_history(search),
         **tables,
     )
-
-
-def _units(problem: Problem) -> dict[str, str]:
-    units = dict(problem.instance.units)
-    return units | ({"objective": unit} if (unit := units.get(problem.objective.quantity)) else {})
 
 
 def _status(search: Search, method: Method) -> tuple[str, str | None]:
@@ -137,7 +132,7 @@ def _plain(value: Any) -> Any:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     found = {"cacheopt": __version__, "python": platform.python_version()}
     for package in PACKAGES:
         try:

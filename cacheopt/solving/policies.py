@@ -15,6 +15,7 @@ from cacheopt.solving.outcome import INTERRUPTED, outcome
 from cacheopt.solving.run import Method, Run, cannot_honour
 
 SIMULATED = "simulated"
+DRAWN = "demand was drawn"
 RUN_OPTIONS = ("duration", "warm_up", "samples")
 WARM_UP = 0.2  # of the duration, as in Adaptive Caching Networks
 
@@ -65,6 +66,6 @@ class Contender:
     @staticmethod
     def _score(measured: Simulation) -> tuple[float, str]:
         if LOWEST in measured.details:
-            return measured.details[LOWEST], "; ".join(["the cost of its cheapest period", *measured.notes])
+            return measured.details[LOWEST], "; ".join([DRAWN, "the cost of its cheapest period", *measured.notes])
         mean, low, high = measured.summary.loc["expected_objective"]
-        return float(mean), "; ".join([f"95 % confidence interval {low:,.6g} to {high:,.6g}", *measured.notes])
+        return float(mean), "; ".join([DRAWN, f"95 % confidence interval {low:,.6g} to {high:,.6g}", *measured.notes])

@@ -68,9 +68,9 @@ def start_certified(problem: Problem, settings: Settings, certificate: bool) -> 
     return run, certifier
 
 
-def start_run(problem: Problem, settings: Settings) -> Run:
+def start_run(problem: Problem, settings: Settings, parent: Clock | None = None) -> Run:
     limit, solver = settings.time_limit, settings.solver
-    clock = Clock(limit if limit == float("inf") else require_number("time_limit", limit))
+    clock = Clock(limit if limit == float("inf") else require_number("time_limit", limit), parent=parent)
     choice = SolverChoice(solver, dict(settings.solver_options or {}))
     if solver != "ipopt":
         check_solver(choice)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cacheopt.errors import InputError, require_choice, require_number, suggestion
+from cacheopt.io.logs import LogOptions
 from cacheopt.settings import Settings, named_options
 from cacheopt.solving.given import method_name
 from cacheopt.solving.problem_file import read_toml
@@ -23,6 +24,9 @@ DEFAULTS: dict[str, Any] = {
     "gap": Settings.gap,
     "price_of_fairness": False,
     "show": (),
+    "log": (),
+    "train": None,
+    "reading": {},
 }
 
 
@@ -41,6 +45,9 @@ class Experiment:
     gap: float
     price_of_fairness: bool
     show: tuple[str, ...]  # the columns that the summary and the report show
+    log: tuple[str, ...]  # files or folders, on which every method is replayed
+    train: float | None
+    reading: dict[str, Any]  # the keywords of read_log
 
 
 @dataclass(frozen=True)
@@ -129,6 +136,11 @@ def _merged(layers: list[dict[str, Any]]) -> dict[str, Any]:
 def _faults_of_whole(experiments: list[Experiment]) -> Iterator[str]:
     names = [experiment.name for experiment in experiments]
     yield from (f"two experiments are named {name!r}" for name in dict.fromkeys(names) if names.count(name) > 1)
+    for experiment in experiments:
+        if not experiment.log and (experiment.train is not None or experiment.reading):
+            yield f"{experiment.name}: train and reading need a log"
+        if experiment.log and experiment.price_of_fairness:
+            yield f"{experiment.name}: a log has no price of fairness"
     runs = sum(math.prod(map(len, (e.scenarios, e.seeds, e.methods, *e.parameters.values()))) for e in experiments)
     if runs > MOST_RUNS:
         yield f"the study has {runs:,} runs, and the limit is {MOST_RUNS:,}; split it"
@@ -230,6 +242,13 @@ def _methods(value: Any) -> dict[str, tuple[Any, dict[str, Any]]]:
     return methods
 
 
+def _reading(table: Any) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise InputError(f"expected a table, such as reading.drop_query = true, not {table!r}")
+    LogOptions.of(table)
+    return table
+
+
 def _figure(name: Any) -> str:
     require_choice("column", name, FIGURES)
     return str(name)
@@ -245,4 +264,7 @@ SETTINGS: dict[str, Callable[[Any], Any]] = {
     "gap": lambda value: require_number("the gap", value, most=1),
     "price_of_fairness": _switch,
     "show": lambda value: _several(value, _figure),
+    "log": lambda value: _several(value, _text),
+    "train": lambda value: require_number("train", value, most=1),
+    "reading": _reading,
 }

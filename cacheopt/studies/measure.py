@@ -4,22 +4,28 @@ import math
 import os
 import platform
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import psutil
 
+from cacheopt.clock import Clock
 from cacheopt.errors import InputError
 from cacheopt.models.problem import Problem
 from cacheopt.result import Result
 from cacheopt.settings import Settings
 from cacheopt.solving.compare import BOUND_ALONE, resolve_method, run_alone
 from cacheopt.solving.fairness import price_of_fairness
+from cacheopt.solving.outcome import versions
 from cacheopt.solving.policies import SIMULATED
+from cacheopt.solving.rows import REPLAYED
 from cacheopt.solving.solve import start_run
 from cacheopt.studies.outline import FAILED, Record
+
+if TYPE_CHECKING:
+    from cacheopt.solving.on_log.trial import Trial
 
 
 @dataclass(frozen=True)
@@ -30,10 +36,14 @@ class Task:
     time_limit: float
     gap: float
     price_of_fairness: bool
+    trial: "Trial | None" = None  # the log, if the method is replayed on one
+    preloaded: bool = False  # some method of its case starts with copies in its caches
 
 
 def measure(task: Task) -> Record:
     """As in `compare`, a heuristic spends no time on a bound: the table gives it the best of its case."""
+    if task.trial is not None:
+        return _replayed(task, task.trial)
     _, method, options = ("", BOUND_ALONE, {}) if task.method is None else resolve_method(task.problem, task.method)
     run = start_run(task.problem, Settings(task.time_limit, task.gap, task.seed))
     result = run_alone(run, method, options, asked_for=True)
@@ -53,6 +63,24 @@ def measure(task: Task) -> Record:
     )
 
 
+def _replayed(task: Task, trial: "Trial") -> Record:
+    from cacheopt.solving.on_log.entrants import Entrant
+    from cacheopt.solving.on_log.table import covers, reason
+
+    clock = Clock()
+    record = Record(REPLAYED, None, None, machine(), dict(versions()), task.problem.measure, True, baseline=0.0)
+    if task.method is None:
+        bound = trial.most(trial.counts_hits, task.preloaded, Clock(task.time_limit)) / trial.seconds
+        return replace(record, reason=f"it covers {covers(task.preloaded)}", bound=bound, seconds=clock.elapsed)
+    found = Entrant.of(trial, task.method).measure(trial, Settings(task.time_limit, task.gap, task.seed), clock)
+    if isinstance(found, str):
+        return replace(record, status="unknown", reason=found, seconds=clock.elapsed)
+    figures = {name: value for name, value in found.figures.items() if math.isfinite(value)}
+    return replace(
+        record, reason=reason(found, trial), objective=found.objective, figures=figures, seconds=clock.elapsed
+    )
+
+
 def failure(cause: BaseException | str) -> Record:
     reason = str(cause) if isinstance(cause, InputError | str) else f"{type(cause).__name__}: {cause}"
     return Record(FAILED, reason, None, machine(), {})
@@ -66,7 +94,9 @@ def _figures(task: Task, result: Result) -> dict[str, float]:
     figures["tolerance"] = math.inf if result.tolerance is None else result.tolerance
     if (requests := result.requests) is not None and (rate := requests["rate"]).sum() > 0:
         figures["hit_ratio"] = (requests["hit"] * rate).sum() / rate.sum()
-        figures["gain_deviation"] = (requests["gain"] * rate).std(ddof=0)
+        figures["gain_deviation"] = (gains := requests["gain"] * rate).std(ddof=0)
+        for name, column in (("user", "node"), ("item", "item")):
+            figures[f"{name}_gain_deviation"] = gains.groupby(requests[column]).sum().std(ddof=0)
     if task.price_of_fairness:
         least, most = price_of_fairness(task.problem, result, time_limit=task.time_limit, gap=task.gap)
         figures |= {"price_of_fairness": least, "price_of_fairness_at_most": most}

@@ -3,8 +3,9 @@
 import hashlib
 import json
 from collections.abc import Container, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -12,8 +13,9 @@ import cloudpickle
 from cacheopt.errors import InputError, UnsupportedError
 from cacheopt.solving.compare import resolve_method
 from cacheopt.solving.methods import METHODS
+from cacheopt.solving.rows import preloads
 from cacheopt.studies import functions
-from cacheopt.studies.cases import Sources
+from cacheopt.studies.cases import Sources, log_digest
 from cacheopt.studies.file import Experiment, Study
 from cacheopt.studies.measure import Task, failure
 from cacheopt.studies.outline import Case, Outline, Record, Section, cases
@@ -31,8 +33,8 @@ class Job:
 
 
 class Plan:
-    def __init__(self, study: Study) -> None:
-        self.study, self.sources = study, Sources(study.path.parent)
+    def __init__(self, study: Study, maps: Path | None = None) -> None:
+        self.study, self.sources = study, Sources(study.path.parent, maps)
         faults: dict[str, str] = {}
         for experiment in study.experiments:
             for place, fault in self._faults(experiment):
@@ -44,7 +46,10 @@ class Plan:
 
     @property
     def notes(self) -> list[str]:
-        return [note for net in self.sources.instances.values() for note in net.notes]
+        sources = self.sources
+        notes = [note for net in sources.instances.values() for note in net.notes]
+        notes += [f"the map {path} is not used" for path in sources.maps.values() if path not in sources.graphs]
+        return notes + (sources.latest[1].notes if sources.latest else [])
 
     def jobs(self, done: Container[str]) -> Iterator[Job]:
         """Problems are made here and sent whole, so workers need none of the study's files."""
@@ -58,9 +63,11 @@ class Plan:
                     given.add(key)
                     try:
                         problem = problem or self.sources.problem(experiment.problem, case)
-                        work: bytes | Record = cloudpickle.dumps(
-                            Task(problem, method, case.seed, **_limits(experiment))
-                        )
+                        task = Task(problem, method, case.seed, **_limits(experiment))
+                        if experiment.log:
+                            trial = self.sources.trial(experiment, case, problem)
+                            task = replace(task, trial=trial, preloaded=_preloaded(experiment))
+                        work: bytes | Record = cloudpickle.dumps(task)
                     except (InputError, MemoryError) as error:
                         work = failure(error)
                     yield Job(key, f"{label} on {case}", work)
@@ -71,12 +78,18 @@ class Plan:
         for case in cases(experiment.scenarios, experiment.parameters, experiment.seeds[:1]):
             try:
                 problem = self.sources.problem(experiment.problem, case)
+                trial = self.sources.trial(experiment, case, problem) if experiment.log else None
             except InputError as error:
                 yield from ((place, f"scenario {case.scenario!r}: {fault}") for fault in error.faults)
                 continue
             for label, method in experiment.methods.items():
                 try:
-                    resolve_method(problem, method)
+                    if trial is None:
+                        resolve_method(problem, method)
+                    else:
+                        from cacheopt.solving.on_log.entrants import Entrant
+
+                        Entrant.of(trial, method)
                     served.add(label)
                 except UnsupportedError as error:
                     refusals[label] = str(error)
@@ -88,6 +101,8 @@ class Plan:
         fingerprint, of_function = cache(self.sources.fingerprint), cache(functions.fingerprint)
         own = any(callable(name) for name, _ in experiment.methods.values())
         beyond = own or any(map(is_argument, experiment.parameters))  # either may read the further columns
+        logs = log_digest(self.sources.log_files(experiment))
+        replay = [[logs, experiment.train, experiment.reading, _preloaded(experiment)]] if logs else []
 
         def keys(case: Case) -> tuple[str, ...]:
             common = [
@@ -95,6 +110,8 @@ class Plan:
                 case.parameters,
                 case.seed,
                 _limits(experiment),
+                *self.sources.map_digest(case),
+                *replay,
             ]
             texts = (
                 json.dumps([*common, method], sort_keys=True, default=of_function) for _, method in _entries(experiment)
@@ -119,7 +136,11 @@ class Plan:
 def _entries(experiment: Experiment) -> list[tuple[str, tuple[Any, dict[str, Any]] | None]]:
     """The methods, and a run for the bound if none of them proves one."""
     bounded = any(name in METHODS and METHODS[name].bounds_itself for name, _ in experiment.methods.values())
-    return [*experiment.methods.items(), *([] if bounded else [(BOUND, None)])]
+    return [*experiment.methods.items(), *([] if bounded and not experiment.log else [(BOUND, None)])]
+
+
+def _preloaded(experiment: Experiment) -> bool:
+    return experiment.train is not None or any(preloads(*method) for method in experiment.methods.values())
 
 
 def _limits(experiment: Experiment) -> dict[str, Any]:

@@ -31,6 +31,7 @@ def run_study(
     jobs: int | None = None,
     scheduler: str | None = None,
     retry: bool = False,
+    maps: str | PathLike[str] | None = None,
     progress: Callable[[int, int, str], None] | None = None,
 ) -> pd.DataFrame:
     """Run a study's TOML file, a dict of the same keys or a shipped study into the folder `out`; return its table.
@@ -39,12 +40,16 @@ def run_study(
     Runs that the folder already has are not made again, unless they failed and `retry` is set. The
     others go to `jobs` local processes (by default one a core), or to the Dask scheduler at the address
     `scheduler`. `progress` is called with the runs done, the runs in all, and what has just happened.
+    A scenario such as gain/geant is drawn on the file geant.* in the folder `maps`, if there is one.
     """
     if jobs is not None and scheduler is not None:
         raise InputError("give either jobs or a scheduler: a cluster runs as many at once as its workers have threads")
     jobs = cores() if jobs is None else int(require_number("jobs", jobs, least=1, most=1024, whole=True))
     own = [methods] if callable(methods) or isinstance(methods, str) else list(methods)
-    plan = Plan(load_study(study if isinstance(study, Mapping) else study_file(study), quick, own))
+    plan = Plan(
+        load_study(study if isinstance(study, Mapping) else study_file(study), quick, own),
+        None if maps is None else Path(maps),
+    )
     folder = StudyFolder.begin(Path(out), plan.outline)
     done = {key for key, record in folder.records.items() if not (retry and record.status == FAILED)}
     total, written = len(plan.outline.runs), time.monotonic()

@@ -12,7 +12,13 @@ from cacheopt.studies.outline import PENDING, Outline, Record
 ALWAYS = ("objective", "bound", "gap", "absolute_gap", "ratio", "guarantee", "baseline", "improvement", "seconds")
 WHERE_KNOWN = (
     "hit_ratio",
+    "byte_hit_ratio",
+    "misses",
+    "origin_traffic",
+    "fetch_traffic",
     "gain_deviation",
+    "user_gain_deviation",
+    "item_gain_deviation",
     "caching_gain",
     "price_of_fairness",
     "price_of_fairness_at_most",
@@ -51,7 +57,7 @@ def _row(record: Record, standing: Standing) -> dict[str, Any]:
     if value is not None and record.baseline is not None:
         row["improvement"] = sign * (value - record.baseline) + 0.0
     if value is not None and bound is not None:
-        # Negative only for a simulated mean, which chance can carry past the bound.
+        # Negative only by chance, for a simulated mean, or for a row that a log's bound does not cover.
         side = -1 if sign * (value - bound) > 0 else 1
         row |= {"gap": side * relative_gap(value, bound), "absolute_gap": side * abs(bound - value)}
         row["ratio"] = improvement_ratio(value, bound, record.baseline, bool(record.maximize))

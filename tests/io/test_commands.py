@@ -112,7 +112,7 @@ def test_one_cache_gains_the_sum_of_the_top_counts(generate, save):
     ("arguments", "message"),
     [
         ([], "give a SCENARIO"),
-        (["gain/grid", "--topology", MAP], "--topology does not go with a scenario"),
+        (["gain/grid", "--log", LOGS], "--log does not go with a scenario"),
         (["gain/grid", "--cache", "1GB"], "plain number"),
         (["--topology", MAP, "--server", "Paris"], "--server needs --log or --demand"),
         (["--log", LOGS, "--zipf", 1], "--zipf does not go with"),

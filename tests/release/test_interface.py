@@ -19,7 +19,8 @@ MEMBERS = {
     "links requests history details notes instance problem options measure maximize method method_options seconds "
     "seed versions plot proof tolerance variables steps routes scores limits verified_bound certificate "
     "units before after before_is_current changes",
-    "Simulation": "gain cost hit_ratio summary history links link_history placement details notes write",
+    "Simulation": "gain cost hit_ratio summary history links link_history placement details notes write "
+    "byte_hit_ratio nodes units",
     "Policy": "on_hit on_miss size fits store evict",
 }
 

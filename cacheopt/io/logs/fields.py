@@ -1,70 +1,236 @@
-"""From a batch of lines' fields to a Chunk: the part that all formats share."""
+"""From columns of cells to requests: the part that all formats share."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Sequence
-from itertools import count
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.instance.table import as_name
-from cacheopt.io.encoding import western
-from cacheopt.io.formulas import unguard
+from cacheopt.arrays import Bools, Floats
+from cacheopt.errors import InputError
+from cacheopt.io.logs import names
 from cacheopt.io.logs.chunk import Chunk, Tally
+from cacheopt.io.logs.columns import CLIENT, Columns
+from cacheopt.io.logs.options import LogOptions
+from cacheopt.io.logs.sources import Source
+from cacheopt.io.logs.splitting import Records, as_text, is_number, truth
+from cacheopt.io.logs.times import TimeReader
+from cacheopt.io.numbers import parse_number, unit_for
+from cacheopt.io.units import NO_UNIT
 
-_DAMAGED = re.compile("[\x00-\x08\udc80-\udcff\ufffd]")
+SERVED, PARTIAL, NOT_MODIFIED = (200, 203, 206, 304), 206, 304
+READS = re.compile(r"gets?|get_lease|read|(rest|website)\.get\.object", re.IGNORECASE)
+OTHER_METHODS = re.compile(
+    r"post|put|delete|head|options|patch|connect|trace|purge|prop\w+|set(_lease)?|add|replace|cas|append|prepend|incr|"
+    r"decr|write|del|-",
+    re.IGNORECASE,
+)
+NO_SIZE = ("", "-", "-1", "n/a", "na", "nan", "null", "none")
+MOST_REPEATS = 10_000_000  # that one block of lines stands for
+_STATUS = re.compile(r"(?:[A-Z_]+/)?([1-5]\d\d|0+|-1)(?:\.0)?(?: .*)?")
 
 
-def per_distinct(cells: Sequence[Any], convert: Callable[[list[Any]], np.ndarray]) -> np.ndarray:
+def per_distinct(cells: pa.Array, convert: Callable[[str], object]) -> np.ndarray:
     """`convert` applied to each cell, at the cost of the distinct ones."""
-    known: dict[Any, int] = defaultdict(count().__next__)
-    codes = np.fromiter(map(known.__getitem__, cells), np.int32, len(cells))
-    return convert(list(known))[codes]
+    distinct = as_text(cells).dictionary_encode()
+    return np.array(list(map(convert, distinct.dictionary.to_pylist())))[distinct.indices.to_numpy()]
 
 
-class Batch:
-    """Fields are set one by one. A line with a fault is counted under the first, and left out."""
+@dataclass
+class Fields:
+    """How one file's cells are read. Its first lines settle what the header has not."""
 
-    def __init__(self, lines: Ints, site: str, tally: Tally) -> None:
-        self.lines, self.tally = lines, tally
-        self.kept = np.ones(len(lines), dtype=bool)
-        self.time: Floats = np.full(len(lines), np.nan)
-        self.size: Floats = np.full(len(lines), np.nan)
-        self.node = np.array([site], dtype=object).repeat(len(lines))
+    source: Source
+    columns: Columns
+    options: LogOptions
+    site: str
+    times: TimeReader | None = None
+
+    def chunk(self, records: Records, tally: Tally) -> Chunk | None:
+        return _Batch(self, records, tally).chunk() if len(records.lines) else None
+
+
+class _Batch:
+    """Fields are read one by one. A line with a fault is counted under the first, and left out."""
+
+    def __init__(self, how: Fields, records: Records, tally: Tally) -> None:
+        self.how, self.tally, self.lines, self.all = how, tally, records.lines, records.columns
+        self.cells = {field: records.columns[name] for field, name in how.columns.of.items()}
+        self.kept = np.ones(len(self.lines), dtype=bool)
 
     def reject(self, bad: Bools, cause: str) -> None:
-        self.tally.reject(self.lines[bad & self.kept], cause)
-        self.kept &= ~bad
+        if bad.any():
+            self.tally.reject(self.lines[bad & self.kept], cause)
+            self.kept &= ~bad
 
-    def names(self, cells: Sequence[Any], column: str) -> np.ndarray:
-        names = per_distinct(cells, self._clean)
-        if not names.all():
-            self.reject(names == "", f"no {column}")
-            self.reject(~names.astype(bool), f"the {column} is damaged or not UTF-8; see --encoding")
-        return names
+    def skip(self, unwanted: Bools, why: str) -> None:
+        self.tally.skipped[why] += int(np.count_nonzero(self.kept & unwanted))
+        self.kept &= ~unwanted
 
-    def chunk(self, items: Sequence[Any]) -> Chunk:
-        item = self.names(items, "item")
-        self.tally.requests += int(self.kept.sum())
-        return Chunk(self.time[self.kept], self.node[self.kept], item[self.kept], self.size[self.kept])
-
-    def _clean(self, values: list[Any]) -> np.ndarray:
-        """Names as a table's; None for one that is damaged."""
-        try:
-            joined = "".join(values)
-            if joined.isascii() and joined.isprintable() and "'" not in joined:
-                return np.array(list(map(str.strip, values)), dtype=object)
-        except TypeError:  # a workbook's numbers
-            pass
-        return np.array([self._name(as_name(value)) for value in values], dtype=object)
-
-    def _name(self, text: str) -> str | None:
-        if not _DAMAGED.search(text):
-            return unguard(text)
-        repaired = western(text.encode(errors="surrogateescape"))
-        if repaired is None or _DAMAGED.search(repaired):
+    def chunk(self) -> Chunk | None:
+        how, cells = self.how, self.cells
+        if pa.types.is_string(cells["item"].type):
+            self._drop_headers_and_blanks()
+            if re.match(r"[A-Z]+ \S+ HTTP/", pc.max(cells["item"]).as_py()) or how.columns.of["item"] == "request":
+                self._split_request_lines()
+        status = self._filter()
+        time = None
+        if "time" in cells and self.kept.any():
+            how.times = how.times or TimeReader(how.options.time_format, how.columns.units.get("time", NO_UNIT))
+            time = how.times.read(cells["time"], cells.get("date"), self.kept, self.tally)
+            self.reject(np.isnan(time), "the time is unknown or ambiguous; see --time-format")
+        node = self._nodes() if "node" in cells else how.site
+        size, sent = self._size_and_sent(status)
+        item, taken = self._items(), self._repeats()
+        if not self.kept.any():
             return None
-        self.tally.assume(f"{self.tally.source}: not UTF-8, so read as Windows-1252; if wrong, give --encoding")
-        return unguard(as_name(repaired))
+        self.tally.requests += len(self.kept) if taken is None else len(taken)
+        if taken is None:
+            return Chunk(item, node, time, size, sent)
+        numbers = (None if values is None else values[taken] for values in (time, size, sent))
+        return Chunk(item.take(taken), node if isinstance(node, str) else node.take(taken), *numbers)
+
+    def _drop_headers_and_blanks(self) -> None:
+        """Files that were joined repeat their header. Rows of bare delimiters are blank lines."""
+        item = self.how.columns.of["item"]
+        for header in (True, False) if self.how.source.headed else ():
+            if pc.equal(self.all[item], item * header).true_count:
+                alike = [truth(pc.equal(cells, name * header)) for name, cells in self.all.items()]
+                self.kept &= ~np.all(alike, axis=0)
+
+    def _split_request_lines(self) -> None:
+        method, target = names.request_line(self.cells["item"])
+        if not names.is_blank(target).all():
+            self.cells["item"] = target
+            self.cells.setdefault("method", method)
+
+    def _filter(self) -> np.ndarray | None:
+        """The status of each line, 0 if it has none. A user's filter on status or method replaces ours."""
+        cells, columns = self.cells, self.how.columns
+        for rule in columns.filters:
+            self.skip(~per_distinct(self.all[rule.column], rule.keeps), "by --where")
+        filtered = {rule.column for rule in columns.filters}
+        if "method" in cells and columns.of.get("method") not in filtered:
+            self.skip(~per_distinct(cells["method"], self._is_read), "as they are no successful GET")
+        if "status" not in cells:
+            return None
+        status = per_distinct(cells["status"], self._status)
+        if columns.of["status"] not in filtered:
+            self.skip(~np.isin(status, (0, *SERVED)), "as they are no successful GET")
+        return status
+
+    def _is_read(self, method: str) -> bool:
+        if READS.fullmatch(method := method.strip()):
+            return True
+        if self.how.columns.http or OTHER_METHODS.fullmatch(method):
+            return False
+        if method and method != self.how.columns.of.get("method"):
+            self._unfiltered("method")
+        return True
+
+    def _status(self, text: str) -> int:
+        if found := _STATUS.fullmatch(text.strip()):
+            return int(found[1]) or -1
+        if self.how.columns.http:
+            return -1
+        if text.strip() not in ("", self.how.columns.of["status"]):
+            self._unfiltered("status")
+        return 0
+
+    def _unfiltered(self, field: str) -> None:
+        name = self.how.columns.of[field]
+        self.tally.assume(f"column {name!r} has values that are no known {field}; their lines count, see --where")
+
+    def _names(self, cells: pa.Array, what: str, of_row: np.ndarray | slice = slice(None)) -> pa.Array:
+        cells = names.cleaned(cells)
+        self.reject(names.is_blank(cells)[of_row], f"no {what}")
+        if cells.null_count:
+            self.reject(truth(cells.is_null())[of_row], f"the {what} is damaged or not UTF-8; see --encoding")
+        return cells.fill_null("")
+
+    def _nodes(self) -> pa.DictionaryArray:
+        distinct = as_text(self.cells["node"]).dictionary_encode()
+        self._refuse_clients("node", distinct.dictionary)
+        return pa.DictionaryArray.from_arrays(
+            distinct.indices, self._names(distinct.dictionary, "node", distinct.indices.to_numpy())
+        )
+
+    def _refuse_clients(self, field: str, cells: pa.Array) -> None:
+        name, known = self.how.columns.of[field], self.how.source.known
+        suspect = CLIENT.search(name) or (name.isdecimal() and known is not None)
+        if suspect and pc.match_substring_regex(cells, names.ADDRESS).true_count:
+            raise InputError(
+                f"{self.tally.source}: column {name} holds clients' addresses, which are never kept; "
+                f"choose another as {field}"
+            )
+
+    def _items(self) -> pa.Array:
+        item, parts = self.cells["item"], [self.cells.get(field) for field in ("host", "query")]
+        if pa.types.is_integer(item.type) and not item.null_count and parts == [None, None]:
+            return item
+        self._refuse_clients("item", as_text(item).slice(0, 100))
+        host, query = (None if part is None else as_text(part) for part in parts)
+        item, self.tally.queries = names.item_names(as_text(item), host, query, self.how.options.drop_query)
+        return self._names(item, "item")
+
+    def _size_and_sent(self, status: np.ndarray | None) -> tuple[Floats | None, Floats | None]:
+        """With one column for both, a response shows the item's size unless its status says that it does not."""
+        size, sent = (self._sizes(field) if field in self.cells else None for field in ("size", "sent"))
+        logged = size if sent is None else sent
+        if logged is None:
+            return None, None
+        shown = np.where(logged > 0, logged, np.nan)
+        if status is None:  # then 0 is as likely to mean unknown
+            logged = shown if sent is None else logged
+        else:
+            empty = (status == NOT_MODIFIED) | self.how.columns.http
+            logged = np.where(np.isnan(logged) & empty, 0.0, logged)
+            self.tally.parts = bool((status[self.kept] == PARTIAL).any()) and sent is None
+            shown = np.where(status == NOT_MODIFIED, np.nan, shown)
+        return shown if size is None or sent is None else np.where(size > 0, size, shown), logged
+
+    def _sizes(self, field: str) -> Floats:
+        """NaN where unknown."""
+        cells, unit = self.cells[field], self.how.columns.units.get(field, NO_UNIT)
+        self.tally.in_bytes |= unit != NO_UNIT
+        if is_number(cells):
+            sizes = cells.to_numpy(zero_copy_only=False).astype(float)
+            sizes = np.where(sizes == -1, np.nan, sizes) * float(unit.factor)
+        elif not (plain := pc.ascii_is_decimal(cells := as_text(cells))).false_count:
+            sizes = cells.cast(pa.float64()).to_numpy() * float(unit.factor)
+        else:
+            sizes = pc.if_else(plain, cells, "0").cast(pa.float64()).to_numpy() * float(unit.factor)
+            odd = ~truth(plain) & self.kept
+            sizes[odd] = per_distinct(cells.filter(odd), lambda cell: self._size(cell, field))
+        self.reject((sizes < 0) | np.isinf(sizes), "the size is no number")
+        return sizes
+
+    def _size(self, cell: str, field: str) -> float:
+        """Negative if it is unreadable."""
+        if cell.strip().lower() in NO_SIZE:
+            return np.nan
+        number, decimal = parse_number(cell), self.how.options.reading.decimal
+        if number is None:
+            return -1.0
+        if number.ambiguous and not decimal and ("," in cell or self.how.source.delimiter == ";"):
+            raise InputError(f"{self.tally.source}: size {cell!r} {number.doubt}")
+        unit = unit_for("size", number.unit) if number.unit else self.how.columns.units.get(field, NO_UNIT)
+        if unit is None:
+            return -1.0
+        self.tally.in_bytes |= unit != NO_UNIT
+        return unit.convert(number.value(decimal or "."))
+
+    def _repeats(self) -> np.ndarray | None:
+        """The row of each request; None if each row is one."""
+        if "repeats" not in self.cells:
+            return None if self.kept.all() else np.flatnonzero(self.kept)
+        count = per_distinct(
+            self.cells["repeats"], lambda cell: int(cell) if re.fullmatch(r" *\d{1,9} *", cell) else -1
+        )
+        self.reject(count < 0, "the count is no whole number")
+        if (count := count * self.kept).sum() > MOST_REPEATS:
+            raise InputError(f"{self.tally.source}: its lines stand for too many requests; give the counts as --demand")
+        self.kept &= count > 0
+        return np.repeat(np.arange(len(count)), count)

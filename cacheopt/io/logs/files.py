@@ -9,7 +9,9 @@ from cacheopt.errors import InputError
 from cacheopt.instance.table import as_name
 
 _NOT_THE_SITE = re.compile(
-    r"(?:[._-](?:access|log)(?:[._-]log)?(?:[.-][\d-]+)?)?(?:\.(?:csv|tsv|txt|xlsx|ids|int32be))?(?:\.gz)?$", re.I
+    r"(?:[._-](?:access|log)(?:[._-]log)?(?:[.-][\d-]+)?)?"
+    r"(?:\.(?:csv|tsv|txt|xlsx|ids|int32be|jsonl?|ndjson|parquet|oracleGeneral(?:\.bin)?))?(?:\.(?:gz|zst|bz2|xz))?$",
+    re.I,
 )
 Logs = str | Path | Iterable["str | Path | LogFile"] | Mapping[str, str | Path | Iterable[str | Path]]
 
@@ -17,12 +19,13 @@ Logs = str | Path | Iterable["str | Path | LogFile"] | Mapping[str, str | Path |
 class LogFile(NamedTuple):
     path: Path
     site: str  # the node of requests that name none
+    named: bool = False  # the user gave that node
 
 
 def log_files(logs: Logs) -> list[LogFile]:
     """From paths, folders or {node: paths}. paris.log and paris.access.log.2.gz are at the site paris."""
     if isinstance(logs, Mapping):
-        return [LogFile(file.path, as_name(site)) for site, paths in logs.items() for file in log_files(paths)]
+        return [LogFile(file.path, as_name(site), True) for site, paths in logs.items() for file in log_files(paths)]
     files = []
     for entry in [logs] if isinstance(logs, str | Path) else logs:
         if isinstance(entry, LogFile):

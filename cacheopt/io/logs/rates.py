@@ -1,23 +1,15 @@
 """Count a log's requests by node and item, in memory that grows with the distinct pairs only."""
 
-import math
-from collections import defaultdict
-from collections.abc import Mapping
-from itertools import count
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cacheopt.arrays import Ints, pair_key
 from cacheopt.errors import InputError, require_number
-from cacheopt.io.logs.chunk import Chunk, Tally
-from cacheopt.io.logs.files import Logs, log_files
-from cacheopt.io.logs.stream import stream_log
-from cacheopt.io.reading import Reading
-from cacheopt.io.units import BYTES
-
-ITEMS = 2**40  # more than any log has, so that a pair is one integer
-MERGE_AT = 200_000  # requests that wait before they are added to the counts
+from cacheopt.io.logs.files import Logs
+from cacheopt.io.logs.options import LogOptions
+from cacheopt.io.units import BYTES, RATE
 
 
 def read_log(
@@ -26,6 +18,8 @@ def read_log(
     format: str = "auto",
     duration: float | None = None,
     time_format: str | None = None,
+    where: str | Sequence[str] | Mapping[str, Any] | None = None,
+    drop_query: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
@@ -35,84 +29,59 @@ def read_log(
 
     `logs` is a file, a folder, several of them, or {node: files}. A rate is requests a second over
     `duration` or else the time that the logs span; without either it is the count. An item's size
-    is the largest logged. `frame.attrs["notes"]` says what was assumed and which lines were unreadable.
+    is the largest logged. If some responses were smaller, `sent` is their mean. `where` keeps some lines:
+    "status=200,206", "item!=/api/*" or {"host": "example.com"}.
+    `frame.attrs["notes"]` says what was assumed, what is in doubt and which lines were unreadable.
     """
-    reading = Reading.of(encoding, decimal, delimiter, columns)
+    import pyarrow as pa
+
+    from cacheopt.io.logs.log import Log
+
+    of_tables = {"encoding": encoding, "decimal": decimal, "delimiter": delimiter, "columns": columns}
+    of_logs = {"format": format, "time_format": time_format, "where": where, "drop_query": drop_query}
     if duration is not None:
         require_number("duration", duration, least=1e-9)
-    files = log_files(logs)
-    resolved = [file.path.resolve() for file in files]
-    if repeated := [file for at, file in enumerate(files) if resolved[at] in resolved[:at]]:
-        raise InputError(f"{repeated[0].path} is given twice; its requests would count twice")
-    counts, tallies = _Counts(), [Tally(str(file.path)) for file in files]
-    for file, tally in zip(files, tallies, strict=True):
-        for chunk in stream_log(file, tally, format=format, time_format=time_format, reading=reading):
-            counts.add(chunk)
-    notes = [note for tally in tallies for note in tally.notes()]
-    if not counts.items:
-        raise InputError([f"{', '.join(tally.source for tally in tallies[:3])}: no requests", *notes])
-    notes += [f"{tally.source}: no requests" for tally in tallies if not tally.requests]
-    total = sum(tally.requests for tally in tallies)
-    seconds = duration or counts.span()
+    log = Log(logs, LogOptions.of(of_tables | of_logs))
+    count, unsized, sent = np.zeros((3, 0))
+    for _, pair, _, logged in log:
+        if (more := int(pair.max()) + 1 - len(count)) > 0:
+            count, unsized, sent = (np.pad(sums, (0, max(more, len(sums) // 2))) for sums in (count, unsized, sent))
+        np.add.at(count, pair, 1.0)
+        if logged is None:
+            np.add.at(unsized, pair, 1.0)
+            continue
+        if (unknown := np.isnan(logged)).any():
+            np.add.at(unsized, pair[unknown], 1.0)
+            logged = np.where(unknown, 0.0, logged)
+        np.add.at(sent, pair, logged)
+    if log.untimed and log.spans and not duration:
+        raise InputError("some logs have times and some have none; give their common --duration")
+    seconds, notes = duration or log.span, log.notes()
     notes.append(
-        f"rates are per second: {total:,} requests over {seconds:,.10g} s"
+        f"rates are per second: {log.requests:,} requests over {seconds:,.10g} s"
         if seconds
-        else f"rates are counts: the {total:,} requests span no time; --duration makes them per second"
+        else f"rates are counts: the {log.requests:,} requests span no time; --duration makes them per second"
     )
-    frame = counts.frame(seconds or 1.0)
-    in_bytes = "size" in frame and any(tally.in_bytes for tally in tallies)
-    frame.attrs.update(notes=tuple(notes), units={"size": BYTES} if in_bytes else {}, source="the log")
+    catalogue = log.catalogue
+    node, item = catalogue.pairs
+    order = _most_requested_first(count[: len(node)], node * len(catalogue.size) + item)
+    node, item, count = node[order], item[order], count[order]
+    names = {"item": catalogue.items.take(item), "node": pa.array(catalogue.nodes, pa.large_string()).take(node)}
+    table: dict[str, Any] = {column: cells.to_pandas() for column, cells in names.items()}
+    table["rate"] = count / (seconds or 1.0)
+    if not np.isnan(catalogue.size).all():
+        size, unsized = catalogue.size[item], unsized[order]
+        mean = (sent[order] + np.where(unsized > 0, unsized * size, 0.0)) / count
+        table["size"] = size
+        if (differs := ~np.isnan(mean) & ~(np.abs(mean - size) <= 1e-12 * size)).any():
+            table["sent"] = np.where(differs, mean, size)
+    frame = pd.DataFrame(table, copy=False)
+    units = {name: BYTES for name in ("size", "sent") if name in frame and log.in_bytes}
+    frame.attrs.update(notes=tuple(notes), units=units | ({"rate": RATE} if seconds else {}), source="the log")
     return frame
 
 
-class _Counts:
-    def __init__(self) -> None:
-        self.nodes: dict[str, int] = defaultdict(count().__next__)
-        self.items: dict[str, int] = defaultdict(count().__next__)
-        self.keys = self.counts = np.zeros(0, dtype=np.int64)
-        self.waiting: list[Ints] = []
-        self.size = np.zeros(0)
-        self.first, self.last, self.untimed = math.inf, -math.inf, False
-
-    def add(self, chunk: Chunk) -> None:
-        node, item = _codes(self.nodes, chunk.node), _codes(self.items, chunk.item)
-        self.waiting.append(pair_key(node, item, ITEMS))
-        if sum(map(len, self.waiting)) > max(MERGE_AT, len(self.keys)):
-            self._merge()
-        if len(self.size) < len(self.items):
-            self.size = np.append(self.size, np.full(len(self.items), np.nan))
-        np.fmax.at(self.size, item, chunk.size)
-        if np.isnan(chunk.time[0]):
-            self.untimed = True
-        else:
-            self.first, self.last = min(self.first, chunk.time.min()), max(self.last, chunk.time.max())
-
-    def span(self) -> float:
-        if self.untimed and self.first <= self.last:
-            raise InputError("some logs have times and some have none; give their common --duration")
-        return 0.0 if self.untimed else float(self.last) - float(self.first)
-
-    def frame(self, seconds: float) -> pd.DataFrame:
-        self._merge()
-        order = np.argsort(-self.counts, kind="stable")
-        node, item = np.divmod(self.keys[order], ITEMS)
-        frame = pd.DataFrame(
-            {
-                "item": np.array(list(self.items), dtype=object)[item],
-                "node": np.array(list(self.nodes), dtype=object)[node],
-                "rate": self.counts[order] / seconds,
-            }
-        )
-        if not np.isnan(self.size).all():
-            frame["size"] = self.size[item]
-        return frame
-
-    def _merge(self) -> None:
-        keys, position = np.unique(np.concatenate([self.keys, *self.waiting]), return_inverse=True)
-        counts = np.bincount(position[len(self.keys) :], minlength=len(keys))
-        counts[position[: len(self.keys)]] += self.counts
-        self.keys, self.counts, self.waiting = keys, counts, []
-
-
-def _codes(known: dict[str, int], names: np.ndarray) -> Ints:
-    return np.fromiter(map(known.__getitem__, names.tolist()), np.int64, len(names))
+def _most_requested_first(count: np.ndarray, key: np.ndarray) -> np.ndarray:
+    """Ties go by `key`. One sort of one number is several times faster than a sort by two."""
+    rank, keys = (count.max() - count).astype(np.int64), int(key.max()) + 1
+    return np.argsort(rank * keys + key) if int(rank.max() + 1) * keys < 2**63 else np.lexsort((key, rank))

@@ -1,16 +1,22 @@
 """Timestamps as seconds."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache
 from itertools import compress
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from cacheopt.arrays import Floats
+from cacheopt.arrays import Bools, Floats
 from cacheopt.errors import InputError
-from cacheopt.io.numbers import parse_number
+from cacheopt.io.logs.chunk import Tally
+from cacheopt.io.logs.splitting import as_text, is_number
+from cacheopt.io.numbers import parse_number, unit_for
+from cacheopt.io.units import NO_UNIT, Unit
 
 _MONTHS = {
     name: n
@@ -23,7 +29,7 @@ _UNAMBIGUOUS = (
     "ISO8601",
     *(
         day + hour
-        for day in ("%d.%m.%Y", "%d %b %Y", "%d-%b-%Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
+        for day in ("%d.%m.%Y", "%Y/%m/%d", "%d %b %Y", "%d-%b-%Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
         for hour in (" %H:%M:%S", " %H:%M", "")
     ),
     "%H:%M:%S",
@@ -31,30 +37,102 @@ _UNAMBIGUOUS = (
 )
 _DATED = re.compile(r":|\d-|[A-Za-z]{3}|\..*\.")
 _WIDTH, _WITHIN_HOUR = 26, [15, 16, 18, 19]
+_OF_DAY = re.compile(r"\s*\d\d?:\d\d")
+_ISO = tuple(pa.timestamp(unit, zone) for unit in ("us", "ns") for zone in ("UTC", None))
+_COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S", 17: "%Y%m%d%H%M%S%f"}
+_CENTURY = re.compile(r"199|20[0-4]")
+_TICKS_FROM = (11_644_473_600, 62_135_596_800)  # seconds before 1970: FILETIME, and .NET
+SPREADSHEET_DAYS = (36_526, 54_789)  # the years 2000 to 2050
 _EPOCH = pd.Timestamp(0, tz="UTC")
 
 
-def parse_times(texts: list[object], time_format: str | None, unit: float | None) -> Floats:
-    """NaN where unreadable. `unit` is the seconds in one step of a plain number, if the header says."""
-    if time_format is not None:
-        try:
-            return _dates(texts, time_format)
-        except (ValueError, re.error) as error:
-            raise InputError(f"--time-format {time_format!r} is not valid: {error}") from None
-    try:
-        return _from_numbers(np.array(texts, dtype=float), unit)
-    except ValueError:
-        pass
-    words = np.array([str(text).strip() for text in texts], dtype=object)
-    seconds = np.full(len(words), np.nan)
-    dated = np.array([bool(_DATED.search(word)) for word in words], dtype=bool)
-    seconds[~dated] = _from_numbers(np.array([_number(word) for word in words[~dated]]), unit)
-    if dated.any() and "/" in words[dated][0]:
-        seconds[dated] = common_times(words[dated].tolist())
-    for pattern in _UNAMBIGUOUS:
-        if (left := dated & np.isnan(seconds)).any():
-            seconds[left] = _dates(words[left].tolist(), pattern)
-    return seconds
+class TimeReader:
+    """One file's times. The first of them settle the unit of plain numbers, unless an option or the header has."""
+
+    def __init__(self, time_format: str | None, unit: Unit) -> None:
+        named = unit_for("time", time_format) if time_format else None
+        self.pattern, unit = None if named else time_format, named or unit
+        self.per_second = None if unit == NO_UNIT else float(1000 / unit.factor)
+        self.epoch = 0  # the seconds before 1970 at which their count begins
+        self.digits = 0  # of a date and time written as one number
+
+    def read(self, cells: pa.Array, date: pa.Array | None, kept: Bools, tally: Tally) -> Floats:
+        """NaN where unreadable."""
+        if pa.types.is_timestamp(cells.type):
+            return _seconds(cells)
+        if is_number(cells) and self.pattern is None:
+            return self._from_numbers(cells.to_numpy(zero_copy_only=False).astype(float), kept, tally)
+        cells = as_text(cells)
+        if _OF_DAY.match(first := cells[int(kept.argmax())].as_py()):
+            if date is None:
+                tally.assume("the times have no date, so all are of one day; see --column date=")
+            elif self.pattern is None or "%d" in self.pattern:
+                cells, first = pc.binary_join_element_wise(as_text(date), cells, " "), "0000-"
+        if self.pattern is None:
+            # Arrow reads a column only if every cell is alike. Those of lines left out may be anything.
+            alike = cells if kept.all() else pc.if_else(pa.array(kept), cells, cells[int(kept.argmax())])
+            for kind in _ISO if first[4:5] == "-" else () if _DATED.search(first) else (pa.float64(),):
+                with suppress(pa.ArrowInvalid):
+                    return self.read(alike.cast(kind), None, kept, tally)
+        distinct = cells.dictionary_encode()
+        return self._from_texts(distinct.dictionary.to_pylist(), tally)[distinct.indices.to_numpy()]
+
+    def _from_texts(self, texts: list[str], tally: Tally) -> Floats:
+        if self.pattern is not None:
+            try:
+                return _dates(texts, self.pattern)
+            except (ValueError, re.error) as error:
+                raise InputError(f"--time-format {self.pattern!r} is not valid: {error}") from None
+        words = np.array([text.strip() for text in texts], dtype=object)
+        seconds = np.full(len(words), np.nan)
+        dated = np.array([bool(_DATED.search(word)) for word in words], dtype=bool)
+        numbers = np.array([_number(word) for word in words[~dated]])
+        seconds[~dated] = self._from_numbers(numbers, np.isfinite(numbers), tally)
+        if dated.any() and any("/" in word for word in words[dated][:2]):
+            seconds[dated] = common_times(words[dated].tolist())
+        for pattern in _UNAMBIGUOUS:
+            if (left := dated & np.isnan(seconds)).any():
+                seconds[left] = _dates(words[left].tolist(), pattern)
+        return seconds
+
+    def _from_numbers(self, values: Floats, kept: Bools, tally: Tally) -> Floats:
+        if not (finite := np.isfinite(values)).all():
+            values = np.where(finite, values, np.nan)
+        if self.per_second is None and not self.digits and (kept & finite).any():
+            self._settle(values[kept & finite], tally)
+        if not self.digits:
+            return values / (self.per_second or 1.0) - self.epoch
+        distinct, of_row = np.unique(values, return_inverse=True)
+        return _dates([f"{value:.0f}" for value in distinct], _COMPACT[self.digits])[of_row]
+
+    def _settle(self, values: Floats, tally: Tally) -> None:
+        typical = float(np.median(values))
+        some = [f"{value:.0f}" for value in values[:: len(values) // 50 + 1]]
+        digits = len(f"{typical:.0f}")
+        if (
+            digits in _COMPACT
+            and _CENTURY.match(f"{typical:.0f}")
+            and not np.isnan(_dates(some, _COMPACT[digits])).any()
+        ):
+            if digits > 10:
+                self.digits = digits
+                return
+            tally.assume(f"the times are read as seconds; if they are dates, give --time-format {_COMPACT[digits]}")
+        if epochs := [epoch for epoch in _TICKS_FROM if 5e8 < typical / 1e7 - epoch < 2.8e9]:  # 1985 to 2058
+            self.per_second, self.epoch = 1e7, epochs[0]
+            tally.assume("the times are read as Windows' ticks of 100 ns; if wrong, give --time-format ns")
+        else:  # as seconds these would lie thousands of years ahead: they are Unix time in ms, µs or ns
+            self.per_second = 1e9 if typical > 1e17 else 1e6 if typical > 1e14 else 1e3 if typical > 1e11 else 1.0
+        if ((values > SPREADSHEET_DAYS[0]) & (values < SPREADSHEET_DAYS[1])).all():
+            tally.assume(
+                f"times such as {values[0]:g} are read as seconds; "
+                "if they are a spreadsheet's dates, give --time-format days"
+            )
+
+
+def _seconds(stamps: pa.Array) -> Floats:
+    ticks = stamps.view(pa.int64()).to_numpy(zero_copy_only=False)
+    return ticks / {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}[stamps.type.unit]
 
 
 def common_times(texts: list[str]) -> Floats:
@@ -105,15 +183,7 @@ def _number(text: str) -> float:
         return number.value(",") if number and not number.unit else np.nan
 
 
-def _from_numbers(values: Floats, unit: float | None) -> Floats:
-    values = np.where(np.isfinite(values), values, np.nan)
-    if unit is not None:
-        return values * unit
-    # As seconds these would lie thousands of years ahead: they are Unix time in ms, µs or ns.
-    return values / np.select([values > 1e17, values > 1e14, values > 1e11], [1e9, 1e6, 1e3], 1.0)
-
-
-def _dates(texts: list[object], pattern: str) -> Floats:
-    words = pd.Series([str(text).strip() for text in texts], dtype=object)
+def _dates(texts: list[str], pattern: str) -> Floats:
+    words = pd.Series([text.strip() for text in texts], dtype=object)
     moments = pd.to_datetime(words, format=pattern, utc=True, errors="coerce", cache=False)
     return (moments - _EPOCH.as_unit(moments.dt.unit)).dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)

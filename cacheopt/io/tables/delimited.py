@@ -30,10 +30,12 @@ def find_dialect(text: str, schema: Schema, reading: Reading) -> Dialect:
     """The delimiter under which one of the first rows looks most like the header."""
     declared = _SEP_LINE.match(text[:100])
     given = declared[1] if declared else reading.delimiter
+    if given == "::":
+        raise InputError("the delimiter :: is for logs; a table's is one character")
     head = list(islice(StringIO(text[: limits.LINE_BYTES], newline=""), limits.HEADER_ROWS))
 
     def attempt(delimiter: str) -> tuple[tuple[bool, int], int, Dialect]:
-        rows = _lenient_rows(head, delimiter)
+        rows = lenient_rows(head, delimiter)
         if declared and rows:
             rows[0] = []
         rank, at = best_row([row[: limits.SHEET_COLUMNS] for row in rows], schema, reading)
@@ -84,7 +86,7 @@ def text_lines(text: str, source: str) -> Iterator[str]:
     return chain.from_iterable(pieces())
 
 
-def _lenient_rows(lines: list[str], delimiter: str) -> list[list[str]]:
+def lenient_rows(lines: list[str], delimiter: str) -> list[list[str]]:
     rows: list[list[str]] = []
     try:
         rows.extend(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))

@@ -38,20 +38,20 @@ class Header:
 
 def header_rank(row: Row, schema: Schema, reading: Reading) -> tuple[bool, int]:
     """How much a row looks like the header: (it has every required column, how many columns it has)."""
-    cells = _texts(row)
+    cells = cell_texts(row)
     found = [column for column in schema.columns if _candidates(column, cells, schema, reading)]
     return set(schema.required) <= set(found), len(found)
 
 
 def best_row(rows: Sequence[Row], schema: Schema, reading: Reading) -> tuple[tuple[bool, int], int]:
     """(rank, position) of the first row that looks most like the header."""
-    ranks = [(header_rank(row, schema, reading), any(_texts(row)), -at) for at, row in enumerate(rows)]
+    ranks = [(header_rank(row, schema, reading), any(cell_texts(row)), -at) for at, row in enumerate(rows)]
     rank, _, at = max(ranks, default=((False, 0), False, 0))
     return rank, -at
 
 
 def read_header(row: Row, at: int, schema: Schema, reading: Reading, source: str) -> Header:
-    header = Header(at, _texts(row))
+    header = Header(at, cell_texts(row))
     faults = []
     # A header that the user names is nobody else's synonym.
     for column in sorted(schema.columns, key=lambda name: name not in reading.columns):
@@ -93,7 +93,7 @@ def unambiguous(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     `Cost` beside `cost` is renamed, and `bandwidth` gets a blank `capacity` beside it.
     """
     further = [name for name in frame.columns if name not in schema.columns]
-    twins = [name for name in further if any(split_header(name, own)[0] == _key(own) for own in schema.columns)]
+    twins = [name for name in further if any(split_header(name, own)[0] == header_key(own) for own in schema.columns)]
     frame = frame.rename(columns={name: f"{name} attribute" for name in twins})
     claimed = [own for own in schema.optional if _candidates(own, list(frame.columns), schema, Reading())]
     return frame.assign(**{own: float("nan") for own in claimed if own not in frame})
@@ -103,12 +103,12 @@ def unambiguous(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
 def split_header(cell: str, column: str) -> tuple[str, str]:
     """(name, remark) of a header such as `Cache (GB)` or `capacity_gbps`."""
     if match := _BRACKETED.fullmatch(cell):
-        return _key(match[1]), match[2]
+        return header_key(match[1]), match[2]
     if column in KINDS:
         for gap in _SUFFIXED.finditer(cell):
             if cell[gap.end() :] and unit_for(column, cell[gap.end() :]):
-                return _key(cell[: gap.start()]), cell[gap.end() :]
-    return _key(cell), ""
+                return header_key(cell[: gap.start()]), cell[gap.end() :]
+    return header_key(cell), ""
 
 
 def _candidates(column: str, cells: list[str], schema: Schema, reading: Reading) -> list[int]:
@@ -119,7 +119,7 @@ def _candidates(column: str, cells: list[str], schema: Schema, reading: Reading)
         if loose or not chosen:
             return exact or loose
     keys = {at: split_header(cell, column)[0] for at, cell in enumerate(cells) if cell}
-    own, others = _key(column), set(map(_key, schema.other_headers(column)))
+    own, others = header_key(column), set(map(header_key, schema.other_headers(column)))
     return [at for at, key in keys.items() if key == own] or [at for at, key in keys.items() if key in others]
 
 
@@ -128,7 +128,7 @@ def _take(header: Header, column: str, at: int, reading: Reading, source: str) -
     name, remark = split_header(cell, column)
     header.position[column] = at
     chosen = reading.columns.get(column, "").strip().casefold() == cell.casefold()
-    if name != _key(column) and not chosen:
+    if name != header_key(column) and not chosen:
         header.notes.append(f"{source}: column {cell!r} is read as {column}")
     if unit := unit_for(column, remark or ("B" if name == "bytes" else "")):
         header.units[column] = unit
@@ -143,10 +143,12 @@ def _note_misspelt(header: Header, schema: Schema, reading: Reading, source: str
             header.notes.append(f"{source}: there is no column {chosen!r} to read as {column}")
         if column in header.position or chosen == "":
             continue
-        others = [_key(name) for name in schema.other_headers(column)]
+        others = [header_key(name) for name in schema.other_headers(column)]
         for cell in header.ignored:
             key = split_header(cell, column)[0]
-            near = get_close_matches(key, [_key(column)], cutoff=0.7) or get_close_matches(key, others, cutoff=0.85)
+            near = get_close_matches(key, [header_key(column)], cutoff=0.7) or get_close_matches(
+                key, others, cutoff=0.85
+            )
             if near or column in re.split(r"[\W_]+", cell.casefold()):
                 header.notes.append(
                     f"{source}: column {cell!r} is ignored (did you mean {column!r}?); "
@@ -165,10 +167,10 @@ def _listed(cells: list[str]) -> str:
     return ", ".join(named[:12]) + (", …" if len(named) > 12 else "") or "nothing"
 
 
-def _texts(row: Row) -> list[str]:
+def cell_texts(row: Row) -> list[str]:
     return [unicodedata.normalize("NFKC", str(cell)[:LONGEST]).strip() for cell in row]
 
 
 @lru_cache(maxsize=1024)
-def _key(text: str) -> str:
+def header_key(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.casefold())

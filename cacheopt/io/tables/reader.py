@@ -1,6 +1,6 @@
 """From a file or a sheet to a Table."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
@@ -19,7 +19,7 @@ from cacheopt.io.reading import Reading
 from cacheopt.io.schemas import SCHEMAS, TEXT_COLUMNS, Schema
 from cacheopt.io.tables.cells import Cells, Column, gather
 from cacheopt.io.tables.delimited import data_rows, find_dialect
-from cacheopt.io.tables.header import Header, Row, best_row, read_header
+from cacheopt.io.tables.header import Header, best_row, read_header
 from cacheopt.io.tables.numeric import NumberColumns
 from cacheopt.io.tables.workbook import Workbook, is_workbook, open_workbook
 from cacheopt.io.units import Unit
@@ -66,16 +66,13 @@ def text_table(text: str, source: str, schema: Schema, reading: Reading, notes: 
 
 def sheet_table(book: Workbook, sheet: str, schema: Schema, reading: Reading) -> Table:
     source = f"{book.path}, sheet {sheet}"
-    header, rows = sheet_rows(book, sheet, schema, reading)
-    return _table(gather(rows, header, source, None), header, source, None, schema, reading, [])
-
-
-def sheet_rows(book: Workbook, sheet: str, schema: Schema, reading: Reading) -> tuple[Header, Iterator[Row]]:
-    """The header, and the rows below it."""
     head = _head(book, sheet)
     _, at = best_row(head, schema, reading)
-    header = read_header(head[at] if head else [], at, schema, reading, f"{book.path}, sheet {sheet}")
-    return header, islice(book.rows(sheet), at + 1, None)
+    header, rows = (
+        read_header(head[at] if head else [], at, schema, reading, source),
+        islice(book.rows(sheet), at + 1, None),
+    )
+    return _table(gather(rows, header, source, None), header, source, None, schema, reading, [])
 
 
 def named_sheet(book: Workbook, name: str) -> str | None:

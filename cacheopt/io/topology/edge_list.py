@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 from cacheopt.errors import InputError
 from cacheopt.instance import Table
@@ -12,6 +13,8 @@ from cacheopt.io.reading import Reading
 from cacheopt.io.schemas import EDGES
 from cacheopt.io.tables.delimited import find_dialect, text_lines
 from cacheopt.io.tables.reader import text_table
+from cacheopt.io.topology import lookalikes
+from cacheopt.io.topology.published import PUBLISHED
 from cacheopt.io.topology.raw import Attributes, RawMap
 from cacheopt.io.units import BYTE_RATE, BYTES, DELAY, LENGTH, PER_BYTE, RATE
 
@@ -32,10 +35,25 @@ def read_edge_list(text: str, raw: RawMap, reading: Reading, likely: str | None)
     lines = dict(_content(text, raw.source))
     if not lines:
         raise InputError(f"{raw.source} has no links")
+    rows = [re.split(r"[\s,;|]+", line.strip(",;")) for line in lines.values()]
+    if not reading.delimiter:
+        lookalikes.refuse_matrix(rows, raw.source)
+    count_lines, listed = lookalikes.counted(rows)
+    if count_lines or lookalikes.is_header(rows):
+        raw.note(
+            f"line {min(lines)} is read as {'the counts of nodes or links' if count_lines else 'a header'}, not a link"
+        )
+        raw.nodes |= {row[0]: {} for row in rows[1 : 1 + listed]}  # Inet's coordinates are those of a drawing
+        lines = dict(islice(lines.items(), 1 + listed, None))
+    if not lines:
+        return
     edges = _split(lines, raw.source, reading.delimiter, likely)
     *others, last = (len(attributes) for _, _, attributes in edges)
     if others and last < min(others) and not text.endswith("\n"):
         raise InputError(f"{raw.source}, line {max(lines)}: the file ends in mid-line, so it looks cut short")
+    if not reading.delimiter:
+        plain = [[source, target, *map(str, attributes.values())] for source, target, attributes in edges]
+        lookalikes.refuse_lookalike(plain, raw.source)
     for number, (source, target, attributes) in zip(lines, edges, strict=True):
         _add(raw, source, target, attributes, f"line {number}")
 
@@ -84,7 +102,8 @@ def _split(lines: dict[int, str], source: str, given: str | None, likely: str | 
     if not fitting:
         raise InputError(
             f"{source}, line {reached}: {lines[reached][:60]!r} is not `source target [cost [capacity]]`; "
-            "a map is such a list, a table with source and target (see --column), GraphML, GML or JSON"
+            "a map is such a list, a table with source and target (see --column), GraphML, GML, JSON, DOT, Inet, "
+            + ", ".join(PUBLISHED)
         )
     chosen = next((delimiter for delimiter in ("\t", likely) if delimiter in fitting), None)
     if chosen is None and any(edges != next(iter(fitting.values())) for edges in fitting.values()):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from cacheopt.errors import InputError
 from cacheopt.instance.table import ROWS_SHOWN
 from cacheopt.io import limits
+from cacheopt.io.numbers import quantity
 from cacheopt.io.schemas import SCHEMAS
 
 Attributes = dict[str, Any]
@@ -25,6 +26,7 @@ class RawMap:
     notes: list[str]
     nodes: dict[str, Attributes] = field(default_factory=dict)  # by id
     links: list[RawLink] = field(default_factory=list)
+    traffic: list[tuple[str, str, float, str]] = field(default_factory=list)  # from, to, how much, where it is stated
 
     def add_node(self, id_: str | None, attributes: Attributes, where: str) -> None:
         if id_ is None or id_ in self.nodes:
@@ -38,6 +40,10 @@ class RawMap:
         if not source or not target:
             raise InputError(f"{self.source}, {where}: a link has no {'target' if source else 'source'}")
         self.links.append(RawLink(source, target, directed, attributes, where))
+
+    def add_traffic(self, source: str, target: str, amount: str, where: str) -> None:
+        value, _ = quantity("rate", amount, f"{self.source}, {where}: the demand", ".")
+        self.traffic.append((source, target, value, where))
 
     def require_within_limits(self, elements: int, depth: int = 0) -> None:
         if depth > limits.NESTING:

@@ -1,28 +1,35 @@
 """From a map file of any format to a networkx graph."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cacheopt.errors import InputError
 from cacheopt.io import limits
 from cacheopt.io.encoding import read_text
 from cacheopt.io.reading import Reading
 from cacheopt.io.schemas import EDGES
 from cacheopt.io.tables import load_table
 from cacheopt.io.tables.workbook import is_workbook
+from cacheopt.io.topology import dot
 from cacheopt.io.topology.edge_list import add_table, read_edge_list
 from cacheopt.io.topology.gml import read_gml
 from cacheopt.io.topology.links import drop_loops, merge_links
+from cacheopt.io.topology.lookalikes import refuse_other_formats
 from cacheopt.io.topology.measures import amounts, link_capacities, link_costs
 from cacheopt.io.topology.node_link import read_node_link
 from cacheopt.io.topology.nodes import node_names, node_positions
+from cacheopt.io.topology.published import PUBLISHED
 from cacheopt.io.topology.raw import RawMap, further_attributes
 
 if TYPE_CHECKING:
     import networkx as nx
 
 _GML = re.compile(r"^[ \t]*graph\s{0,9}\[", re.MULTILINE | re.IGNORECASE)
+_COMMENT = re.compile(r"^[ \t]*#.*\n", re.MULTILINE)
+_PACKED = re.compile(r"\.(gz|zst|bz2|xz)$")
 _LIKELY_DELIMITER = {".intra": " ", ".csv": ","}
 
 
@@ -31,14 +38,16 @@ def read_topology(
     *,
     cost: str = "auto",
     capacity: str = "auto",
+    traffic: str | Path | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> "nx.Graph":
-    """A GraphML, GML, Rocketfuel, edge-list or node-link JSON map as a graph for `Instance.from_graph`.
+    """A map in any of the formats that docs/importing.md lists, as a graph for `Instance.from_graph`.
 
     `cost` is "hops", "distance" or a link attribute; `capacity` is "none" or a link attribute.
+    `traffic` is a file with a traffic matrix, perhaps the map's own, which then weights demand that is drawn on it.
     The graph is directed only if some link differs by direction. `graph.graph["notes"]` says what
     was assumed or dropped.
     """
@@ -69,7 +78,11 @@ def read_topology(
         raw.note(f"{len(parts):,} parts are not connected to each other; the largest has {parts[0]:,} nodes")
     units = {"cost": cost_unit, "capacity": capacity_unit, "cache": cache_unit}
     units = {name: unit for name, unit in units.items() if unit}
-    graph.graph.update(name=Path(path.name.removesuffix(".gz")).stem, notes=tuple(raw.notes), units=units)
+    if traffic is not None:
+        graph.graph["traffic"] = _traffic(_read_raw(Path(traffic), reading), names)
+    elif raw.traffic:
+        raw.note("its traffic matrix is not used; with --traffic FILE it weights drawn demand")
+    graph.graph.update(name=Path(_PACKED.sub("", path.name)).stem, notes=tuple(raw.notes), units=units)
     return graph
 
 
@@ -80,15 +93,38 @@ def _read_raw(path: Path, reading: Reading) -> RawMap:
         return raw
     text = read_text(path, reading.encoding, limits.TOPOLOGY_BYTES, raw.notes)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    suffix, start = Path(path.name.lower().removesuffix(".gz")).suffix, text.lstrip()[:1]
-    if start == "<" or suffix in (".graphml", ".xml"):
-        from cacheopt.io.topology.graphml import read_graphml
-
-        read_graphml(text, raw)
-    elif start == "{" or suffix == ".json":
+    suffix = Path(_PACKED.sub("", path.name.lower())).suffix
+    start = _COMMENT.sub("", text[: limits.MB]).strip() + "\n"
+    published = next((read for sign, read in PUBLISHED.values() if re.match(sign, start)), None)
+    if published is not None:
+        published(text, raw)
+    elif start[0] == "{" or suffix == ".json":
         read_node_link(text, raw)
+    elif dot.SIGN.match(text):
+        dot.read_dot(text, raw)
     elif suffix == ".gml" or _GML.search(text, 0, limits.MB):
         read_gml(text, raw)
     else:
-        read_edge_list(text, raw, reading, _LIKELY_DELIMITER.get(suffix))
+        is_xml = start[0] == "<" or suffix in (".graphml", ".xml")
+        if not reading.delimiter and "<graphml" not in start:
+            refuse_other_formats(start[:20_000], raw.source)
+        if is_xml:
+            from cacheopt.io.topology.xml_maps import read_xml
+
+            read_xml(text, raw)
+        else:
+            read_edge_list(text, raw, reading, _LIKELY_DELIMITER.get(suffix))
     return raw
+
+
+def _traffic(matrix: RawMap, names: dict[str, str]) -> dict[tuple[str, str], float]:
+    """By the names of source and target. `names` has those of the map's ids."""
+    known, traffic = {name: name for name in names.values()} | names, defaultdict[tuple[str, str], float](float)
+    for source, target, amount, where in matrix.traffic:
+        if lacking := [end for end in (source, target) if end not in known]:
+            raise InputError(f"{matrix.source}, {where}: the node {lacking[0]!r} is not on the map")
+        if source != target and amount > 0:
+            traffic[known[source], known[target]] += amount
+    if not traffic:
+        raise InputError(f"{matrix.source} holds no traffic matrix; SNDlib's and REPETITA's are read")
+    return dict(traffic)

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cacheopt.report.pictures import canvas
-from cacheopt.report.text import column_name, number, percent, shortened, spell
+from cacheopt.report.text import amount, column_name, percent, shortened, spell
 
 
 def plot_methods(table: pd.DataFrame, column: str | None = None, *, ax: Axes | None = None) -> Figure:
@@ -22,15 +22,17 @@ def plot_methods(table: pd.DataFrame, column: str | None = None, *, ax: Axes | N
     ax = canvas.axes_or_new(ax, 1.1 + 0.34 * min(len(methods), 60))
     bound = {"objective": table["bound"].max() if one_case else np.nan, "gap": 0, "absolute_gap": 0, "ratio": 1}
     goal = bound.get(column, np.nan)
+    unit = table.attrs.get("units", {}).get(column)
     remarks = [
-        _draw_method(ax, line, table[table["method"] == method], column, goal) for line, method in enumerate(methods)
+        _draw_method(ax, line, table[table["method"] == method], column, goal, unit)
+        for line, method in enumerate(methods)
     ]
     if np.isfinite(goal):
         ax.axvline(goal, color=canvas.INK, lw=1.2, ls="--", zorder=2)
-        words = f"bound {number(goal)}" if column == "objective" else "bound"
+        words = f"bound {amount(goal, unit)}" if column == "objective" else "bound"
         ax.text(goal, 1.01, words, transform=ax.get_xaxis_transform(), ha="center", va="bottom", fontsize=9)
     canvas.style(ax, grid="x")
-    canvas.number_ticks(ax.xaxis, column)
+    canvas.number_ticks(ax.xaxis, column, unit)
     ax.set_yticks(range(len(methods)), [shortened(method, 44) for method in methods])
     ax.set_ylim(len(methods) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
@@ -42,7 +44,7 @@ def plot_methods(table: pd.DataFrame, column: str | None = None, *, ax: Axes | N
     return canvas.finished(ax)
 
 
-def _draw_method(ax: Axes, line: int, rows: pd.DataFrame, column: str, goal: float) -> str:
+def _draw_method(ax: Axes, line: int, rows: pd.DataFrame, column: str, goal: float, unit: str | None) -> str:
     """Returns the remark to put beside it."""
     values, colour = rows[column].dropna().to_numpy(float), canvas.colour(line)
     if not len(values):
@@ -50,7 +52,7 @@ def _draw_method(ax: Axes, line: int, rows: pd.DataFrame, column: str, goal: flo
     mean = float(values.mean())
     if np.isfinite(goal):
         ax.plot([goal, mean], [line, line], color=colour, lw=5, alpha=0.25, solid_capstyle="butt")
-    spelt = spell(column, mean)
+    spelt = amount(mean, unit, 4) if unit else spell(column, mean)
     if len(rows) == 1:
         ax.plot(values, [line], "o", color=colour, ms=8, zorder=3)
         return f"{spelt}   gap {percent(rows['gap'].iloc[0])}" if column == "objective" else spelt

@@ -1,44 +1,72 @@
 """Find the instance's requests for what a log asks, and add those that it lacks."""
 
-import numpy as np
-import pandas as pd
+from dataclasses import replace
+from typing import NamedTuple
 
-from cacheopt.arrays import Floats, Ints, find, pair_key
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cacheopt.arrays import Floats, Ints, pair_key
 from cacheopt.errors import InputError, suggestion
+from cacheopt.evaluation.packing import equal_sizes
 from cacheopt.instance import Instance
+from cacheopt.instance.attributes import padded
+from cacheopt.instance.routes import cheapest_paths
 from cacheopt.io.assembly import spelt_alike
+from cacheopt.io.logs.numbering import Catalogue
 
 NAMES_SHOWN = 10
 
 
-def match(
-    net: Instance, pairs: list[tuple[str, str]], size: Floats, counts: Floats, notes: list[str]
-) -> tuple[Instance, Ints, Ints]:
-    """(the instance, the group of each of its rows, the group of each logged pair or −1).
+class Match(NamedTuple):
+    """A group is the rows that share a node and an item."""
 
-    A group is the rows that share a node and an item.
-    """
-    log = pd.DataFrame(pairs, columns=["site", "item"], dtype=object).assign(size=size[: len(pairs)], count=counts)
-    node = log["site"].map(_nodes(net, log["site"].unique().tolist(), notes)).to_numpy(dtype=np.int64)
-    log["node"] = net.node_names(node)
-    if not log["item"].isin(net.items).any():
-        raise InputError(f"none of the log's items, such as {pairs[0][1]!r}, is an item of {net.name!r}")
-    if (lacking := _groups(net, node, log["item"])[1] < 0).any():
-        net = _extended(net, log[lacking], notes)
-    return net, *_groups(net, node, log["item"])
+    net: Instance
+    of_row: Ints  # the group of each
+    of_pair: Ints  # that of each logged pair; −1 if it is left out
+    sized: bool  # the log's sizes are in the instance's unit
 
 
-def _groups(net: Instance, node: Ints, names: pd.Series) -> tuple[Ints, Ints]:
-    item = np.array([net.item_index.get(name, -1) for name in names])
-    keys, of_row = np.unique(pair_key(net.request_node, net.request_item, len(net.items)), return_inverse=True)
-    return of_row, np.where(item < 0, -1, find(keys, pair_key(node, item, len(net.items))))
+def match(net: Instance, logged: Catalogue, counts: Floats, notes: list[str]) -> Match:
+    site, name = logged.pairs
+    nodes, names = _nodes(net, logged.nodes, notes), logged.items
+    ours = pa.array([item.encode(errors="replace") for item in net.items], pa.binary()).view(pa.string())
+    number = pc.index_in(names, ours.cast(names.type)).fill_null(-1).to_numpy().copy()
+    if (new := number < 0).all():
+        raise InputError(f"none of the log's items, such as {names[0].as_py()!r}, is an item of {net.name!r}")
+    sized = _same_unit(net, logged.size[~new], net.item_size[number[~new]])
+    if new.any():
+        facts = f"{counts[new[name]].sum():,.0f} logged requests for {new.sum():,} items that the instance lacks"
+        if len(net.server_node) != len(np.unique(net.server_node)) * len(net.items) or not len(net.server_node):
+            notes.append(f"{facts} are left out, as their servers are unknown")
+        else:
+            notes.append(f"{facts} are served like the other items")
+            number[new] = len(net.items) + np.arange(new.sum())
+            net = _with_items(net, names.filter(new).to_pylist(), logged.size[new], sized)
+    known = np.flatnonzero(number[name] >= 0)
+    node, item, rows = nodes[site[known]], number[name[known]], len(net.request_rate)
+    keys = pair_key(np.append(net.request_item, item), np.append(net.request_node, node), len(net.nodes))
+    group = pa.array(keys).dictionary_encode().indices.to_numpy()  # numbered as they first appear
+    first = np.flatnonzero(np.diff(np.maximum.accumulate(group), prepend=-1))
+    lacking, of_pair = first[first >= rows] - rows, np.full(len(name), -1)
+    of_pair[known] = group[rows:]
+    of_row = np.append(group[:rows], group[rows:][lacking])
+    return Match(_with_requests(net, node[lacking], item[lacking]), of_row, of_pair, sized)
 
 
-def _nodes(net: Instance, sites: list[str], notes: list[str]) -> dict[str, int]:
-    requesters = np.unique(net.request_node)
+def _same_unit(net: Instance, logged: Floats, ours: Floats) -> bool:
+    """Not so if the user has made all sizes alike, or counts them otherwise."""
+    stated = ~np.isnan(logged)
+    agree = stated.any() and 2 * (logged == ours).sum() >= stated.sum()
+    return bool(agree or ("size" in net.units and not equal_sizes(net)))
+
+
+def _nodes(net: Instance, sites: list[str], notes: list[str]) -> Ints:
+    requesters = np.flatnonzero(np.bincount(net.request_node))
     if len(sites) == len(requesters) == 1 and sites[0] not in net.node_index:
         notes.append(f"the log's requests are made at {net.nodes[requesters[0]]!r}, the only node with any")
-        return {sites[0]: int(requesters[0])}
+        return requesters
     alike = spelt_alike(sites, list(net.nodes))
     notes += [f"the log's site {site!r} is taken to be the node {node!r}" for site, node in alike.items()]
     found = {site: net.node_index.get(alike.get(site, site), -1) for site in sites}
@@ -48,28 +76,43 @@ def _nodes(net: Instance, sites: list[str], notes: list[str]) -> dict[str, int]:
             "give it a node column, or name its node with --log NODE=FILE or log={node: file}"
             for site in unknown
         )
-    return found
+    return np.array(list(found.values()))
 
 
-def _extended(net: Instance, lacking: pd.DataFrame, notes: list[str]) -> Instance:
-    """New rows have rate 0 and the cheapest path. A new item needs servers, which are known if all items share them."""
-    tables, servers = net.tables(), np.unique(net.server_node)
-    new = ~lacking["item"].isin(net.items)
-    if new.any():
-        sizes = lacking[new].groupby("item", sort=False)["size"].max()
-        facts = f"{lacking['count'][new].sum():,.0f} logged requests for {len(sizes):,} items that the instance lacks"
-        if len(net.server_node) != len(servers) * len(net.items):
-            notes.append(f"{facts} are left out, as their servers are unknown")
-            lacking = lacking[~new]
-        else:
-            notes.append(f"{facts} are served like the other items")
-            alike = (net.item_size == net.item_size[0]).all()
-            size = np.full(len(sizes), net.item_size[0]) if alike else sizes.fillna(net.item_size.mean()).to_numpy()
-            rows = {"item": sizes.index.repeat(len(servers)), "size": size.repeat(len(servers))}
-            added = pd.DataFrame(rows).assign(server=np.tile(net.node_names(servers), len(sizes)))
-            tables["items"] = pd.concat([tables["items"].assign(size=net.item_size[net.server_item]), added])
-    if lacking.empty:
+def _with_items(net: Instance, names: list[str], logged: Floats, sized: bool) -> Instance:
+    """They have the servers that all items share."""
+    servers, usual = np.unique(net.server_node), net.item_size[0] if equal_sizes(net) else net.item_size.mean()
+    size = np.where(np.isnan(logged) | (equal_sizes(net) and not sized), usual, logged)
+    numbers = np.arange(len(names), dtype=np.int32) + len(net.items)
+    return replace(
+        net,
+        items=(*net.items, *names),
+        item_size=np.append(net.item_size, size),
+        server_item=np.append(net.server_item, numbers.repeat(len(servers))),
+        server_node=np.append(net.server_node, np.tile(servers, len(names))),
+        attributes={**net.attributes, "items": padded(net.columns("items"), len(names))},
+    )
+
+
+def _with_requests(net: Instance, node: Ints, item: Ints) -> Instance:
+    """They have rate 0 and the cheapest path."""
+    if not len(node):
         return net
-    requests = lacking[["item", "node"]].drop_duplicates().assign(rate=0.0, path="")
-    tables["requests"] = pd.concat([tables["requests"], requests])
-    return Instance.from_tables(**{kind: frame.reset_index(drop=True) for kind, frame in tables.items()}, name=net.name)
+    node, item = node.astype(np.int32), item.astype(np.int32)
+    served = np.ones(len(net.items), dtype=bool)
+    served[net.originless] = False
+    paths, reached = cheapest_paths(net, node, item) if served[item].all() else (net.paths, served[item])
+    if not reached.all():
+        at = int(reached.argmin())
+        raise InputError(
+            f"the log asks for {net.items[item[at]]!r} at {net.nodes[node[at]]!r}, which reaches no server"
+        )
+    return replace(
+        net,
+        request_item=np.append(net.request_item, item),
+        request_node=np.append(net.request_node, node),
+        request_rate=np.append(net.request_rate, np.zeros(len(node))),
+        request_sent=None if net.request_sent is None else np.append(net.request_sent, net.item_size[item]),
+        paths=net.paths.joined(paths),
+        attributes={**net.attributes, "requests": padded(net.columns("requests"), len(node))},
+    )

@@ -1,26 +1,27 @@
 """A recorded log as demand. One pass spools it to disk in sorted runs, which are merged as it is replayed."""
 
 import tempfile
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import count, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from cacheopt.arrays import Floats, sum_by
+from cacheopt.arrays import Floats, Ints, sum_by
 from cacheopt.errors import InputError
-from cacheopt.instance import Faults, Instance, Table
-from cacheopt.io.logs import Chunk, Tally, log_files, stream_log
-from cacheopt.io.reading import Reading
+from cacheopt.instance import Instance
+from cacheopt.io.logs import LogOptions
+from cacheopt.io.logs.log import Log
 from cacheopt.simulation.choice import Choice
 from cacheopt.simulation.demand.matching import match
 from cacheopt.simulation.demand.stream import CHUNK, Demand, Requests
 
-RECORD = np.dtype([("time", "f8"), ("pair", "i4")])
 STRIDE = 256  # one time in so many is kept in memory, to cut the merge into chunks
+COLUMNS = (np.float64, np.int32, np.float64)  # time, pair, sent
+Records = tuple[Floats, Ints, Floats]
 
 
 @dataclass
@@ -28,121 +29,101 @@ class _Run:
     first: int
     count: int
     source: int
-    marks: Floats  # every STRIDE-th time
 
 
 class Recorded(Demand):
     """`net` is the instance with a request for all that the log asks; time starts at the log's first request."""
 
-    def __init__(
-        self, net: Instance, log: Any, duration: float | None, reading: Reading, how: Mapping[str, Any]
-    ) -> None:
-        self.notes = []
+    def __init__(self, net: Instance, logs: Any, duration: float | None, options: LogOptions) -> None:
+        log = Log(logs, options)
         self.runs: list[_Run] = []
-        self.lengths: dict[int, int] = defaultdict(int)
-        self.pairs: dict[tuple[str, str], int] = defaultdict(count().__next__)
-        self.size = np.zeros(0)
-        self.earliest, self.latest, self.untimed = np.inf, -np.inf, False
-        with tempfile.TemporaryFile() as spool:
-            for source, chunk in self._chunks(log, reading, how):
-                spool.write(self._run(source, chunk).tobytes())
-            if not self.runs:
-                raise InputError(["the log has no requests", *self.notes])
-            spool.flush()
-            self.records = np.memmap(spool, dtype=RECORD, mode="r")
-        if self.untimed and self.earliest <= self.latest:
+        self.lengths: Counter[int] = Counter()
+        self._spool(log)
+        if log.untimed and log.spans:
             raise InputError("some logs have times and some have none, so they cannot be replayed together")
-        total = len(self.records)
-        span = 0.0 if self.untimed else self.latest - self.earliest
-        self.duration = duration or span or total / (float(net.request_rate.sum()) or 1.0)
-        self.whole = self.untimed or self.duration >= span
+        self.notes, self.untimed, self.earliest = log.notes(), log.untimed, log.first
+        self.count = log.requests
+        self.duration = duration or log.span or log.requests / (float(net.request_rate.sum()) or 1.0)
+        self.whole = self.untimed or self.duration >= log.span
         if self.untimed:
             self.notes.append(f"the log has no times, so its requests are spread evenly over {self.duration:,.10g}")
-        counts = np.zeros(len(self.pairs))
-        for run in self.runs:
-            times, pairs = self._read(run, 0, run.count)
-            np.add.at(counts, pairs[times < self.duration], 1.0)
-        self.net, of_row, self.group = match(net, list(self.pairs), self.size, counts, self.notes)
-        self.choice, known = Choice(of_row, self.net.request_rate), self.group >= 0
-        self.mean_rates = (
-            sum_by(self.group[known], counts[known], len(of_row))[of_row] * self.choice.share / self.duration
-        )
+        counts = np.zeros(len(log.catalogue.pairs[0]))
+        for times, pairs, _ in self._in_time_order() if not self.whole else [(None, self.columns[1], None)]:
+            np.add.at(counts, pairs if times is None else pairs[times < self.duration], 1.0)
+        self.net, of_row, self.group, self.sized = match(net, log.catalogue, counts, self.notes)
+        known = self.group >= 0
+        self.complete = bool(known.all())
+        asked, self.choice = sum_by(self.group[known], counts[known], len(of_row))[of_row], None
+        if len(of_row) > of_row.max() + 1:  # some rows share their node and item
+            self.choice = Choice(of_row, self.net.request_rate)
+        self.mean_rates = asked * (1.0 if self.choice is None else self.choice.share) / self.duration
+        self.item_size = self.net.item_size[self.net.request_item]
+        self.sized &= not np.isnan(log.catalogue.size).all()
+
+    def _spool(self, log: Log) -> None:
+        with ExitStack() as stack:
+            files, latest = [stack.enter_context(tempfile.TemporaryFile()) for _ in COLUMNS], np.inf
+            for source, pair, logged, sent in log:
+                time = np.arange(len(pair)) + float(self.lengths[source]) if logged is None else logged
+                columns: list[np.ndarray] = [time, pair, np.full(len(pair), np.nan) if sent is None else sent]
+                if (time[1:] < time[:-1]).any():
+                    order = np.argsort(time, kind="stable")
+                    columns = [column[order] for column in columns]
+                if not self.runs or self.runs[-1].source != source or columns[0][0] < latest:
+                    self.runs.append(_Run(self.lengths.total(), 0, source))
+                self.runs[-1].count += len(pair)
+                self.lengths[source] += len(pair)
+                latest = columns[0][-1]
+                for file, column, kind in zip(files, columns, COLUMNS, strict=True):
+                    file.write(np.ascontiguousarray(column, kind).data)
+            for file in files:
+                file.flush()
+            self.columns = [np.asarray(np.memmap(file, kind, "r")) for file, kind in zip(files, COLUMNS, strict=True)]
 
     def rates(self, time: float) -> Floats:
         return self.mean_rates
 
     def requests(self, rng: np.random.Generator) -> Iterator[Requests]:
-        marks = [self._clock(run, run.marks) for run in self.runs]
+        waiting = None
+        for times, pairs, sent in self._in_time_order():
+            if waiting is not None:
+                yield waiting._replace(through=times[0])
+            rows = self.group[pairs]
+            if not self.complete:
+                times, rows, sent = times[rows >= 0], rows[rows >= 0], sent[rows >= 0]
+            rows = rows if self.choice is None else self.choice.draw(rows, rng)
+            if self.sized and (unknown := np.isnan(sent)).any():
+                sent = np.where(unknown, self.item_size[rows], sent)
+            waiting = Requests(times, rows, np.inf, sent if self.sized else None)
+        yield from [waiting] if waiting else ()
+
+    def _in_time_order(self) -> Iterator[Records]:
+        """No chunk is empty. Requests of one instant keep the order of the files."""
+        if len(self.runs) == 1:
+            yield from (self._read(self.runs[0], low, low + CHUNK) for low in range(0, self.runs[0].count, CHUNK))
+            return
+        marks = [self._clock(run, self.columns[0][run.first : run.first + run.count : STRIDE]) for run in self.runs]
         cuts = np.unique(np.append(np.sort(np.concatenate(marks))[:: CHUNK // STRIDE], np.inf))
         taken, begins = [0] * len(self.runs), np.array([times[0] for times in marks])
         for _, cut in pairwise(cuts.tolist()):
             parts = []
             for k in np.flatnonzero(begins < cut).tolist():
-                run, low = self.runs[k], taken[k]
-                times, pairs = self._read(run, low, min(STRIDE * int(np.searchsorted(marks[k], cut)), run.count))
-                parts.append((times[times < cut], pairs[times < cut]))
-                taken[k] += len(parts[-1][0])
-                if taken[k] == run.count:
+                records = self._read(self.runs[k], taken[k], STRIDE * int(np.searchsorted(marks[k], cut)))
+                count = int(np.searchsorted(records[0], cut))
+                parts.append([column[:count] for column in records])
+                taken[k] += count
+                if taken[k] == self.runs[k].count:
                     begins[k] = np.inf
-            times, pairs = (np.concatenate(column) for column in zip(*parts, strict=True))
+            times, pairs, sent = (np.concatenate(column) for column in zip(*parts, strict=True))
             order = np.argsort(times, kind="stable")
-            order = order[self.group[pairs[order]] >= 0]
-            yield Requests(times[order], self.choice.draw(self.group[pairs[order]], rng), cut)
+            yield times[order], pairs[order], sent[order]
 
-    def _read(self, run: _Run, low: int, high: int) -> tuple[Floats, np.ndarray]:
-        records = np.asarray(self.records[run.first + low : run.first + high])
-        return self._clock(run, records["time"]), records["pair"]
+    def _read(self, run: _Run, low: int, high: int) -> Records:
+        times, pairs, sent = (column[run.first + low : run.first + min(high, run.count)] for column in self.columns)
+        return self._clock(run, times), pairs, sent
 
     def _clock(self, run: _Run, logged: Floats) -> Floats:
         """The simulation's times for logged ones, or for positions in a file without any."""
         if self.untimed:
             return (logged + 0.5) * (self.duration / self.lengths[run.source])
         return np.minimum(logged - self.earliest, np.nextafter(self.duration, 0) if self.whole else np.inf)
-
-    def _run(self, source: int, chunk: Chunk) -> np.ndarray:
-        records = np.empty(len(chunk.item), dtype=RECORD)
-        names = zip(chunk.node.tolist(), chunk.item.tolist(), strict=True)
-        records["pair"] = np.fromiter(map(self.pairs.__getitem__, names), np.int32, len(records))
-        if len(self.size) < len(self.pairs):
-            self.size = np.append(self.size, np.full(len(self.pairs), np.nan))
-        np.fmax.at(self.size, records["pair"], chunk.size)
-        if np.isnan(chunk.time[0]):
-            records["time"], self.untimed = self.lengths[source] + np.arange(len(records)), True
-        else:
-            records["time"] = chunk.time
-            self.earliest, self.latest = min(self.earliest, chunk.time.min()), max(self.latest, chunk.time.max())
-        records = records[np.argsort(records["time"], kind="stable")]
-        first = self.runs[-1].first + self.runs[-1].count if self.runs else 0
-        self.runs.append(_Run(first, len(records), source, records["time"][::STRIDE].copy()))
-        self.lengths[source] += len(records)
-        return records
-
-    def _chunks(self, log: Any, reading: Reading, how: Mapping[str, Any]) -> Iterator[tuple[int, Chunk]]:
-        if isinstance(log, pd.DataFrame):
-            if len(log):
-                yield 0, _from_frame(log)
-            return
-        files = log_files(log)
-        if len({file.path.resolve() for file in files}) < len(files):
-            raise InputError("a log is given twice; its requests would count twice")
-        for source, file in enumerate(files):
-            tally = Tally(str(file.path))
-            for chunk in stream_log(file, tally, reading=reading, **how):
-                yield source, chunk
-            self.notes += tally.notes()
-
-
-def _from_frame(frame: pd.DataFrame) -> Chunk:
-    if "time" in frame and frame["time"].dtype.kind == "M":
-        frame = frame.assign(time=(frame["time"] - frame["time"].min()).dt.total_seconds())
-    table, faults = Table.of(frame, "log"), Faults()
-    table.require(("item",), faults)
-    faults.raise_any()
-    chunk = Chunk(
-        table.numbers("time", faults, default=None if "time" in table else np.nan, signed=True),
-        table.text("node"),
-        table.names("item", faults),
-        table.numbers("size", faults, default=np.nan),
-    )
-    faults.raise_any()
-    return chunk

@@ -5,21 +5,21 @@ import numpy as np
 from cacheopt.arrays import Floats, Ints, sum_by
 from cacheopt.compiled import compiled
 from cacheopt.instance import Placement
-from cacheopt.simulation.caches import Caches, Served, Setting
+from cacheopt.simulation.caches import Caches, Served, Setting, Wrapping
 from cacheopt.simulation.flows import Flows
 from cacheopt.simulation.outcome import LOWEST
 
 
-class Deployment(Caches):
+class Deployment(Wrapping):
     """Runs `inner` in caches that start at nothing and grow by an item's mean size.
 
     `rule` is uniform (every node), min-cost (the node whose misses cost most) or budget (one for all).
     """
 
     def __init__(self, setting: Setting, inner: Caches, rule: str, period: float) -> None:
-        super().__init__(setting)
+        super().__init__(setting, inner)
         net = self.net
-        self.inner, self.rule, self.period, self.links, self.rent = inner, rule, period, setting.links, setting.rent
+        self.rule, self.period, self.links, self.rent = rule, period, setting.links, setting.rent
         self.size, self.unit = net.request_size, float(net.item_size.mean())
         self.capacity = np.zeros(len(net.nodes))
         self.carried, self.missed = np.zeros(len(net.link_cost)), np.zeros(len(net.link_cost))
@@ -53,12 +53,6 @@ class Deployment(Caches):
         self.capacity[where] += self.unit
         self.inner.resize(self.capacity.copy())
         self.carried[:], self.missed[:] = 0.0, 0.0
-
-    def content(self) -> Placement:
-        return self.inner.content()
-
-    def marginals(self) -> Placement:
-        return self.inner.marginals()
 
     def flows(self, placement: Placement, rate: Floats) -> Flows:
         return self.inner.flows(placement, rate)

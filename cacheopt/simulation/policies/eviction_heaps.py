@@ -1,4 +1,4 @@
-"""The kernel of LFU, random replacement and greedy path replication.
+"""The kernel of LFU, random replacement, Belady's rule and greedy path replication.
 
 Each node keeps its copies in a heap ordered by (score, stamp), and evicts the least. The rules differ
 only in how they set the two.
@@ -11,7 +11,8 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.compiled import compiled, inlined
 
-LFU, RANDOM, GREEDY, EXPLORING = range(4)
+# From REFUSING_LFU on, a newcomer has to outrank what it displaces.
+LFU, RANDOM, REFUSING_RANDOM, BELADY, REFUSING_LFU, PERFECT_LFU, GREEDY, EXPLORING = range(8)
 
 
 class Heaps(NamedTuple):
@@ -67,6 +68,7 @@ def replicate(
     one_copy: bool,
     beta: float,
     clock: int,
+    ahead: Ints,
     rng: np.random.Generator,
     crossed: Ints,
     hit: Bools,
@@ -74,6 +76,7 @@ def replicate(
 ) -> None:
     start, hop_node, hop_pair, hop_room = hops
     heap, base, length, where, score, stamp, size, used = heaps
+    passed = 0
     for j in range(len(rows)):
         low, high = start[rows[j]], start[rows[j] + 1]
         found = low
@@ -81,10 +84,16 @@ def replicate(
             found += 1
         crossed[j], hit[j] = found - low, found < high
 
-        if found < high and rule in (LFU, EXPLORING):
+        if rule == BELADY:
+            for hop in range(low, high):
+                node, pair = hop_node[hop], hop_pair[hop]
+                score[pair], passed = -ahead[passed], passed + 1
+                if where[pair] >= 0:
+                    _settle(heap, where, score, stamp, base[node], length[node], where[pair], pair)
+        elif found < high and rule in (LFU, REFUSING_LFU, PERFECT_LFU, EXPLORING):
             node, pair = hop_node[found], hop_pair[found]
             stamp[pair] = clock + j
-            if rule == LFU:
+            if rule != EXPLORING:
                 score[pair] += 1
             else:
                 weight, hop = hop_cost[found], found + 1
@@ -100,10 +109,16 @@ def replicate(
             if room < 0:
                 continue
             stamp[pair] = clock + j
-            score[pair] = _averaged(score[pair], weight, beta * times[j]) if rule >= GREEDY else 0.0
+            if rule >= GREEDY:
+                score[pair] = _averaged(score[pair], weight, beta * times[j])
+            elif rule != BELADY:
+                score[pair] = max(score[pair], 0.0) + 1 if rule == PERFECT_LFU else 0.0
+            rank = score[pair] + (0.5 if rule < GREEDY else 0.0)  # of equal counts, the older gives way
             first, held, before, out = base[node], length[node], used[node], 0
-            while used[node] > room and held and (rule < GREEDY or score[heap[first]] < score[pair]):
-                at = int(rng.random() * held) if rule == RANDOM else 0
+            while used[node] > room and held and (rule < REFUSING_LFU or score[heap[first]] < rank):
+                at = int(rng.random() * (held + (rule == REFUSING_RANDOM))) if rule in (RANDOM, REFUSING_RANDOM) else 0
+                if at == held:
+                    break
                 victim = heap[first + at]
                 evicted[out], where[victim] = victim, -1
                 held, out = held - 1, out + 1
@@ -113,7 +128,7 @@ def replicate(
             if used[node] <= room:
                 evicted[0], out = pair, 1
                 used[node] += size[pair]
-            else:  # greedy values the rest more than this item, so those that made way return
+            else:  # the newcomer is refused, so those that made way return
                 used[node] = before
             for k in range(out):
                 _settle(heap, where, score, stamp, first, held + k + 1, held + k, evicted[k])

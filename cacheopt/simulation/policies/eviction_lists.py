@@ -1,55 +1,200 @@
-"""The kernel of LRU and FIFO: each node keeps its copies in a linked list, and evicts the oldest."""
+"""The kernel of the policies that keep each node's copies in queues: LRU, FIFO, Clock, SIEVE, S3-FIFO and ARC.
+
+S3-FIFO is that of "FIFO Queues Are All You Need for Cache Eviction", with libCacheSim's settings. ARC is that of
+"ARC: A Self-Tuning, Low Overhead Replacement Cache", with lengths measured in size.
+"""
 
 from typing import NamedTuple
 
+import numpy as np
+
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.compiled import compiled
+from cacheopt.compiled import inlined, uncounted
+
+RULES = ("lru", "fifo", "clock", "sieve", "s3-fifo", "arc")
+LRU, FIFO, CLOCK, SIEVE, S3_FIFO, ARC = range(6)
+ALWAYS, ONE_DOWN, SECOND_REQUEST, BY_CHANCE = range(4)  # where a passing response is stored
+# A node's queues. Newcomers join the first; S3-FIFO's main and ARC's T2 are the second; ghosts hold no room.
+ABSENT, FIRST, SECOND, FIRST_GHOSTS, SECOND_GHOSTS = -1, 0, 1, 2, 3
+QUEUES = 4
+SMALL, GHOSTS, PROMOTED_AT, MOST_USES = 0.1, 0.9, 2, 3  # of S3-FIFO
+ENTRY = np.dtype(
+    [("older", "i4"), ("newer", "i4"), ("size", "f8"), ("queue", "i1"), ("uses", "i1"), ("seen", "?")], align=True
+)
 
 
 class Lists(NamedTuple):
-    """Rings of pairs. That of node v is closed by the place len(size) + v; `older` is −1 for a pair not held."""
+    """Queue q of node v is a ring of pairs, closed by the entry `rings + QUEUES × v + q`, whose size is their sum."""
 
-    older: Ints
-    newer: Ints
-    size: Floats  # of each pair
-    used: Floats  # at each node
+    entries: np.ndarray  # of ENTRY: one cache line serves a request
+    rings: int
+    capacity: Floats
+    hand: Ints  # of SIEVE at each node; −1 for the oldest
+    target: Floats  # ARC's p; for S3-FIFO, 1 once the node has evicted
 
 
-@compiled
+@inlined
+def _leave(entries: np.ndarray, ring: int, pair: int) -> None:
+    """Take a pair out of its queue. `ring` closes its node's first queue."""
+    entry, own = entries[pair], ring + entries[pair].queue
+    entries[entry.older].newer, entries[entry.newer].older = entry.newer, entry.older
+    entries[own].size = 0.0 if entries[own].newer == own else entries[own].size - entry.size
+    entry.queue = ABSENT
+
+
+@inlined
+def _join(entries: np.ndarray, ring: int, queue: int, pair: int) -> None:
+    entry, closing = entries[pair], entries[ring + queue]
+    entry.older, entry.newer, entry.queue = closing.older, ring + queue, queue
+    entries[closing.older].newer = pair
+    closing.older = pair
+    closing.size += entry.size
+
+
+@inlined
+def _move(entries: np.ndarray, ring: int, queue: int, pair: int) -> None:
+    _leave(entries, ring, pair)
+    _join(entries, ring, queue, pair)
+
+
+@inlined
+def _used(entries: np.ndarray, ring: int) -> float:
+    return entries[ring].size + entries[ring + SECOND].size
+
+
+@uncounted
+def _admit_to_one_queue(
+    entries: np.ndarray, hand: Ints, rule: int, ring: int, node: int, pair: int, room: float
+) -> None:
+    while entries[ring].size > room:
+        victim = hand[node] if rule == SIEVE and hand[node] >= 0 else entries[ring].newer
+        while entries[victim].uses:
+            entries[victim].uses = 0
+            if rule == CLOCK:
+                _move(entries, ring, FIRST, victim)
+                victim = ring
+            victim = entries[ring].newer if entries[victim].newer == ring else entries[victim].newer
+        hand[node] = -1 if entries[victim].newer == ring else entries[victim].newer
+        _leave(entries, ring, victim)
+    _join(entries, ring, FIRST, pair)
+
+
+@uncounted
+def _admit_s3_fifo(entries: np.ndarray, ring: int, pair: int, room: float, capacity: float, evicted: bool) -> bool:
+    """Whether the node has ever evicted. Until then, what the small queue cannot take goes to the main one."""
+    returning, small = entries[pair].queue == FIRST_GHOSTS, SMALL * capacity
+    if returning:
+        _leave(entries, ring, pair)
+    while _used(entries, ring) > room:
+        evicted = True
+        queue = SECOND if entries[ring + SECOND].size > capacity - small or entries[ring].newer == ring else FIRST
+        while entries[ring + queue].newer != ring + queue:
+            victim = entries[ring + queue].newer
+            uses = entries[victim].uses
+            if uses >= (1 if queue == SECOND else PROMOTED_AT):
+                _move(entries, ring, SECOND, victim)
+                entries[victim].uses = uses - 1 if queue == SECOND else 0
+                continue
+            _leave(entries, ring, victim)
+            if queue == FIRST:
+                _join(entries, ring, FIRST_GHOSTS, victim)
+                while entries[ring + FIRST_GHOSTS].size > GHOSTS * capacity:
+                    _leave(entries, ring, entries[ring + FIRST_GHOSTS].newer)
+            break
+    entries[pair].uses = 0
+    _join(
+        entries,
+        ring,
+        SECOND if returning or (not evicted and entries[ring].size >= np.floor(small) > 0) else FIRST,
+        pair,
+    )
+    return evicted
+
+
+@uncounted
+def _admit_arc(entries: np.ndarray, ring: int, pair: int, room: float, capacity: float, target: float) -> float:
+    """The new target size of T1."""
+    was, size = entries[pair].queue, entries[pair].size
+    t1, b1, b2 = entries[ring], entries[ring + FIRST_GHOSTS], entries[ring + SECOND_GHOSTS]
+    if was == FIRST_GHOSTS:
+        target = min(target + size * max(b2.size / b1.size, 1.0), capacity)
+    elif was == SECOND_GHOSTS:
+        target = max(target - size * max(b1.size / b2.size, 1.0), 0.0)
+    if was != ABSENT:
+        _leave(entries, ring, pair)
+    else:
+        while t1.size + b1.size > room:
+            _leave(entries, ring, b1.newer if b1.size > 0 else t1.newer)
+        while b2.size > 0 and _used(entries, ring) + b1.size + b2.size > capacity + room:
+            _leave(entries, ring, b2.newer)
+    while _used(entries, ring) > room:
+        over = t1.size > target or (t1.size == target and was == SECOND_GHOSTS)
+        queue = FIRST if t1.size > 0 and (over or entries[ring + SECOND].size == 0) else SECOND
+        _move(entries, ring, queue + FIRST_GHOSTS, entries[ring + queue].newer)
+    _join(entries, ring, FIRST if was == ABSENT else SECOND, pair)
+    return target
+
+
+@uncounted
+def _chance(hop_node: Ints, capacity: Floats, low: int, hop: int, found: int, high: int, window: float) -> float:
+    """ProbCache: the room left on the way down over window × the node's own, times (x / c)^c.
+
+    c counts the caches from the one that answers to the requester, and x those that the response has reached.
+    """
+    caches, reached, room = 0, 0, 0.0
+    for other in range(low, min(found + 1, high)):
+        if capacity[hop_node[other]] > 0:
+            caches, reached = caches + 1, reached + (hop <= other < found)
+            room += capacity[hop_node[other]] if other <= hop + 1 else 0.0
+    return room / (window * capacity[hop_node[hop]]) * (reached / caches) ** caches
+
+
+@uncounted
 def replicate(
     rows: Ints,
     hops: tuple[Ints, Ints, Ints, Floats],
     lists: Lists,
-    renew: bool,
-    one_copy: bool,
+    rule: int,
+    storing: int,
+    window: float,
+    draws: Floats,
     crossed: Ints,
     hit: Bools,
 ) -> None:
-    """With `renew`, a hit makes its copy the newest."""
+    """`draws` has a uniform number for each hop of each request, if responses are stored by chance."""
     start, hop_node, hop_pair, hop_room = hops
-    older, newer, size, used = lists
+    entries, rings, capacity, hand, target = lists
+    drawn = 0
     for j in range(len(rows)):
         low, high = start[rows[j]], start[rows[j] + 1]
         found = low
-        while found < high and older[hop_pair[found]] < 0:
+        while found < high and not FIRST <= entries[hop_pair[found]].queue <= SECOND:
             found += 1
         crossed[j], hit[j] = found - low, found < high
-
-        for hop in range(found if renew and found < high else found - 1, low - 1, -1):
-            node, pair = hop_node[hop], hop_pair[hop]
-            ring = len(size) + node
-            if hop == found:
-                newer[older[pair]], older[newer[pair]] = newer[pair], older[pair]
-            elif hop_room[hop] < 0:
-                continue
+        if found < high and rule != FIFO:
+            pair = hop_pair[found]
+            if rule in (LRU, ARC):
+                _move(entries, rings + QUEUES * hop_node[found], FIRST if rule == LRU else SECOND, pair)
             else:
-                while used[node] > hop_room[hop]:
-                    victim = newer[ring]
-                    following = newer[victim]
-                    newer[ring], older[following], older[victim] = following, ring, -1
-                    used[node] = 0.0 if following == ring else used[node] - size[victim]
-                used[node] += size[pair]
-            newest = older[ring]
-            older[pair], newer[pair], newer[newest], older[ring] = newest, ring, pair, pair
-            if one_copy and hop < found:
+                entries[pair].uses = min(entries[pair].uses + 1, MOST_USES)
+
+        for hop in range(found - 1, low - 1, -1):
+            node, pair, room = hop_node[hop], hop_pair[hop], hop_room[hop]
+            if room < 0:
+                continue
+            if storing == SECOND_REQUEST and not entries[pair].seen:
+                entries[pair].seen = True
+                continue
+            if storing == BY_CHANCE:
+                drawn += 1
+                if draws[drawn - 1] >= _chance(hop_node, capacity, low, hop, found, high, window):
+                    continue
+            ring = rings + QUEUES * node
+            if rule == S3_FIFO:
+                target[node] = _admit_s3_fifo(entries, ring, pair, room, capacity[node], target[node] > 0)
+            elif rule == ARC:
+                target[node] = _admit_arc(entries, ring, pair, room, capacity[node], target[node])
+            else:
+                _admit_to_one_queue(entries, hand, rule, ring, node, pair, room)
+            if storing == ONE_DOWN:
                 break

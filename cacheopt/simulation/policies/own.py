@@ -47,9 +47,15 @@ class OwnCaches(Caches):
         for hop in range(found - 1, low - 1, -1):
             cost += self.hop_cost[hop]
             if (cache := self.at_hop[hop]) is not None and self.size[row] <= self.room[hop]:
+                cache._passing = item
                 cache.on_miss(item, cost, time)
+                cache._passing = None
         return found - low
 
     def content(self) -> Placement:
         copies = [(node, self.net.item_number(item)) for node, cache in self.at_node.items() for item in cache.items]
         return Placement.of(*np.array(copies, dtype=np.int32).reshape(-1, 2).T)
+
+    @property
+    def on_demand(self) -> bool:
+        return not any(cache._prefetched for cache in self.at_node.values())

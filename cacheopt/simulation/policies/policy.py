@@ -27,6 +27,8 @@ class Policy:
     _net: Instance
     _held: dict[str, float]
     _used: float
+    _passing: str | None = None
+    _prefetched = False
 
     def on_hit(self, item: str, time: float) -> None:
         """A request has found `item` here."""
@@ -48,6 +50,8 @@ class Policy:
             self.evict(item)
         elif not self.fits(item):
             raise InputError(f"{type(self).__name__} stores {item!r} at {self.node!r} without room; evict first")
+        elif item != self._passing:
+            self._prefetched = True
         self._held[item] = size = self.size(item)
         self._used += size
 

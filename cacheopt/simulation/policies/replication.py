@@ -1,27 +1,30 @@
-"""Path replication, leave-copy-down and edge-only caching, and the gain paper's greedy path replication."""
+"""Policies that store items as responses pass by: an eviction rule at each node, and where on the way to store."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints, starts
+from cacheopt.arrays import Bools, Floats, Ints, starts
 from cacheopt.errors import require_choice
 from cacheopt.evaluation.packing import fitting
 from cacheopt.instance import Placement
 from cacheopt.simulation.caches import Caches, Served, Setting, positive, switch
 from cacheopt.simulation.policies import eviction_heaps, eviction_lists
+from cacheopt.simulation.policies.eviction_lists import ALWAYS, BY_CHANCE, ONE_DOWN, SECOND_REQUEST
 
-EVERYWHERE, ONE_DOWN, EDGE = range(3)
 MEMORY = 100  # greedy's default 1 / β, in request intervals
+SCORED = {"lfu": eviction_heaps.LFU, "random": eviction_heaps.RANDOM, "perfect-lfu": eviction_heaps.PERFECT_LFU}
 
 
 class Replication(Caches):
-    """Stores items as responses pass by. `copies` says at which of the nodes on their way."""
+    edge_only = False  # only the first cache on a path stores
+    barred: Bools | None = None  # the hops at which nothing is stored
 
-    def __init__(self, setting: Setting, copies: int) -> None:
+    def __init__(self, setting: Setting, storing: int) -> None:
         super().__init__(setting)
-        paths, pairs = self.net.paths, self.net.pairs
-        self.edge_only, self.one_copy = copies == EDGE, copies == ONE_DOWN
+        paths, self.storing = self.net.paths, storing
         self.start, self.links = paths.start.astype(np.int64), paths.link.astype(np.int32)
-        self.size, self.used = self.net.item_size[pairs.item], np.zeros(len(self.net.nodes))
+        self.size = self.net.item_size[self.net.pairs.item]
 
     def resize(self, capacity: Floats) -> None:
         """A hop's room is what its node may hold beside the item; negative where the item is not stored."""
@@ -29,30 +32,46 @@ class Replication(Caches):
         cached = capacity[paths.node] > 0
         if self.edge_only:
             cached &= paths.along(cached.astype(int), np.add) == 1
+        if self.barred is not None:
+            cached &= ~self.barred
         room = np.where(cached, fitting(capacity)[paths.node] - self.size[pair], -1.0)
         self.hops = (self.start, paths.node.astype(np.int32), pair.astype(np.int32), room)
 
+    @property
+    def on_demand(self) -> bool:
+        return True
+
 
 class Listed(Replication):
-    def __init__(self, setting: Setting, copies: int, renew: bool) -> None:
-        super().__init__(setting, copies)
-        pairs = len(self.size)
-        older = np.arange(pairs + len(self.used), dtype=np.int32)
-        older[:pairs] = -1
-        self.lists, self.renew = eviction_lists.Lists(older, older.copy(), self.size, self.used), renew
+    def __init__(self, setting: Setting, rule: int, storing: int = ALWAYS, window: float = 0.0) -> None:
+        super().__init__(setting, storing)
+        pairs, nodes, self.rule, self.window = len(self.size), len(self.net.nodes), rule, window
+        entries = np.zeros(pairs + eviction_lists.QUEUES * nodes, dtype=eviction_lists.ENTRY)
+        entries["older"][pairs:] = entries["newer"][pairs:] = np.arange(pairs, len(entries))
+        entries["size"][:pairs], entries["queue"] = self.size, eviction_lists.ABSENT
+        self.lists = eviction_lists.Lists(entries, pairs, np.zeros(nodes), np.full(nodes, -1), np.zeros(nodes))
+
+    def resize(self, capacity: Floats) -> None:
+        super().resize(capacity)
+        self.lists.capacity[:] = capacity
 
     def serve(self, times: Floats, rows: Ints) -> Served:
         served = Served.on_paths(self.links, self.start, rows)
-        eviction_lists.replicate(rows, self.hops, self.lists, self.renew, self.one_copy, served.crossed, served.hit)
+        draws = self.rng.random(self.net.paths.length[rows].sum()) if self.storing == BY_CHANCE else np.zeros(0)
+        state = (self.hops, self.lists, self.rule, self.storing, self.window, draws)
+        eviction_lists.replicate(rows, *state, served.crossed, served.hit)
         return served
 
     def content(self) -> Placement:
-        return Placement.from_pairs(self.net, self.lists.older[: len(self.size)] >= 0)
+        queue = self.lists.entries["queue"][: len(self.size)]
+        return Placement.from_pairs(self.net, (queue == eviction_lists.FIRST) | (queue == eviction_lists.SECOND))
 
 
 class Scored(Replication):
-    def __init__(self, setting: Setting, copies: int, rule: int, beta: float = 0.0) -> None:
-        super().__init__(setting, copies)
+    ahead: Ints = np.zeros(0, dtype=np.int32)  # under Belady's rule, the next request at each hop of those to come
+
+    def __init__(self, setting: Setting, rule: int, storing: int = ALWAYS, beta: float = 0.0) -> None:
+        super().__init__(setting, storing)
         net, pairs = self.net, len(self.size)
         self.rule, self.beta, self.answered, self.hop_cost = rule, beta, 0, net.link_cost[self.links]
         at_node = np.bincount(net.pairs.node, minlength=len(net.nodes))
@@ -64,14 +83,14 @@ class Scored(Replication):
             score=np.full(pairs, -np.inf),
             stamp=np.zeros(pairs, dtype=np.int64),
             size=self.size,
-            used=self.used,
+            used=np.zeros(len(net.nodes)),
         )
         self.scratch = np.zeros(at_node.max(initial=0), dtype=np.int64)
 
     def serve(self, times: Floats, rows: Ints) -> Served:
         served = Served.on_paths(self.links, self.start, rows)
-        state = (self.hops, self.hop_cost, self.heaps, self.rule, self.one_copy, self.beta, self.answered, self.rng)
-        eviction_heaps.replicate(times, rows, *state, served.crossed, served.hit, self.scratch)
+        state = (self.hops, self.hop_cost, self.heaps, self.rule, self.storing == ONE_DOWN, self.beta, self.answered)
+        eviction_heaps.replicate(times, rows, *state, self.ahead, self.rng, served.crossed, served.hit, self.scratch)
         self.answered += len(rows)
         return served
 
@@ -79,38 +98,51 @@ class Scored(Replication):
         return Placement.from_pairs(self.net, self.heaps.where >= 0)
 
 
-def _evicting(setting: Setting, eviction: str, copies: int = EVERYWHERE) -> Caches:
-    require_choice("eviction", eviction, ("lru", "lfu", "fifo", "random"))
-    if eviction in ("lru", "fifo"):
-        return Listed(setting, copies, renew=eviction == "lru")
-    return Scored(setting, copies, eviction_heaps.LFU if eviction == "lfu" else eviction_heaps.RANDOM)
+def evicting(setting: Setting, eviction: str, storing: int = ALWAYS, window: float = 0.0) -> Replication:
+    require_choice("eviction", eviction, (*eviction_lists.RULES, *(SCORED if storing in (ALWAYS, ONE_DOWN) else ())))
+    if eviction in SCORED:
+        return Scored(setting, SCORED[eviction], storing)
+    return Listed(setting, eviction_lists.RULES.index(eviction), storing, window)
 
 
-def lru(setting: Setting) -> Caches:
-    return _evicting(setting, "lru")
+def _everywhere(eviction: str) -> Callable[[Setting], Caches]:
+    return lambda setting: evicting(setting, eviction)
 
 
-def lfu(setting: Setting) -> Caches:
-    return _evicting(setting, "lfu")
+lru, fifo, clock, sieve, s3_fifo, arc, perfect_lfu = map(_everywhere, (*eviction_lists.RULES, "perfect-lfu"))
 
 
-def fifo(setting: Setting) -> Caches:
-    return _evicting(setting, "fifo")
+def lfu(setting: Setting, *, refuse: bool = False) -> Caches:
+    """With `refuse`, a newcomer displaces only a copy that has had no hit."""
+    return Scored(setting, eviction_heaps.REFUSING_LFU if switch("refuse", refuse) else eviction_heaps.LFU)
 
 
-def random_replacement(setting: Setting) -> Caches:
-    return _evicting(setting, "random")
+def random_replacement(setting: Setting, *, refuse: bool = False) -> Caches:
+    """With `refuse`, the newcomer is among those from which the victim is drawn."""
+    return Scored(setting, eviction_heaps.REFUSING_RANDOM if switch("refuse", refuse) else eviction_heaps.RANDOM)
 
 
 def leave_copy_down(setting: Setting, *, eviction: str = "lru") -> Caches:
-    return _evicting(setting, eviction, ONE_DOWN)
+    return evicting(setting, eviction, ONE_DOWN)
 
 
 def edge_only(setting: Setting, *, eviction: str = "lru") -> Caches:
-    return _evicting(setting, eviction, EDGE)
+    caches = evicting(setting, eviction)
+    caches.edge_only = True
+    return caches
+
+
+def second_request(setting: Setting, *, eviction: str = "lru") -> Caches:
+    """A node stores an item only if it has passed before, however long ago."""
+    return evicting(setting, eviction, SECOND_REQUEST)
+
+
+def prob_cache(setting: Setting, *, eviction: str = "lru", window: float = 10.0) -> Caches:
+    """ "In-Network Cache Management and Resource Allocation for Information-Centric Networks", as Icarus has it."""
+    return evicting(setting, eviction, BY_CHANCE, positive("window", window))
 
 
 def greedy(setting: Setting, *, beta: float | None = None, explore: bool = False) -> Caches:
     """Algorithm 3 of Adaptive Caching Networks. With `explore`, a hit also learns the cost to the next copy."""
     rule = eviction_heaps.EXPLORING if switch("explore", explore) else eviction_heaps.GREEDY
-    return Scored(setting, EVERYWHERE, rule, positive("beta", beta, 1 / (MEMORY * setting.interval)))
+    return Scored(setting, rule, beta=positive("beta", beta, 1 / (MEMORY * setting.interval)))

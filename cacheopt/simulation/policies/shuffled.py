@@ -43,6 +43,10 @@ class Shuffled(Periodic):
     def marginals(self) -> Placement:
         return self.chances
 
+    @property
+    def on_demand(self) -> bool:
+        return self.period == np.inf
+
 
 def those_that_fit(net: Instance, copies: Placement, worth: Floats, room: Floats) -> Placement:
     """At each node, the copies that fit when they are taken in order of `worth`."""

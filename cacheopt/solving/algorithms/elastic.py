@@ -15,6 +15,9 @@ from cacheopt.solving.run import ONE_DEMAND, Method, Run, cannot_honour
 def frank_wolfe(run: Run, *, steps: int = 100) -> None:
     steps = int(require_number("steps", steps, least=2, whole=True))
     y = elastic.gradient_combining_frank_wolfe(_fixed_paths(run), steps, run.clock)
+    if not (run.clock.expired or run.problem.integer):
+        # Theorem 1 promises this share of the optimum's saving on links, less its rent and a term that it leaves open.
+        run.search.details["theorem1_share"] = (1 - steps ** (-1 / 3)) / 2
     _offer(run, Solution(Placement.from_pairs(run.problem.instance, y)))
 
 

@@ -51,6 +51,9 @@ def convex_relaxation(run: Run) -> None:
     outer.relax(inner.clock, precision=1e-7)
     if (solution := outer.relaxed_solution()) is not None:
         run.offer(solution)
+        if len(limited := np.flatnonzero(np.isfinite(capacity) & (capacity > 0))) and not run.clock.expired:
+            # Theorem 2: the utility is at least the optimum's on links that have this share of their capacity.
+            run.search.details["theorem2_capacity_share"] = float((reduced[limited] / capacity[limited]).min())
 
 
 def first_greedy(run: Run, *, steps: int = 100) -> None:

@@ -1,4 +1,4 @@
-"""GraphML, read without a document type's entities."""
+"""GraphML and SNDlib's XML, read without a document type's entities."""
 
 from io import StringIO
 from xml.etree.ElementTree import Element, ParseError
@@ -7,13 +7,39 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from cacheopt.errors import InputError
+from cacheopt.io.topology.published import add_sndlib_link
 from cacheopt.io.topology.raw import Attributes, RawMap
 
 
-def read_graphml(text: str, raw: RawMap) -> None:
+def read_xml(text: str, raw: RawMap) -> None:
     root = _parse(text, raw)
-    if root.tag != "graphml":
-        raise InputError(f"{raw.source}: XML, but not GraphML: it starts with <{root.tag}>")
+    if root.tag == "graphml":
+        _read_graphml(root, raw)
+    elif root.find("networkStructure") is not None:
+        _read_sndlib(root, raw)
+    else:
+        raise InputError(f"{raw.source}: XML, but not GraphML or SNDlib's: it starts with <{root.tag}>")
+
+
+def _read_sndlib(root: Element, raw: RawMap) -> None:
+    def texts(element: Element, *paths: str) -> list[str]:
+        return [element.findtext(path, "").strip() for path in paths]
+
+    drawn = root.find("networkStructure/nodes[@coordinatesType='pixel']") is not None
+    for number, node in enumerate(root.findall("networkStructure/nodes/node"), start=1):
+        place = {} if drawn else {"pos": texts(node, "coordinates/x", "coordinates/y")}
+        raw.add_node(node.get("id"), place, f"node {number}")
+    for number, link in enumerate(root.findall("networkStructure/links/link"), start=1):
+        source, target, capacity, routing = texts(
+            link, "source", "target", "preInstalledModule/capacity", "routingCost"
+        )
+        add_sndlib_link(raw, source, target, capacity, routing, f"link {number}")
+    for number, demand in enumerate(root.findall("demands/demand"), start=1):
+        source, target, value = texts(demand, "source", "target", "demandValue")
+        raw.add_traffic(source, target, value, f"demand {number}")
+
+
+def _read_graphml(root: Element, raw: RawMap) -> None:
     if (count := len(root.findall("graph"))) != 1:
         raise InputError(f"{raw.source}: a GraphML file must hold one graph, and this has {count}")
     keys = root.findall("key")
@@ -37,8 +63,14 @@ def read_graphml(text: str, raw: RawMap) -> None:
 
     elements = sum(len(defaults[kind]) for kind in defaults for _ in root.iter(kind))
     raw.require_within_limits(elements)
+    linked = {edge.get(end) for edge in root.iter("edge") for end in ("source", "target")}
+    groups = [node for node in root.iter("node") if node.find("graph") is not None or node.get("yfiles.foldertype")]
+    boxes = {id(node) for node in groups if node.get("id") not in linked}
     for number, node in enumerate(root.iter("node"), start=1):
-        raw.add_node(node.get("id"), attributes(node), f"node {number}")
+        if id(node) not in boxes:
+            raw.add_node(node.get("id"), attributes(node), f"node {number}")
+    if len(boxes) < len(groups):
+        raw.note(f"groups that are kept as nodes, since links end at them: {len(groups) - len(boxes):,}")
     for graph in root.iter("graph"):
         default = "true" if graph.get("edgedefault") == "directed" else "false"
         for edge in graph.findall("edge"):
@@ -64,6 +96,6 @@ def _parse(text: str, raw: RawMap) -> Element:
     except DefusedXmlException:
         raise InputError(f"{raw.source} declares XML entities, which are refused; remove its DOCTYPE") from None
     except ParseError as error:
-        cut_short = "" if text.rstrip().endswith("graphml>") else "; the file looks cut short"
+        cut_short = "" if text.rstrip().endswith(("graphml>", "network>")) else "; the file looks cut short"
         raise InputError(f"{raw.source}: not valid XML: {error}{cut_short}") from None
     return events.root

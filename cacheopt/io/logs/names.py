@@ -1,0 +1,79 @@
+"""The names of items and nodes in a log."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cacheopt.arrays import Bools
+from cacheopt.instance.table import as_name
+from cacheopt.io.formulas import unguard
+from cacheopt.io.logs.splitting import truth
+
+ADDRESS = r"^\[?(?:\d{1,3}(?:\.\d{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F]*:[0-9a-fA-F:.]*)\]?(?::\d+)?(?:,|$)"
+_DAMAGED = re.compile("[\x00-\x08\ufffd]")
+
+
+def holds(cells: pa.Array, sign: bytes) -> bool:
+    """False only if no cell does."""
+    return sign in _characters(cells).tobytes()
+
+
+def _characters(cells: pa.Array) -> np.ndarray:
+    _, offsets, data = cells.buffers()
+    if not len(cells) or data is None:
+        return np.zeros(0, np.uint8)
+    low, high = np.frombuffer(offsets, np.int32)[[cells.offset, cells.offset + len(cells)]]
+    return np.frombuffer(data, np.uint8)[low:high]
+
+
+def cleaned(cells: pa.Array) -> pa.Array:
+    """Spelt as a table's names are; null where damaged."""
+    signs = _characters(cells)
+    if not len(signs) or (signs.min() > ord(" ") and signs.max() < 127 and not (signs == ord("'")).any()):
+        return cells
+    odd = pc.match_substring_regex(cells, r"[^ -~]|^[ ']| $")
+    distinct = cells.filter(odd).dictionary_encode()
+    names = [None if _DAMAGED.search(text) else unguard(as_name(text)) for text in distinct.dictionary.to_pylist()]
+    return pc.replace_with_mask(cells, odd, pa.array(names, pa.string()).take(distinct.indices))
+
+
+def is_blank(cells: pa.Array) -> Bools:
+    return truth(pc.equal(pc.binary_length(cells), 0).fill_null(False))
+
+
+def request_line(cells: pa.Array) -> tuple[pa.Array, pa.Array]:
+    """(method, target) of GET /a HTTP/1.1."""
+    method, target = pc.extract_regex(cells, r"^(?P<method>[A-Z]+) (?P<target>\S+)").flatten()
+    return method.fill_null("-"), target.fill_null("")
+
+
+def item_names(
+    path: pa.Array, host: pa.Array | None, query: pa.Array | None, drop_query: bool
+) -> tuple[pa.Array, bool]:
+    """(host + path + ?query, whether there was a query). A whole URL has its host already."""
+    queries = holds(path, b"?")
+    if query is not None and (stated := pc.invert(pc.is_in(query, pa.array(["", "-"])))).true_count:
+        lacking, queries = pc.and_not(stated, pc.match_substring(path, "?")), True
+        path = pc.if_else(lacking, pc.binary_join_element_wise(path, pc.utf8_ltrim(query, "?"), "?"), path)
+    if drop_query and queries:
+        path = pc.list_element(pc.split_pattern(path, "?", max_splits=1), 0)
+    if holds(path, b"@"):
+        path = pc.replace_substring_regex(path, r"^(\w+://)[^/?@]*@", r"\1")  # a user and a password
+    if host is None:
+        return path, queries
+    distinct = host.dictionary_encode()
+    served = pa.array(list(map(_served_host, distinct.dictionary.to_pylist())), pa.string()).take(distinct.indices)
+    rooted = pc.starts_with(path, "/")
+    joined = pc.binary_join_element_wise(served, path, pc.if_else(rooted, "", "/"))
+    alone = is_blank(served) | is_blank(path)
+    if rooted.false_count:
+        alone |= truth(pc.match_substring_regex(path, r"^\w+://"))
+    return pc.if_else(pa.array(alone), path, joined), queries
+
+
+def _served_host(text: str) -> str:
+    """An address may be a client's, so it never counts."""
+    host = re.sub(r"\.?:(80|443)$", "", text.strip().lower())
+    return "" if host in ("-", "_") or re.match(ADDRESS, host) else host

@@ -1,0 +1,103 @@
+"""Files that are no edge list, although their lines may pass for links."""
+
+import re
+from collections import Counter
+from itertools import takewhile
+
+from cacheopt.errors import InputError
+from cacheopt.io.topology.published import NUMBER
+
+Row = list[str]
+_CONVERT = "convert it with networkx: nx.write_graphml({}, 'map.graphml')"
+_LIST = "write its links as lines of `source target cost`"
+OTHER_FORMATS = {
+    r"(?i:\*(?:network|vertices))\b": ("a Pajek file", _CONVERT.format("nx.Graph(nx.read_pajek(FILE))")),
+    r"(?:<\?xml[^>]*>\s*)?<gexf\b": ("GEXF", _CONVERT.format("nx.read_gexf(FILE)")),
+    r"(?:<\?xml[^>]*>\s*)?<topology\b": ("an FNSS topology", _CONVERT.format("nx.Graph(fnss.read_topology(FILE))")),
+    r"(?:<\?xml[^>]*>\s*)?<(?:kml|osm|svg|mxfile)\b": ("a drawing or a geographic map", _LIST),
+    r"(?:c(?:\s.*)?\n)*p\s+[a-z]+\s+\d+\s+\d+": ("a DIMACS graph", "keep its e or a lines, without that letter"),
+    r">>graph6<<": ("graph6", _CONVERT.format("nx.read_graph6(FILE)")),
+    r">>sparse6<<": ("sparse6", _CONVERT.format("nx.read_sparse6(FILE)")),
+    r"LEDA\.GRAPH": ("a LEDA graph", _CONVERT.format("nx.read_leda(FILE)")),
+    r"GRAPH \(": ("a GT-ITM graph", "keep the first three columns of its EDGES"),
+    r"33D32945": ("a SteinLib file", "keep its E lines, without that letter"),
+    r"NAME\s*:": ("a TSPLIB file", _LIST),
+    r"(?:[TM]\t.*\n)*[DI]\t\d": ("a CAIDA Ark file", _CONVERT.format("fnss.parse_ark(FILE)")),
+    r"(?s:.*?)\$ns_? (?:duplex|simplex)-link": ("an ns-2 script", _LIST),
+    r"(?s:.*?)\bsubmodules:": ("an OMNeT++ NED file", _LIST),
+    r"(?:---\n)?(?:.*\n){0,20}?\s*(?:nodes|topology):\s*\n": ("YAML", "save it as node-link JSON"),
+}
+_NUMBER = re.compile(NUMBER)
+FORCE = "if it is an edge list, give its --delimiter"
+
+
+def refuse_other_formats(start: str, source: str) -> None:
+    for sign, (name, advice) in OTHER_FORMATS.items():
+        if re.match(sign, start):
+            raise InputError(f"{source} looks like {name}, which is not read; {advice}")
+
+
+def refuse_matrix(rows: list[Row], source: str) -> None:
+    """Square, and symmetric or empty on its diagonal; perhaps with the nodes' names around it."""
+    for body in (rows, [row[1:] for row in rows[1:]]):
+        square = len(body) > 2 and all(len(row) == len(body) and all(map(_NUMBER.fullmatch, row)) for row in body)
+        if square and (
+            body == list(map(list, zip(*body, strict=True))) or not any(float(row[n]) for n, row in enumerate(body))
+        ):
+            advice = _CONVERT.format("nx.from_numpy_array(np.loadtxt(FILE))")
+            raise InputError(f"{source} looks like an adjacency matrix, which is not read; {advice}; {FORCE}")
+
+
+def counted(rows: list[Row]) -> tuple[int, int]:
+    """(rows that are a count line, rows after it that list nodes): Inet has both, and many a list the first."""
+    first, rest = rows[0], rows[1:]
+    if not rest or len(first) > 3 or not all(re.fullmatch(r"\d{1,9}", cell) for cell in first):
+        return 0, 0
+    nodes, links = int(first[0]), int(first[-1])
+    names = {name for row in rest for name in row[:2]}
+    if len(first) == 1:
+        return int(nodes in (len(rest), len(names)) or _within(names, nodes)), 0
+    if len(first) == 2 and len(rest) == nodes + links and _numbered(rest) >= nodes:
+        return (
+            (1, nodes)
+            if _within({name for row in rest[nodes:] for name in row[:2]}, nodes) and len(rest[0]) > 2
+            else (0, 0)
+        )
+    square = len(first) == 2 or first[0] == first[1]  # as in Matrix Market
+    return int(square and links == len(rest) and (len(names) == nodes or _within(names, nodes))), 0
+
+
+def _within(names: set[str], nodes: int) -> bool:
+    return len(names) <= nodes and all(re.fullmatch(r"\d{1,9}", name) and int(name) <= nodes for name in names)
+
+
+def _numbered(rows: list[Row]) -> int:
+    """How many of the first rows are numbered in turn, from 0 or 1."""
+    first = int(rows[0][0] == "1")
+    return len(list(takewhile(lambda entry: entry[1][0] == str(entry[0]), enumerate(rows, first))))
+
+
+def is_header(rows: list[Row]) -> bool:
+    """Words above nothing but numbers."""
+    numeric = (all(map(_NUMBER.fullmatch, row[:2])) for row in rows[1:])
+    return len(rows) > 2 and not any(map(_NUMBER.fullmatch, rows[0])) and all(numeric)
+
+
+def refuse_lookalike(rows: list[Row], source: str) -> None:
+    """Every row has passed for `source target [cost [capacity]]`."""
+    degree, listed = Counter(name for row in rows for name in row[:2]), _numbered(rows)
+    widths, further = {len(row) for row in rows}, [cell for row in rows for cell in row[2:]]
+    fractions = [name for name in degree if _NUMBER.fullmatch(name) and re.search(r"[-.]", name)]
+    later = {name for row in rows[listed:] for name in row[:2]}
+    words = not any(_NUMBER.fullmatch(row[1]) for row in rows[:listed])
+    if len(rows) > 2 and max(degree.values()) == 1:
+        cause = "no two of its lines share a node"
+    elif 3 * len(fractions) > len(degree):
+        cause = f"its nodes would have names such as {fractions[0]}, which look like coordinates"
+    elif len(widths) > 1 and len({row[0] for row in rows}) == len(rows) and all(cell in degree for cell in further):
+        cause = f"it looks like an adjacency list; {_CONVERT.format('nx.read_adjlist(FILE)')}"
+    elif 2 < listed < len(rows) and _within(later, listed) and (words or len(rows[0]) != len(rows[-1])):
+        cause = f"its first {listed:,} lines look like a list of nodes, as in TGF; keep the links alone"
+    else:
+        return
+    raise InputError(f"{source} is no known format of map, and hardly an edge list: {cause}; {FORCE}")

@@ -1,0 +1,145 @@
+"""A bound on what any policy can save on a log, on the whole network.
+
+Unless it prefetches, node v can answer request j only if it has held the item since the previous request for it
+whose path passes v. With a price p_v(t) ≥ 0 on v's room, where t counts the requests that pass v,
+
+    saving ≤ Σ_v cache_v Σ_t p_v(t) + Σ_j max(0, max_v (saving of j at v − size × Σ_{previous ≤ t < j} p_v(t))).
+
+Prices are constant over short windows. They rise where the requests' choices overfill a cache, and fall elsewhere.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cacheopt.arrays import Floats, Ints, dot, starts
+from cacheopt.clock import Clock
+from cacheopt.compiled import uncounted
+from cacheopt.evaluation.packing import equal_sizes, fitting
+from cacheopt.instance import Instance
+from cacheopt.memory import require_memory
+
+STAY = np.dtype([("since", "f8"), ("until", "f8"), ("saving", "f8")])  # its ends are in windows
+WINDOWS_A_CACHEFUL, LONGEST_WINDOW = 4, 1024
+STEPS, FIRST_STEP, LAST_STEP, MOMENTUM = 600, 0.5, 0.004, 0.7
+MOST_WORK = 1.5e9  # stays × steps
+
+
+class Stays(NamedTuple):
+    """Request j may be answered thanks to one of stays[start[j]:start[j + 1]], each of which takes size[j]."""
+
+    stays: np.ndarray
+    start: Ints
+    size: Floats
+    room: Floats  # of each window: its node's cache × the share of the window that the log fills
+
+
+def bound_on_log(net: Instance, rows: Ints, weight: Floats, hop_saving: Floats, preloaded: bool, clock: Clock) -> float:
+    """Request j, of row rows[j], saves weight[j] × hop_saving[h] if it is answered at hop h of its path.
+
+    If caches may be `preloaded`, a first request may be answered by a copy that is held from the start.
+    """
+    stays, start, size, room = _stays(net, rows, weight, hop_saving, preloaded)
+    if not len(stays):
+        return 0.0
+    typical = stays["saving"].sum() / dot(np.repeat(size, np.diff(start)), stays["until"] - stays["since"] + 1e-9)
+    best, steps = np.inf, int(np.clip(MOST_WORK / len(stays), STEPS / 4, STEPS))
+    price, drift, total = np.zeros(len(room)), np.zeros(len(room)), np.zeros(len(room) + 1)
+    for step in range(steps + 1):
+        np.cumsum(price, out=total[1:])
+        change, used = np.zeros(len(room) + 1), np.zeros(len(room))
+        quoted = np.diff(total)  # the prices that the rounded sums stand for
+        kept = _choose(stays, start, size, quoted, total, change, used)
+        value = kept + dot(room, quoted)
+        best = min(best, value + np.finfo(float).eps * (8 * size.sum() * total[-1] + (len(stays) + len(room)) * value))
+        used += np.cumsum(change)[:-1]
+        if clock.expired or (not step and (used <= room).all()):
+            break
+        done = max(step / steps, clock.elapsed / clock.limit)
+        drift = MOMENTUM * drift + (1 - MOMENTUM) * np.clip(used / np.maximum(room, 1e-300) - 1, -1, 1)
+        price = np.maximum(price * np.exp(FIRST_STEP * (LAST_STEP / FIRST_STEP) ** done * drift), 1e-9 * typical)
+        price = price if step else np.where(used > room, typical, 1e-3 * typical)
+    return float(best)
+
+
+def _stays(net: Instance, rows: Ints, weight: Floats, hop_saving: Floats, preloaded: bool) -> Stays:
+    assert net.cache is not None
+    paths, size, nodes = net.paths, net.item_size[net.request_item], len(net.nodes)
+    cache = fitting(net.cache)
+    if equal_sizes(net):
+        cache = np.floor(cache / net.item_size[0]) * net.item_size[0]
+    usable = (size[paths.request] <= fitting(net.cache)[paths.node]) & (hop_saving > 0)
+    asked = np.bincount(rows, minlength=len(size))[paths.request]
+    passes = np.bincount(paths.node, asked, nodes)
+    hops = int(asked[usable].sum())
+    require_memory(hops * STAY.itemsize, "the bound on this log", "; replay a part of it")
+    mean_size = np.bincount(paths.node, asked * size[paths.request], nodes) / np.maximum(passes, 1)
+    held = np.minimum(cache / np.maximum(mean_size, 1e-300), passes / 50)
+    # A power of two, so that a position in windows is exact.
+    window = 2.0 ** np.floor(np.log2(np.clip(held / WINDOWS_A_CACHEFUL, 1, LONGEST_WINDOW)))
+    count = (passes // window).astype(np.int64) + 1
+    first, room = starts(count), np.repeat(cache, count)
+    room[first[1:] - 1] *= passes / window % 1
+    stays, start, sizes = np.empty(hops, dtype=STAY), np.zeros(len(rows) + 1, dtype=np.int64), np.empty(len(rows))
+    now = first[:-1].astype(float)
+    last = now[net.pairs.node] if preloaded else np.full(len(net.pairs), -1.0)
+    hop = (paths.start, paths.node, net.pairs.of_hop, np.where(usable, hop_saving, 0.0))
+    requests = _list_stays(rows, weight, size, hop, 1 / window, now, last, stays, start, sizes)
+    return Stays(stays[: start[requests]], start[: requests + 1], sizes[:requests], room)
+
+
+@uncounted
+def _list_stays(
+    rows: Ints,
+    weight: Floats,
+    row_size: Floats,
+    hops: tuple[Ints, Ints, Ints, Floats],
+    tick: Floats,
+    now: Floats,
+    last: Floats,
+    stays: np.ndarray,
+    start: Ints,
+    size: Floats,
+) -> int:
+    """How many requests have any."""
+    hop_start, hop_node, hop_pair, hop_saving = hops
+    count = requests = 0
+    for j in range(len(rows)):
+        for hop in range(hop_start[rows[j]], hop_start[rows[j] + 1]):
+            node, pair = hop_node[hop], hop_pair[hop]
+            now[node] += tick[node]
+            if last[pair] >= 0 and weight[j] * hop_saving[hop] > 0:
+                stay = stays[count]
+                stay.since, stay.until, stay.saving = last[pair], now[node], weight[j] * hop_saving[hop]
+                count += 1
+            last[pair] = now[node]
+        if count > start[requests]:
+            size[requests], start[requests + 1] = row_size[rows[j]], count
+            requests += 1
+    return requests
+
+
+@uncounted
+def _choose(
+    stays: np.ndarray, start: Ints, size: Floats, price: Floats, total: Floats, change: Floats, used: Floats
+) -> float:
+    """What the requests keep of their savings. A window's load is the running sum of `change`, plus `used`."""
+    kept = 0.0
+    for j in range(len(size)):
+        most, chosen = 0.0, -1
+        for at in range(start[j], start[j + 1]):
+            stay = stays[at]
+            if stay.saving <= most:  # those farther along the path save less still
+                break
+            low, high = int(stay.since), int(stay.until)
+            rent = total[high] - total[low] + (stay.until - high) * price[high] - (stay.since - low) * price[low]
+            if stay.saving - size[j] * rent > most:
+                most, chosen = stay.saving - size[j] * rent, at
+        if chosen >= 0:
+            stay, kept = stays[chosen], kept + most
+            low, high = int(stay.since), int(stay.until)
+            change[low] += size[j]
+            change[high] -= size[j]
+            used[low] -= size[j] * (stay.since - low)
+            used[high] += size[j] * (stay.until - high)
+    return kept

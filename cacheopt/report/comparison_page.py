@@ -1,0 +1,138 @@
+"""The page of a comparison on a log: plan or policy, what is left to gain, and what more cache buys."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from cacheopt.errors import InputError
+from cacheopt.report.page import Block, Chapter, Image, Page, Table, Tile
+from cacheopt.report.pictures.methods import plot_methods
+from cacheopt.report.pictures.misses import plot_misses
+from cacheopt.report.text import counted, listed, number, percent, speller
+
+KINDS = {
+    "plan": "a fixed plan",
+    "replan": "re-planning",
+    "hybrid": "a plan for part of each cache",
+    "policy": "a policy",
+}
+TIE = 0.005  # of the bound
+
+
+def comparison_page(table: pd.DataFrame) -> Page:
+    if table.attrs.get("demand") != "log":
+        raise InputError("of tables, only that of compare with a log has a report; plot_methods draws the others")
+    facts = table.attrs
+    today = table[table["cache_factor"] == 1] if "cache_factor" in table else table
+    if (best := _best(today)) is None:
+        raise InputError("no row that could be deployed has been measured, so there is nothing to report")
+    say, learnt = (
+        speller(facts["units"], digits=4),
+        f" after {facts['trained_on']:,} to learn from" * bool(facts["trained_on"]),
+    )
+    tiles = [Tile("best to deploy", best["method"]), Tile("its hit ratio", percent(best["hit_ratio"]))]
+    tiles += [
+        Tile("its byte hit ratio", percent(best["byte_hit_ratio"])),
+        Tile("left to gain, at most", percent(max(best["gap"], 0))),
+    ]
+    return Page(
+        f"Plans and policies on {facts['instance']}",
+        f"{counted(facts['requests'], 'logged request')} measured{learnt}",
+        f"{_choice(today)} {best['method']} reaches {percent(best['ratio'])} of the bound on the {facts['measure']}.",
+        tiles,
+        [
+            Chapter("Should I plan, or run a policy?", list(_plan_or_policy(today))),
+            Chapter(
+                "How much is left to gain?",
+                [
+                    f"On these requests the {facts['measure']} cannot exceed {say(best['bound'])}, "
+                    f"and {best['method']} reaches {say(best['objective'])}. The bound covers {facts['covers']}.",
+                    *_foresight(today),
+                ],
+            ),
+            Chapter("What does more cache buy?", list(_more_cache(table))),
+            Chapter("What was assumed on reading", [f"{note[:1].upper()}{note[1:]}." for note in facts["notes"]]),
+        ],
+    )
+
+
+def _best(rows: pd.DataFrame) -> pd.Series | None:
+    """Belady's rule knows the future, so it cannot be deployed."""
+    rows = rows[~rows["method"].str.startswith("belady") & rows["objective"].notna()]
+    return rows.iloc[int(rows["objective"].argmax())] if len(rows) else None
+
+
+def _choice(rows: pd.DataFrame) -> str:
+    plan, policy = _best(rows[rows["kind"] != "policy"]), _best(rows[rows["kind"] == "policy"])
+    if plan is None or policy is None:
+        return f"Only {'policies' if plan is None else 'plans'} were compared."
+    if abs(plan["objective"] - policy["objective"]) <= TIE * plan["bound"]:
+        return (
+            f"Planning ({plan['method']}) and a policy ({policy['method']}) do equally well, and a policy is simpler."
+        )
+    if policy["objective"] > plan["objective"]:
+        return f"Run a policy: the best way of planning, {plan['method']}, reaches only {percent(plan['ratio'])}."
+    hindsight = "" if rows.attrs["trained_on"] or plan["kind"] == "replan" else "If demand is known in advance, "
+    verb = f"{hindsight}use" if hindsight else "Use"
+    return f"{verb} {KINDS[plan['kind']]}: it beats the best policy, {policy['method']} at {percent(policy['ratio'])}."
+
+
+def _plan_or_policy(rows: pd.DataFrame) -> Iterator[Block]:
+    units = rows.attrs["units"]
+    if not rows.attrs["trained_on"] and rows["kind"].isin(("plan", "hybrid")).any():
+        yield (
+            "The plans are made from the instance's rates. If those came from this log, the plans have seen their "
+            "test, while the policies start cold. Train on a first part of the log for a fair contest."
+        )
+    yield Image.of(f"The {rows.attrs['measure']} of each on the log.", partial(plot_methods, rows))
+    columns = {
+        "method": ("Method", None),
+        "kind": ("Kind", None),
+        "ratio": ("Share of the bound", percent),
+        "hit_ratio": ("Hit ratio", percent),
+        "byte_hit_ratio": ("Byte hit ratio", percent),
+        "origin_traffic": ("Origin traffic", speller(units, "load", 4)),
+        "fetch_traffic": ("Of it, fetches", speller(units, "load", 4)),
+    }
+    yield Table.of("All rows, the best first", rows.sort_values("objective", ascending=False), columns)
+    for method, reason in rows.loc[rows["objective"].isna(), ["method", "reason"]].to_numpy():
+        yield f"{method} has no figures: {reason}."
+
+
+def _foresight(rows: pd.DataFrame) -> Iterator[str]:
+    for ratio in rows.loc[rows["method"] == "belady", "ratio"]:
+        yield f"Belady's rule, which knows the future, reaches {percent(ratio)}. A real policy may stay far below."
+    if outside := list(rows.loc[~rows["covered"] & rows["objective"].notna(), "method"]):
+        yield f"It does not cover {listed(outside)}: what prefetches or leaves the paths could pass it."
+
+
+def _more_cache(table: pd.DataFrame) -> Iterator[Block]:
+    if "cache_factor" not in table:
+        yield "Only today's caches were measured; give compare some sizes."
+        return
+    units, found = table.attrs["units"], (_best(rows) for _, rows in table.groupby("cache_factor"))
+    best = pd.DataFrame([row for row in found if row is not None])
+    now, larger = best[best["cache_factor"] == 1].iloc[0], best[best["cache_factor"] > 1]
+    size, load = speller(units, "size", 4), speller(units, "load", 4)
+    if len(larger):
+        then = larger.iloc[0]
+        yield (
+            f"From {size(now['cache'])} to {size(then['cache'])} in all, the best row's hit ratio goes from "
+            f"{percent(now['hit_ratio'])} to {percent(then['hit_ratio'])}, and its origin traffic from "
+            f"{load(now['origin_traffic'])} to {load(then['origin_traffic'])}."
+        )
+    caption = (
+        "Misses as every cache is scaled. The dotted line is what LRU would miss if the same requests came at random."
+    )
+    yield Image.of(caption, partial(plot_misses, table))
+    columns = {
+        "cache_factor": ("Times today's", number),
+        "cache": ("All caches", size),
+        "method": ("Best to deploy", None),
+        "objective": (table.attrs["measure"].capitalize(), speller(units, digits=4)),
+        "bound": ("Bound", speller(units, digits=4)),
+        "hit_ratio": ("Hit ratio", percent),
+        "origin_traffic": ("Origin traffic", load),
+    }
+    yield Table.of("The best at each size", best, columns)

@@ -1,0 +1,41 @@
+"""A plan that is made anew at intervals, and whose new copies are fetched from their servers."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cacheopt.instance import Placement
+from cacheopt.instance.routes import cheapest_paths
+from cacheopt.simulation.caches import Setting
+from cacheopt.simulation.policies.shuffled import Shuffled
+
+
+class Replanning(Shuffled):
+    """`first` is held from the start. From `start` on, `plan(now)` gives a placement every `interval`."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        first: Placement,
+        start: float,
+        interval: float,
+        plan: Callable[[float], Placement | None],
+    ) -> None:
+        super().__init__(setting, interval, first)
+        self.plan, self.begun, self.end, self.due = plan, start, setting.duration, start + interval
+        self.fetched = self.fetch_cost = 0.0
+
+    def update(self) -> None:
+        if self.due < self.end * (1 - 1e-12) and (planned := self.plan(self.due)) is not None:
+            self._fetch(planned)
+            self.shuffle(planned)
+        self.periods += 1
+        self.due = self.begun + (self.periods + 1) * self.period
+
+    def _fetch(self, planned: Placement) -> None:
+        net = self.net
+        if len(new := np.flatnonzero(self.drawn.at(net, planned.node, planned.item) == 0)):
+            ways, _ = cheapest_paths(net, planned.node[new], planned.item[new])
+            size = net.item_size[planned.item[new]]
+            self.fetched += float(size.sum())
+            self.fetch_cost += float(size @ ways.per_request(net.link_cost[ways.link]))

@@ -1,0 +1,1 @@
+"""Plans and policies on one recorded log, against one bound."""
