@@ -42,6 +42,21 @@ def split_by(group: Ints, size: int) -> list[Ints]:
     return np.split(order, start[1:-1]) if size else []
 
 
+def sorted_with_order(keys: Ints) -> tuple[Ints, Ints]:
+    """(the keys in ascending order, where each came from); overwrites `keys`."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        order = np.argsort(keys, kind="stable")
+        return keys[order], order.astype(np.int32)
+    # With the position in its low bits, a plain sort does the work of a stable argsort ten times as fast.
+    keys <<= bits
+    keys |= np.arange(len(keys), dtype=np.int32)
+    keys.sort()
+    order = (keys & ((1 << bits) - 1)).astype(np.int32)
+    keys >>= bits
+    return keys, order
+
+
 def find(sorted_keys: Ints, keys: Ints) -> Ints:
     """The position of each key in `sorted_keys`, or −1."""
     if not len(sorted_keys):

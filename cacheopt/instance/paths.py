@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints, freeze, pair_key, ranges, starts, sum_by
+from cacheopt.arrays import Floats, Ints, freeze, pair_key, ranges, sorted_with_order, starts, sum_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ class Pairs:
 
     @classmethod
     def on(cls, paths: Paths, request_item: Ints, nodes: int, items: int) -> "Pairs":
-        keys, order = _sorted(pair_key(paths.node, np.repeat(request_item, paths.length), items))
+        keys, order = sorted_with_order(pair_key(paths.node, np.repeat(request_item, paths.length), items))
         new = np.ones(len(keys), dtype=bool)
         np.not_equal(keys[1:], keys[:-1], out=new[1:])
         first = np.flatnonzero(new)
@@ -119,18 +119,3 @@ class Pairs:
     def at_node(self) -> list[Ints]:
         ends = starts(np.bincount(self.node, minlength=self.node_count))[1:-1]
         return np.split(np.arange(len(self)), ends) if self.node_count else []
-
-
-def _sorted(keys: Ints) -> tuple[Ints, Ints]:
-    """(the keys in ascending order, where each came from); overwrites `keys`."""
-    bits = len(keys).bit_length()
-    if int(keys.max(initial=0)).bit_length() + bits > 63:
-        order = np.argsort(keys, kind="stable")
-        return keys[order], order.astype(np.int32)
-    # With the position in its low bits, a plain sort does the work of a stable argsort ten times as fast.
-    keys <<= bits
-    keys |= np.arange(len(keys), dtype=np.int32)
-    keys.sort()
-    order = (keys & ((1 << bits) - 1)).astype(np.int32)
-    keys >>= bits
-    return keys, order

@@ -15,6 +15,7 @@ from cacheopt.simulation.queues import Queues
 Sums = dict[str, np.ndarray]  # every entry adds up over time
 EXPECTED = "expected_"
 ROW = np.dtype([("asked", "f8"), ("saving", "f8"), ("size", "f8"), ("cost", "f8"), ("node", "i8")])
+AHEAD = 256  # requests
 AT_NODES = ("node_requests", "node_hits", "node_traffic", "node_hit_traffic")
 
 
@@ -131,6 +132,9 @@ def _count(
 ) -> None:
     saved = asked = 0.0
     for j in range(len(rows)):
+        if j % AHEAD == 0:  # without a branch between them, these reads overlap
+            for k in range(j, min(j + AHEAD, len(rows))):
+                of_rows[rows[k]].asked += 1
         row = of_rows[rows[j]]
         size, node, cost = sent[j] if len(sent) else row.size, row.node, 0.0
         for at in range(first[j], first[j] + crossed[j] + 1):
@@ -142,7 +146,6 @@ def _count(
         at_nodes[node, 1] += hit[j]
         at_nodes[node, 3] += hit[j] * size
         saving = size * row.cost - size * cost
-        row.asked += 1
         row.saving += saving
         saved, asked = saved + saving, asked + size
     totals[0] += len(rows)

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from cacheopt.arrays import Floats, Ints
+from cacheopt.arrays import Floats, Ints, sorted_with_order, starts
+from cacheopt.errors import InputError
 from cacheopt.io.logs.chunk import Chunk
 
-NODES = 2**24  # more than any log has, so that a pair is one integer
+NODE_BITS = 20  # a pair is one integer
+NODES = 2**NODE_BITS
 BATCH = 400_000  # requests that are numbered at once, at least
 
 
@@ -32,22 +34,40 @@ class Numbering:
 
     def numbers(self, arrays: list[pa.Array]) -> list[Ints]:
         every = arrays if self.known is None else [self.known, *arrays]
-        if len({array.type for array in every}) > 1:
-            every = [
-                array.cast(pa.large_string() if pa.large_string() in {a.type for a in every} else pa.string())
-                for array in every
-            ]
-        elif every[0].type == pa.string() and sum(array.nbytes for array in every) > 2**30:
+        kinds = {array.type for array in every}
+        if len(kinds) > 1 or (kinds == {pa.string()} and sum(array.nbytes for array in every) > 2**30):
             every = [array.cast(pa.large_string()) for array in every]
         encoded = pa.chunked_array(every).dictionary_encode().chunks
         self.known = encoded[-1].dictionary
         return [chunk.indices.to_numpy() for chunk in encoded[len(encoded) - len(arrays) :]]
 
 
+class KeyNumbering:
+    """For whole numbers, a sort and a merge with the known ones are several times faster than hashing."""
+
+    def __init__(self) -> None:
+        self.keys, self.number = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int32)  # by ascending key
+
+    def numbers(self, keys: Ints) -> Ints:
+        keys, order = sorted_with_order(keys)
+        first = np.flatnonzero(np.diff(keys, prepend=-1))
+        distinct = keys[first]
+        place = np.searchsorted(self.keys, distinct)
+        known = place < len(self.keys)
+        known[known] = self.keys[place[known]] == distinct[known]
+        number = (np.cumsum(~known) + len(self.keys) - 1).astype(np.int32)
+        number[known] = self.number[place[known]]
+        self.keys = np.insert(self.keys, place[~known], distinct[~known])
+        self.number = np.insert(self.number, place[~known], number[~known])
+        numbers = np.empty(len(keys), dtype=np.int32)
+        numbers[order] = np.repeat(number, np.diff(first, append=len(keys)))
+        return numbers
+
+
 class Catalogue:
     def __init__(self) -> None:
         self._nodes: dict[str, int] = {}
-        self._items, self._pairs = Numbering(), Numbering()
+        self._items, self._pairs = Numbering(), KeyNumbering()
         self.size = np.zeros(0)  # of each item: the largest logged, or NaN
 
     @property
@@ -63,9 +83,11 @@ class Catalogue:
     @property
     def pairs(self) -> tuple[Ints, Ints]:
         """(node, item) of each."""
-        assert self._pairs.known is not None
-        keys = self._pairs.known.to_numpy()
-        return keys & (NODES - 1), keys // NODES
+        if len(self._nodes) == 1:
+            return np.zeros(len(self._items), dtype=np.int64), np.arange(len(self._items))
+        keys = np.empty_like(self._pairs.keys)
+        keys[self._pairs.number] = self._pairs.keys
+        return keys & (NODES - 1), keys >> NODE_BITS
 
     def numbered(self, chunks: Iterable[tuple[int, Chunk]]) -> Iterator[Numbered]:
         """A batch is numbered on a thread of its own, while the next is read."""
@@ -76,22 +98,28 @@ class Catalogue:
             for entry in chunks:
                 batch.append(entry)
                 if (rows := rows + len(entry[1].item)) >= least:
-                    done, least = pending.result(), max(BATCH, 2 * len(self._items), len(self._pairs))
+                    done, least = pending.result(), max(BATCH, 2 * len(self._items))
                     pending, batch, rows = pool.submit(self._number, batch), [], 0
                     yield from done
             yield from pending.result()
         yield from self._number(batch) if batch else ()
 
     def _number(self, batch: list[tuple[int, Chunk]]) -> list[Numbered]:
+        earlier, alone = len(self._items), len(self._nodes) == 1
         items = self._items.numbers([chunk.item for _, chunk in batch])
-        self.size = np.append(self.size, np.full(len(self._items) - len(self.size), np.nan))
-        keys = []
+        self.size = np.append(self.size, np.full(len(self._items) - earlier, np.nan))
         for item, (_, chunk) in zip(items, batch, strict=True):
-            keys.append(pa.array(item.astype(np.int64) * NODES + self._node_numbers(chunk.node)))
             if chunk.size is not None:
                 larger = np.flatnonzero(~(self.size[item] >= chunk.size))
                 np.fmax.at(self.size, item[larger], chunk.size[larger])
-        pairs = self._pairs.numbers(keys)
+        nodes, pairs = [self._node_numbers(chunk.node) for _, chunk in batch], items
+        if len(self._nodes) > NODES:
+            raise InputError(f"the log names more than {NODES:,} nodes; is its node column the right one?")
+        if len(self._nodes) > 1:  # until then, a pair has the number of its item
+            if alone:
+                self._pairs.numbers(np.arange(earlier) << NODE_BITS)
+            keys = [(item.astype(np.int64) << NODE_BITS) + node for item, node in zip(items, nodes, strict=True)]
+            pairs = np.split(self._pairs.numbers(np.concatenate(keys)), starts(np.array(list(map(len, keys))))[1:-1])
         return [
             Numbered(source, pair, chunk.time, chunk.sent) for pair, (source, chunk) in zip(pairs, batch, strict=True)
         ]

@@ -42,10 +42,10 @@ def read_log(
     if duration is not None:
         require_number("duration", duration, least=1e-9)
     log = Log(logs, LogOptions.of(of_tables | of_logs))
-    count, unsized, sent = np.zeros((3, 0))
+    count, unsized, sent = np.zeros((3, 0))  # of each pair; pages of zeros take no memory until they are written
     for _, pair, _, logged in log:
-        if (more := int(pair.max()) + 1 - len(count)) > 0:
-            count, unsized, sent = (np.pad(sums, (0, max(more, len(sums) // 2))) for sums in (count, unsized, sent))
+        if (needed := int(pair.max()) + 1) > len(count):
+            count, unsized, sent = (_grown(sums, 2 * needed) for sums in (count, unsized, sent))
         np.add.at(count, pair, 1.0)
         if logged is None:
             np.add.at(unsized, pair, 1.0)
@@ -79,6 +79,13 @@ def read_log(
     units = {name: BYTES for name in ("size", "sent") if name in frame and log.in_bytes}
     frame.attrs.update(notes=tuple(notes), units=units | ({"rate": RATE} if seconds else {}), source="the log")
     return frame
+
+
+def _grown(sums: np.ndarray, length: int) -> np.ndarray:
+    grown = np.zeros(length)
+    if sums.any():
+        grown[: len(sums)] = sums
+    return grown
 
 
 def _most_requested_first(count: np.ndarray, key: np.ndarray) -> np.ndarray:

@@ -75,8 +75,8 @@ def by_delimiter(
     records = None if spaced or commented else _regular(block, cells, delimiter, present)
     if records is None:
         records = _irregular(block, cells, delimiter, present, least, comment, tally)
-    blank = pa.repeat("", len(records.lines))
-    return Records({name: records.columns.get(name, blank) for name in wanted}, records.lines)
+    lacking = {name: pa.repeat("", len(records.lines)) for name in wanted if name not in cells}
+    return Records(records.columns | lacking, records.lines)
 
 
 def _regular(block: Block, cells: list[str], delimiter: str, wanted: list[str]) -> Records | None:

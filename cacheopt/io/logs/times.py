@@ -73,6 +73,7 @@ class TimeReader:
             alike = cells if kept.all() else pc.if_else(pa.array(kept), cells, cells[int(kept.argmax())])
             for kind in _ISO if first[4:5] == "-" else () if _DATED.search(first) else (pa.float64(),):
                 with suppress(pa.ArrowInvalid):
+                    alike[:1].cast(kind)  # a failure costs far more for each cell than a success
                     return self.read(alike.cast(kind), None, kept, tally)
         distinct = cells.dictionary_encode()
         return self._from_texts(distinct.dictionary.to_pylist(), tally)[distinct.indices.to_numpy()]

@@ -20,8 +20,8 @@ from cacheopt.instance import Instance
 from cacheopt.memory import require_memory
 
 STAY = np.dtype([("since", "f8"), ("until", "f8"), ("saving", "f8")])  # its ends are in windows
-WINDOWS_A_CACHEFUL, LONGEST_WINDOW = 4, 1024
-STEPS, FIRST_STEP, LAST_STEP, MOMENTUM = 600, 0.5, 0.004, 0.7
+WINDOWS_A_CACHEFUL, LONGEST_WINDOW = 8, 1024
+STEPS, FIRST_STEP, LAST_STEP, MOMENTUM = 600, 1.0, 0.05, 0.7
 MOST_WORK = 1.5e9  # stays × steps
 
 

@@ -18,6 +18,7 @@ ALWAYS, ONE_DOWN, SECOND_REQUEST, BY_CHANCE = range(4)  # where a passing respon
 ABSENT, FIRST, SECOND, FIRST_GHOSTS, SECOND_GHOSTS = -1, 0, 1, 2, 3
 QUEUES = 4
 SMALL, GHOSTS, PROMOTED_AT, MOST_USES = 0.1, 0.9, 2, 3  # of S3-FIFO
+AHEAD = 256  # requests
 ENTRY = np.dtype(
     [("older", "i4"), ("newer", "i4"), ("size", "f8"), ("queue", "i1"), ("uses", "i1"), ("seen", "?")], align=True
 )
@@ -166,6 +167,14 @@ def replicate(
     entries, rings, capacity, hand, target = lists
     drawn = 0
     for j in range(len(rows)):
+        if j % AHEAD == 0:
+            # Reads that wait for nothing overlap, and leave in the processor's cache what the next requests need.
+            for k in range(j, min(j + AHEAD, len(rows))):
+                crossed[k] = start[rows[k]]
+            for k in range(j, min(j + AHEAD, len(rows))):
+                hop = crossed[k]
+                if hop < len(hop_pair):
+                    crossed[k], hit[k] = hop_pair[hop] + hop_node[hop], hop_room[hop] + entries[hop_pair[hop]].queue > 0
         low, high = start[rows[j]], start[rows[j] + 1]
         found = low
         while found < high and not FIRST <= entries[hop_pair[found]].queue <= SECOND:
