@@ -20,7 +20,7 @@ wheel-check: .venv/installed-dev
 	$(BIN)/python .ci/check_wheel.py
 
 # One after another, since they are timed. `make bench ONLY="optima rate"` runs some.
-ONLY ?= optima rate elastic scale variants certificates simulation online request_log
+ONLY ?= optima rate elastic scale variants certificates simulation online request_log replay
 bench: .venv/installed
 	@for name in $(ONLY); do echo; echo "## $$name"; $(BIN)/python benchmarks/$$name.py || exit 1; done
 

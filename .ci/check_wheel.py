@@ -1,10 +1,11 @@
-"""Build the wheel, install it in an empty environment, and use it outside the checkout."""
+"""Build the wheel, install it with the lowest versions that it allows, and use it outside the checkout."""
 
 import json
 import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 import venv
 from pathlib import Path
 
@@ -26,11 +27,26 @@ def run(folder: Path, *command: object) -> str:
     return subprocess.run(list(map(str, command)), cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
+def lowest() -> list[str]:
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
+    return [requirement.replace(">=", "==") for requirement in declared]
+
+
 def check(folder: Path) -> None:
     run(ROOT, sys.executable, "-m", "build", "--wheel", "--outdir", folder)
     venv.create(folder / "env", with_pip=True)
     python, cacheopt = folder / "env/bin/python", folder / "env/bin/cacheopt"
-    run(folder, python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", *folder.glob("*.whl"))
+    run(
+        folder,
+        python,
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--disable-pip-version-check",
+        *folder.glob("*.whl"),
+        *lowest(),
+    )
     shutil.copytree(ROOT / "data/geant", folder / "geant")
     for problem, instance in INSTANCES.items():
         flags = ("--problem", problem, "--time-limit", 15, "--out", problem, "--json")
@@ -40,8 +56,13 @@ def check(folder: Path) -> None:
         print(f"{problem}: {result['status']}, {result['objective']:.6g} with bound {result['bound']:.6g}")
     run(folder, cacheopt, "report", "gain")
     run(folder, cacheopt, "simulate", "geant", "--duration", 10)
+    shutil.copytree(ROOT / "data/operator", folder / "operator")
+    logs = ("--log", "operator/logs")
+    run(folder, cacheopt, "generate", "--topology", "operator/network.gml", *logs, "--cache", "3GB", "--out", "net")
+    json.loads(run(folder, cacheopt, "compare", "net", *logs, "--train", 0.5, "--methods", "auto,lru", "--json"))
+    json.loads(run(folder, cacheopt, "solve", "net", "--routing", "free", "--time-limit", 5, "--json"))
     run(folder, python, "-c", STUDIES_ARE_SHIPPED)
-    print("the wheel works")
+    print("the wheel works on the lowest versions")
 
 
 if __name__ == "__main__":

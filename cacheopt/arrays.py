@@ -70,6 +70,13 @@ def pair_key(first: Ints, second: Ints, second_count: int) -> Ints:
     return np.asarray(first, dtype=np.int64) * second_count + second
 
 
+def weighted_graph(weight: Floats, source: Ints, target: Ints, nodes: int) -> Any:
+    """For scipy.sparse.csgraph, which before SciPy 1.15 takes only 32-bit indices."""
+    from scipy.sparse import csr_array
+
+    return csr_array((weight, (source.astype(np.int32), target.astype(np.int32))), shape=(nodes, nodes))
+
+
 def freeze(owner: object) -> None:
     """Make every array attribute of `owner` read-only."""
     for value in vars(owner).values():

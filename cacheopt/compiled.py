@@ -4,16 +4,34 @@ The cache notices changes to a kernel's own file only, so a kernel calls none fr
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from numba import njit
+from numba.core.caching import FunctionCache
+
+
+class _Optional(FunctionCache):
+    """A cache that is full, unwritable or damaged costs only a compile."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # what a damaged pickle raises has no limit
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
 
 
 def compiled(function: Callable[..., Any], inline: str = "never", **options: Any) -> Any:
-    try:
-        return njit(function, nogil=True, inline=inline, cache=True, **options)
-    except RuntimeError:  # neither the install folder nor the user's cache folder can be written
-        return njit(function, nogil=True, inline=inline, **options)
+    kernel = njit(function, nogil=True, inline=inline, **options)
+    with suppress(RuntimeError, OSError):  # neither the install folder nor the user's cache folder can be written
+        kernel._cache = _Optional(function)
+    return kernel
 
 
 def uncounted(function: Callable[..., Any]) -> Any:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from cacheopt.errors import UnsupportedError
 FORMATS = ("lp", "mps", "nl")
 # HiGHS, CPLEX, SCIP and others read a cost or a side from 1e20 on as infinite. Entries have a narrower range.
 INFINITE, LARGEST_ENTRY, SMALLEST_ENTRY, SMALLEST_COSTS = 1e20, 1e15, 1e-9, 1e-6
+_ONE_AT_A_TIME = threading.Lock()  # Pyomo has one logger
 
 
 class GuardedModel(pyo.ConcreteModel):
@@ -48,7 +50,7 @@ def write_model(model: Any, path: Path, file_format: str) -> list[str]:
             f"the objective's largest coefficient, {largest:.3g}, is beyond what solvers read, so the file's "
             f"objective is scaled: multiply its values by 1e{_excess(largest)}"
         )
-    with LoggingIntercept(module="pyomo", level=logging.ERROR):
+    with _ONE_AT_A_TIME, LoggingIntercept(module="pyomo", level=logging.ERROR):
         model.write(str(path), format=file_format, io_options=options)
     return warnings
 

@@ -3,6 +3,7 @@
 Every solve has a Highs object of its own: on a reused one, time limits accumulate and options persist.
 """
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -33,11 +34,15 @@ GAVE_UP = (
     highspy.HighsModelStatus.kNotset,
     highspy.HighsModelStatus.kUnboundedOrInfeasible,
 )
+if hasattr(os, "register_at_fork"):
+    # A forked child has none of the pool's threads, and would crash as it joined them.
+    os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
 
 
 def configured(options: Mapping[str, Any]) -> Any:
     highs = highspy.Highs()
-    for name, value in {"output_flag": False, **options}.items():
+    highs.setOptionValue("output_flag", False)  # as text, it would come too late to keep back a banner
+    for name, value in options.items():
         # HiGHS only returns a status for a misspelt option. As text, it parses the value by the option's type.
         if highs.setOptionValue(name, str(value)) != highspy.HighsStatus.kOk:
             known = [option for option in dir(highspy.HighsOptions) if not option.startswith("_")]

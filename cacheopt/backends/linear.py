@@ -50,14 +50,15 @@ def _solve_scaled(lp: LinearProgram, solver: SolverChoice, request: Request, spa
 
 def _run(scaled: Scaled, solver: SolverChoice, request: Request) -> Answer:
     """Its point is still scaled."""
-    if solver.name == "highs":
-        from cacheopt.backends.highs import solve_with_highs
+    from cacheopt.backends.highs import solve_with_highs
 
+    if solver.name == "highs":
         answer = solve_with_highs(scaled.program, solver.options, request)
     else:
-        from cacheopt.backends.pyomo_solvers import solve_with_pyomo
+        from cacheopt.backends.outside.calling import solve_outside
 
-        answer = solve_with_pyomo(scaled.program, solver, request)
+        if (answer := solve_outside(scaled.program, solver, request)).status == "unbounded":
+            return _run(scaled, SolverChoice(), request)  # Pyomo gives this word to GLPK's infeasible LPs too
     duals, word = answer.duals, f"the search of {'HiGHS' if solver.name == 'highs' else solver.name}"
     bound, noise, proof = scaled.value(answer.bound), scaled.search_error(), word
     if duals is not None and (checked := scaled.dual_bound(duals))[0] > -np.inf:
@@ -111,6 +112,6 @@ def check_solver(solver: SolverChoice) -> None:
 
         configured(solver.options)
     else:
-        from cacheopt.backends.pyomo_solvers import pyomo_solver
+        from cacheopt.backends.outside.calling import check_outside
 
-        pyomo_solver(solver.name)
+        check_outside(solver)

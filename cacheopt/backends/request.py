@@ -18,6 +18,7 @@ UNBOUNDED = "the objective is unbounded; give your own variables bounds"
 class SolverChoice:
     name: str = "highs"
     options: Mapping[str, Any] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)  # of an outside solver, for the user
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """`cacheopt compare`."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cacheopt.cli import console
+from cacheopt.cli import console, host
 from cacheopt.cli.options import InstanceOptions, Json, LogArguments, ProblemOptions, SearchOptions, grouped
 from cacheopt.cli.progress import live_progress
 from cacheopt.cli.source import option, print_notes
@@ -92,9 +93,9 @@ def compare(
     else:
         _print(table, f"{problem.name} on {problem.instance.name}: {problem.objective.measure}")
     if out is not None:
-        write_table(table, out)
-    if report is not None:
-        co.write_report(table, report)
+        host.save(partial(write_table, table), out)
+    if report is not None and table["objective"].notna().any():
+        host.save(partial(co.write_report, table), report)
     if table.attrs["interrupted"]:
         raise typer.Exit(console.INTERRUPTED)
     if table["objective"].isna().all():

@@ -5,9 +5,10 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 from io import TextIOWrapper
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 BAD_INPUT, INFEASIBLE, NO_SOLUTION, NOT_VERIFIED, INTERRUPTED = 2, 3, 4, 5, 130
+json_stream: TextIO | None = None  # the true standard output, while all else goes to standard error
 CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -35,7 +36,7 @@ def fail(text: str) -> NoReturn:
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(value, indent=2, allow_nan=False))
+    print(json.dumps(value, indent=2, allow_nan=False), file=json_stream, flush=True)
 
 
 def print_facts(title: str, facts: Iterable[tuple[str, str]]) -> None:

@@ -66,11 +66,12 @@ def print_facts(title: str, facts: dict[str, Any], units: Units) -> None:
 
 def network_facts(net: "Instance") -> dict[str, Any]:
     import numpy as np
-    from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
+    from cacheopt.arrays import weighted_graph
+
     count = len(net.nodes)
-    joined = coo_array((np.ones(len(net.link_source)), (net.link_source, net.link_target)), shape=(count, count))
+    joined = weighted_graph(np.ones(len(net.link_source)), net.link_source, net.link_target, count)
     limited = np.isfinite(net.link_capacity)
     limited |= limited[net.link_numbers(net.link_target, net.link_source)]
     return {

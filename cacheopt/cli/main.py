@@ -3,11 +3,12 @@
 import atexit
 import gc
 import sys
+from contextlib import nullcontext
 from typing import Annotated, Any
 
 import typer
 
-from cacheopt.cli import compare, console, export, generate, inspect, report, simulate, solve, study, verify
+from cacheopt.cli import compare, console, export, generate, host, inspect, report, simulate, solve, study, verify
 from cacheopt.errors import InputError
 from cacheopt.version import __version__
 
@@ -54,8 +55,11 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     console.survive_any_encoding()
     atexit.register(gc.freeze)  # collecting a large model on the way out would overrun the time limit by seconds
+    words = set(sys.argv[1:] if arguments is None else arguments)
+    as_json = "--json" in words and words.isdisjoint(("--help", "-h"))
     try:
-        _command()(arguments, prog_name="cacheopt")
+        with host.terminating_as_interrupted(), host.json_alone(arguments is None) if as_json else nullcontext():
+            _command()(arguments, prog_name="cacheopt")
     except InputError as error:
         console.fail(str(error))
     except OSError as error:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cacheopt.cli import console
+from cacheopt.cli import console, host
 from cacheopt.cli.options import InstanceOptions, Json, LogArguments, ProblemOptions, grouped
 from cacheopt.cli.progress import live_status
 from cacheopt.cli.source import option
@@ -118,7 +118,7 @@ def _conclude(measured: "Simulation", out: Path | None, as_json: bool) -> None:
 
     try:
         if out is not None:
-            measured.write(out)
+            host.save(measured.write, out)
     finally:
         if as_json:
             console.print_json(measured.to_dict())

@@ -1,12 +1,13 @@
 """`cacheopt solve` and `cacheopt certify`."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cacheopt.cli import console
+from cacheopt.cli import console, host
 from cacheopt.cli.options import InstanceOptions, Json, Out, ProblemOptions, SearchOptions, grouped
 from cacheopt.cli.progress import live_progress
 from cacheopt.settings import key_values
@@ -67,6 +68,7 @@ def solve(
             progress=progress,
             certificate=certificate,
             current=current and read_solution_tables(current, **source.reading)["placement"],
+            checkpoint=out,
             **search.keywords(),
             **options,
         )
@@ -114,7 +116,7 @@ def _conclude(result: "Result", out: Path | None, as_json: bool) -> None:
 
     try:
         if out is not None:
-            write(result, out)
+            host.save(partial(write, result), out, partial(result.placement.to_csv, index=False))
     finally:  # a full disk must not cost the answer too
         if as_json:
             console.print_json(result_json(result))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints, find, pair_key, sum_by
+from cacheopt.arrays import Floats, Ints, find, pair_key, sum_by, weighted_graph
 from cacheopt.instance import Instance
 
 
@@ -46,13 +46,12 @@ class ShortestPathTrees:
     """Dijkstra from every requester."""
 
     def __init__(self, net: Instance, demand: Commodities, price: Floats) -> None:
-        from scipy.sparse import csr_array
         from scipy.sparse.csgraph import dijkstra
 
         count = len(net.nodes)
         requesters, self._row = np.unique(demand.node, return_inverse=True)
         # Requests travel against the links.
-        graph = csr_array((price, (net.link_target, net.link_source)), shape=(count, count))
+        graph = weighted_graph(price, net.link_target, net.link_source, count)
         distance, self._previous = dijkstra(graph, indices=requesters, return_predecessors=True)
         self.distance: Floats = distance[self._row]  # commodities × nodes
         reached = self._previous >= 0

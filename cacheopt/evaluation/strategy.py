@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import csr_array
 
-from cacheopt.arrays import Bools, Floats, Ints, sum_by
+from cacheopt.arrays import Bools, Floats, Ints, sum_by, weighted_graph
 from cacheopt.clock import Clock
 from cacheopt.instance import Instance, Placement, Routing, Solution
 
@@ -64,7 +64,7 @@ class Strategy:
             if not (dead := (share > 0) & ~settled[:, far]).any():
                 break
             share[dead] = 0.0
-        graph = csr_array((net.link_cost, (far, near)), shape=(len(net.nodes),) * 2)
+        graph = weighted_graph(net.link_cost, far, near, len(net.nodes))
         for item in np.flatnonzero(~settled.all(axis=1)):
             # From the server's side, so that no way found here leads through a node that forwards back.
             sources = np.flatnonzero(self.served[item])

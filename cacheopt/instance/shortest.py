@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints, members, ranges
+from cacheopt.arrays import Floats, Ints, members, ranges, weighted_graph
 
 TIE = 1e-12  # relative difference below which two costs are equal
 BLOCK = 2_000_000  # (server, link) cells worked on at once
@@ -16,12 +16,11 @@ BLOCK = 2_000_000  # (server, link) cells worked on at once
 
 class ShortestPaths:
     def __init__(self, names: Sequence[str], source: Ints, target: Ints, cost: Floats) -> None:
-        from scipy.sparse import csr_array
 
         self.size = len(names)
         self.source, self.target, self.cost = source, target, cost
         self.rank = np.argsort(np.argsort(np.array(names, dtype=object), kind="stable"))
-        self.graph = csr_array((cost, (source, target)), shape=(self.size, self.size))
+        self.graph = weighted_graph(cost, source, target, self.size)
 
     def nearest_servers(self, node: Ints, item: Ints, server_item: Ints, server_node: Ints) -> Ints:
         """The nearest server of each request; if none can reach it, any of them."""
@@ -75,13 +74,12 @@ class ShortestPaths:
 
     def _trees(self, servers: Ints, distance: Floats) -> tuple[Ints, Ints]:
         """For each server and node: the link by which content arrives, and the number of hops."""
-        from scipy.sparse import csr_array
         from scipy.sparse.csgraph import dijkstra
 
         arrival = distance[:, self.source] + self.cost
         row, link = np.nonzero(np.isfinite(arrival) & (arrival <= distance[:, self.target] * (1 + TIE)))
         far, near = row * self.size + self.source[link], row * self.size + self.target[link]
-        cheapest = csr_array((np.ones(len(far)), (far, near)), shape=(distance.size, distance.size))
+        cheapest = weighted_graph(np.ones(len(far)), far, near, distance.size)
         roots = np.arange(len(servers)) * self.size + servers
         depth = dijkstra(cheapest, indices=roots, unweighted=True, min_only=True)
         direct = np.flatnonzero(depth[far] + 1 == depth[near])

@@ -14,7 +14,7 @@ from cacheopt.models.core.copies import Core, Form, Host
 from cacheopt.models.core.fixed_routing import FixedRouting
 from cacheopt.models.core.free_routing import CommodityFlows, HopByHop
 from cacheopt.models.core.option_routing import OptionRouting
-from cacheopt.models.core.size import require_memory_for_model
+from cacheopt.models.memory import require_memory_for_model
 from cacheopt.models.parts.across import AcrossCases
 from cacheopt.models.parts.functions import CustomObjective
 from cacheopt.models.specification import Specification

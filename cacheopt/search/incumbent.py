@@ -1,6 +1,7 @@
 """The best solution and the best bound so far. Every method reports to one of these."""
 
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -207,6 +208,14 @@ class Search:
                 self.prices.setdefault(kind, np.zeros(sizes[kind]))[number] += max(worth, 0.0)
             elif limit.kind.reach is not None:
                 self.limit_prices.append((limit, max(worth, 0.0)))
+
+    def snapshot(self, reason: str) -> "Search":
+        """As it stands, for another thread to read while the search goes on."""
+        _ = self.baseline  # it may take a solver, so it is found on this thread
+        twin = copy(self)
+        vars(twin).update({name: copy(kept) for name, kept in vars(self).items() if isinstance(kept, list | dict)})
+        twin.reason, twin.guarantee = reason, None
+        return twin
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -31,6 +31,7 @@ def outcome(run: Run, method: Method, options: Mapping[str, Any], today: Placeme
     search, problem, net = run.search, run.problem, run.problem.instance
     status, reason = _status(search, method)
     notes, details = [*search.notes, *_added_up(problem)], dict(search.details)
+    notes += [failure for failure in search.solver.failures[:1] if failure != reason]
     tables: dict[str, Any] = {"placement": Placement.empty().frame(net)}
     if search.best is not None:
         details = objective_details(problem, search.best) | details
@@ -80,6 +81,8 @@ def _status(search: Search, method: Method) -> tuple[str, str | None]:
     if search.proven:
         return "optimal", None
     stopped = INTERRUPTED if search.clock.interrupted else "time limit" if search.clock.expired else search.reason
+    if search.solver.failures and stopped != INTERRUPTED:
+        stopped = search.solver.failures[0]
     if search.best is not None:
         return "feasible", stopped or f"{method.name} has finished"
     if stopped is None and search.rejected is not None:

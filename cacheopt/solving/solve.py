@@ -1,7 +1,9 @@
 """Solve a problem by one method, and bound the optimum."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from cacheopt.backends.linear import check_solver
@@ -16,6 +18,7 @@ from cacheopt.search.incumbent import Search
 from cacheopt.settings import Progress, Settings
 from cacheopt.solving.auto import BOUND, LARGE_HOPS
 from cacheopt.solving.certificate import SEARCHING, Certifier
+from cacheopt.solving.checkpoints import checkpoints
 from cacheopt.solving.current import todays_placement
 from cacheopt.solving.methods import method_for
 from cacheopt.solving.outcome import outcome
@@ -36,6 +39,7 @@ def solve(
     progress: Callable[[Progress], None] | None = None,
     certificate: bool = False,
     current: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
     **options: Any,
 ) -> Result:
     """A solution, its objective, and a bound on the optimum. `options` go to the method.
@@ -44,6 +48,7 @@ def solve(
     At the time limit, or on Ctrl-C, the result has the best solution and bound so far. `progress`
     is called whenever either improves. A `certificate` lets `verify` check the bound without a solver.
     Given the `current` placement, the result compares with it and lists the changes.
+    A long search saves its best solution now and then in the folder `checkpoint`, as `write` would.
     """
     problem = as_problem(problem)
     run, certifier = start_certified(
@@ -52,9 +57,13 @@ def solve(
     chosen = method_for(problem, method)
     chosen.check_options(options)
     today = todays_placement(problem, current)
+    saving: AbstractContextManager[None] = nullcontext()
+    if checkpoint is not None:
+        saving = checkpoints(run.search, Path(checkpoint), lambda search: outcome(Run(search), chosen, options, today))
     with run.clock.catching_interrupts():
-        apply(chosen, run, options)
-        finish(run)
+        with saving:
+            apply(chosen, run, options)
+            finish(run)
         result = outcome(run, chosen, options, today)
         return result if certifier is None else certifier.certified(result, run.search)
 

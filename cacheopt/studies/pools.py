@@ -3,8 +3,9 @@
 import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from uuid import uuid4
 
 from cacheopt.errors import InputError
 from cacheopt.studies.measure import failure
@@ -12,7 +13,7 @@ from cacheopt.studies.outline import Record
 from cacheopt.studies.processes import Processes
 
 CONNECT_SECONDS = 10
-_UNDER_DASK = Processes()
+_UNDER_DASK: dict[str, Processes] = {}  # on a worker, by study
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,11 @@ def dask_pool(address: str) -> Iterator[Pool]:
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
         with client:
-            executor = client.get_executor(pure=False)
+            executor, study = client.get_executor(pure=False), uuid4().hex
 
             @_cluster_errors(address)
             def submit(task: bytes) -> Future[Record]:
-                return executor.submit(_perform, task)
+                return executor.submit(_perform, study, task)
 
             @_cluster_errors(address)
             def record(future: Future[Record]) -> Record:
@@ -65,11 +66,19 @@ def dask_pool(address: str) -> Iterator[Pool]:
             def slots() -> int:
                 return sum(client.nthreads().values())
 
-            yield Pool(submit, record, slots)
+            try:
+                yield Pool(submit, record, slots)
+            finally:  # Dask cannot stop a task that has begun
+                with suppress(Exception):  # the cluster may be gone
+                    client.sync(client.run, _stop, study, on_error="ignore", callback_timeout=CONNECT_SECONDS)
 
 
-def _perform(task: bytes) -> Record:
-    return _UNDER_DASK.perform(task)
+def _perform(study: str, task: bytes) -> Record:
+    return _UNDER_DASK.setdefault(study, Processes()).perform(task)
+
+
+def _stop(study: str) -> None:
+    _UNDER_DASK.setdefault(study, Processes()).stop()
 
 
 @contextmanager

@@ -1,42 +1,18 @@
-"""The process that makes runs: tasks come from its parent on standard input, and records go back."""
+"""The process that makes a study's runs."""
 
-import os
 import pickle
-import queue
-import sys
-import threading
 
-IDLE_SECONDS = 60  # on a cluster, nobody says when a study is over
+from cacheopt.piping import serve
 
 
-def serve() -> None:
-    replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a solver prints must not land among the records
-    tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
+def _perform(task: bytes) -> object:
     from cacheopt.studies.measure import failure, measure
 
     try:
-        while True:
-            task = tasks.get(timeout=IDLE_SECONDS)
-            try:
-                record = measure(pickle.loads(task))
-            except Exception as error:
-                record = failure(error)
-            pickle.dump(record, replies)
-            replies.flush()
-    except (queue.Empty, BrokenPipeError):
-        os._exit(0)
-
-
-def _listen(tasks: "queue.SimpleQueue[bytes]") -> None:
-    """The pipe closes when the parent ends, however it ends; then so does this process, even in mid-run."""
-    try:
-        while True:
-            tasks.put(pickle.load(sys.stdin.buffer))
-    finally:
-        os._exit(0)
+        return measure(pickle.loads(task))
+    except Exception as error:
+        return failure(error)
 
 
 if __name__ == "__main__":
-    serve()
+    serve(_perform)

@@ -19,12 +19,26 @@ from cacheopt.models.problem import Choices, Problem
 from cacheopt.models.specification import Constraints
 
 # Functions of u = d·F, where d is the link's cost and F its load.
-LINK_COSTS: dict[str, Callable[[Any], Any]] = {
-    "cubic": lambda u: u + u**2 + u**3,
-    "linear": lambda u: u,
-    "mm1": lambda u: u / (1 - u),
-}
-RENTS: dict[str, Callable[[Any], Any]] = {"linear": lambda size: size, "quadratic": lambda size: size**2}
+
+
+def _linear(u: Any) -> Any:
+    return u
+
+
+def _quadratic(u: Any) -> Any:
+    return u**2
+
+
+def _cubic(u: Any) -> Any:
+    return u + u**2 + u**3
+
+
+def _mm1(u: Any) -> Any:
+    return u / (1 - u)
+
+
+LINK_COSTS: dict[str, Callable[[Any], Any]] = {"cubic": _cubic, "linear": _linear, "mm1": _mm1}
+RENTS: dict[str, Callable[[Any], Any]] = {"linear": _linear, "quadratic": _quadratic}
 
 
 class Elastic(Problem):

@@ -1,6 +1,7 @@
 """Kelly Cache Networks: minimise a cost of the queues on the links, and keep them all stable."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -19,13 +20,13 @@ from cacheopt.models.problem import Choices, Problem
 from cacheopt.models.specification import Constraints
 
 # name → (the cost of a queue with k servers at utilisation ρ, what the sum measures)
-COSTS: dict[str, tuple[Callable[[Any, int], Any], str]] = {
+COSTS: dict[str, tuple[Callable[..., Any], str]] = {
     "queue-size": (queues.queue_size, "packets in the network"),
     "delay": (queues.queue_size, "mean delay of a request"),
     "queue-delays": (queues.sojourn, "sum of the queues' delays"),
-    "load": (lambda rho, _: rho, "sum of the links' utilisations"),
+    "load": (queues.utilisation, "sum of the links' utilisations"),
     "erlang-c": (queues.waiting_probability, "sum of the waiting probabilities"),
-    "md1": (lambda rho, _: queues.deterministic_queue_size(rho), "packets in the M/D/1 network"),
+    "md1": (queues.deterministic_queue_size, "packets in the M/D/1 network"),
 }
 
 
@@ -68,7 +69,7 @@ class QueueCost(LinkCost):
         if cost == "md1" and self.servers > 1:
             raise InputError("an M/D/1 queue has one server")
         function, self.measure = COSTS[cost]
-        super().__init__(lambda rho: function(rho, self.servers), of="utilisation")
+        super().__init__(partial(function, servers=self.servers), of="utilisation")
 
     def __repr__(self) -> str:
         return f"QueueCost({self.cost!r}, servers={self.servers})"

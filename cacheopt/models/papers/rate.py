@@ -1,6 +1,7 @@
 """Rate Allocation and Content Placement in Cache Networks: admit the most utility that the links can carry."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -62,7 +63,7 @@ class RateUtility(Objective):
     def __init__(self, alpha: float = 1.0, epsilon: float = 0.1, utility: Callable[[Any], Any] | None = None) -> None:
         self.alpha, self.epsilon = require_number("alpha", alpha), require_number("epsilon", epsilon)
         self.own = utility
-        self.function = utility or (lambda rate: alpha_fair(rate, self.alpha, self.epsilon))
+        self.function = utility or partial(alpha_fair, alpha=self.alpha, offset=self.epsilon)
         self.curve = trace(self.function, "a utility")
 
     def __repr__(self) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,11 @@ def sojourn(rho: Any, servers: int) -> Any:
     return 1 / (1 - rho) if servers == 1 else 1 + waiting_probability(rho, servers) / (1 - rho) / servers
 
 
-def deterministic_queue_size(rho: Any) -> Any:
+def utilisation(rho: Any, servers: int) -> Any:
+    return rho
+
+
+def deterministic_queue_size(rho: Any, servers: int) -> Any:
     """The mean number of packets in an M/D/1 queue (Pollaczek–Khinchine)."""
     return rho + rho**2 / (1 - rho) / 2
 
@@ -58,9 +63,9 @@ def expected_length_cost(cost: Callable[[int], float] | Sequence[float]) -> Call
         if (np.abs(differences) <= noise)[LONGEST // 2 :].all():
             terms, poles = np.where(np.abs(differences) <= noise, 0.0, differences), order
             break
+    return partial(_series, float(values[0]), terms.tolist(), poles)
 
-    def expected(rho: Any) -> Any:
-        series = sum(term * rho ** (n + 1) for n, term in enumerate(terms.tolist()) if term)
-        return float(values[0]) + (series / (1 - rho) ** poles if poles else series)
 
-    return expected
+def _series(first: float, terms: list[float], poles: int, rho: Any) -> Any:
+    series = sum(term * rho ** (n + 1) for n, term in enumerate(terms) if term)
+    return first + (series / (1 - rho) ** poles if poles else series)

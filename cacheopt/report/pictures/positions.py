@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
 
-from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints, weighted_graph
 
 PIVOTS = 50
 REFINED_NODES = 1200  # refining takes time and memory in the square of the nodes
@@ -14,7 +14,7 @@ FAR = 3.0  # interquartile ranges beyond the quartiles
 
 def positions(count: int, ends: Ints, coordinates: Floats | None) -> tuple[Floats, Bools]:
     """Points with equal scales, and which of them are drawn nearer than they are. `ends` has one row a link."""
-    graph = csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(count, count))
+    graph = weighted_graph(np.ones(len(ends)), ends[:, 0], ends[:, 1], count)
     graph = graph + graph.T
     known = np.zeros(count, dtype=bool) if coordinates is None else np.isfinite(coordinates).sum(axis=1) == 2
     if coordinates is None or 2 * known.sum() <= count or not np.ptp(coordinates[known], axis=0).any():

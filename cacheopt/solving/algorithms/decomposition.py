@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from cacheopt.instance import Solution
 from cacheopt.memory import TooLarge
-from cacheopt.models.core.size import model_terms
+from cacheopt.models.memory import model_terms
 from cacheopt.relaxations.lagrangian.separable import Separable, separate, unpriced_limits
 from cacheopt.search.incumbent import CLOSED_FORM
 from cacheopt.solving.run import Run

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from cacheopt.evaluation import Commodities, SolutionSpace
+from cacheopt.memory import free_bytes as free_bytes  # release 0.1.0 has it here
 from cacheopt.memory import require_memory
 
 # Peak bytes of the Pyomo model, its matrix and the solver's copies, measured by benchmarks/scale.py.

@@ -1,0 +1,1 @@
+"""Solvers other than HiGHS, through Pyomo. They run in a process of their own, so that nothing they do is fatal."""
