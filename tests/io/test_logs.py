@@ -2,11 +2,14 @@ import gzip
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import cacheopt as co
 from cacheopt.io import limits
-from cacheopt.io.logs import Tally, log_files, rates, stream_log
+from cacheopt.io.logs import LogOptions, log_files, numbering
+from cacheopt.io.logs.chunk import Tally
+from cacheopt.io.logs.stream import stream_log
 
 WEB = """\
 192.0.2.1 - frank [10/Oct/2025:13:55:30 -0700] "GET /a.gif HTTP/1.0" 200 2326
@@ -26,7 +29,7 @@ def rows(frame):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_a_web_log_gives_rates_and_sizes_and_keeps_no_address(pack, save):
     demand = co.read_log(save("paris.access.log.2.gz", pack(WEB.encode())))
-    assert rows(demand) == [["/a.gif", "paris", 0.2, 2326], ["/b?x=1", "paris", 0.1, 500]]
+    assert rows(demand) == [["/a.gif", "paris", 0.2, 2326, 1163], ["/b?x=1", "paris", 0.1, 500, 500]]
     notes = "\n".join(demand.attrs["notes"])
     assert "1 unreadable line (not in Common or Combined Log Format): line 3" in notes
     assert "no successful GET: 2" in notes
@@ -106,17 +109,17 @@ def test_the_stream_keeps_order_and_line_numbers_across_chunks(save, monkeypatch
     lines[400] = "broken"
     [file] = log_files(save("log.csv", "\r\n".join(["time,node,item", *lines])))
     tally = Tally("log")
-    chunks = list(stream_log(file, tally))
-    time, node, item, size = map(np.concatenate, zip(*chunks, strict=True))
+    chunks = list(stream_log(file, tally, LogOptions()))
+    item, node, time = (np.concatenate([chunk[at].tolist() for chunk in chunks]) for at in range(3))
     assert len(chunks) > 50
     assert [f"{t:g},{n},{i}" for t, n, i in zip(time, node, item, strict=True)] == lines[:400] + lines[401:]
-    assert np.isnan(size).all()
+    assert all(chunk.size is None for chunk in chunks)
     assert tally.notes() == ["log: 1 unreadable line (not the header's 3 cells): line 402"]
 
 
 def test_memory_does_not_grow_with_the_lines(save, monkeypatch):
     monkeypatch.setattr(limits, "MB", 8192)
-    monkeypatch.setattr(rates, "MERGE_AT", 2000)
+    monkeypatch.setattr(numbering, "BATCH", 2000)
     peaks = []
     for repeats in (200, 200, 2000):
         path = save("a.log", "".join(f"{number}\n" for number in range(100)) * repeats)
@@ -125,3 +128,19 @@ def test_memory_does_not_grow_with_the_lines(save, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.5 * peaks[1]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_counts_across_batches_equal_a_plain_count(seed, save, monkeypatch):
+    monkeypatch.setattr(limits, "MB", 512)
+    monkeypatch.setattr(numbering, "BATCH", 100)
+    rng = np.random.default_rng(seed)
+    log = pd.DataFrame({"item": rng.zipf(1.3, 3000) % 400, "size": rng.integers(1, 99, 3000)})
+    log["node"] = np.where(np.arange(3000) < 900 * seed, "first", rng.choice(["first", "b", "c"], 3000))
+    found = co.read_log(save("log.csv", log.to_csv(index=False))).astype({"item": int})
+    groups = log.groupby(["item", "node"])["size"]
+    assert found["rate"].is_monotonic_decreasing
+    found = found.set_index(["item", "node"]).sort_index()
+    assert found["rate"].tolist() == groups.size().tolist()
+    assert found["sent"].tolist() == pytest.approx(groups.mean().tolist())
+    assert found["size"].groupby("item").first().tolist() == log.groupby("item")["size"].max().tolist()

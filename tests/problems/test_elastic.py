@@ -153,3 +153,13 @@ def test_gcfw_keeps_its_guarantee():
 def test_rent_needs_prices():
     with pytest.raises(co.InputError, match="needs a 'cache_price' column"):
         co.Elastic(co.scenario("kelly/path"))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_theorem_1_holds_for_gcfw_even_without_its_last_term(seed):
+    tiny = Tiny(seed)
+    result, best = co.solve(co.Elastic(tiny.instance()), "gcfw"), min(tiny.placements(limited=False), key=tiny.elastic)
+    rent = sum(tiny.price[v] * room for v, room in tiny.stored(best).items())
+    saved = tiny.elastic({}) - tiny.elastic(best) + rent
+    assert result.details["theorem1_share"] == pytest.approx((1 - 100 ** (-1 / 3)) / 2)
+    assert result.baseline - result.objective >= result.details["theorem1_share"] * saved - rent

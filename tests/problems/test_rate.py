@@ -151,3 +151,15 @@ def test_lemma_2_the_load_saved_is_monotone_and_dr_submodular():
 def test_a_relaxed_point_within_the_gap_is_still_polished():
     net = co.scenario("rate/erdos-renyi", kappa=0.95)  # all 450 requests can be admitted
     assert co.solve(co.RateControl(net), gap=1e-3).objective == pytest.approx(450 * math.log(1.1), rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_convex_relaxation_reports_the_share_of_capacity_in_theorem_2(seed):
+    net = co.scenario("rate/abilene", seed, kappa=0.6)
+    result = co.solve(co.RateControl(net), "convex-relaxation", gap=0.1)
+    share = result.details["theorem2_capacity_share"]
+    assert share == pytest.approx(1 - 0.4 / 0.6 / (math.e - 1))
+    assert (
+        result.objective
+        >= co.solve(co.RateControl(net.changed(capacity_factor=share)), "lbsb", gap=0.1).objective - 1e-5
+    )

@@ -31,3 +31,20 @@ def test_a_certificate_still_verifies():
         verdict = co.verify(HERE.parent / "format-1" / "instance", given)
         assert (verdict.verified, verdict.bound) == (True, pytest.approx(result.verified_bound))
     assert result.limits["per"].tolist() == ["unit of size"]
+
+
+def test_units_and_what_is_sent_are_written_back_as_they_are(tmp_path):
+    net = co.read(HERE / "units-instance")
+    assert [net.units[name] for name in ("size", "rate", "cost")] == ["B", "/s", "ms"]
+    co.write(net, tmp_path)
+    for file in (HERE / "units-instance").iterdir():
+        assert (tmp_path / file.name).read_bytes() == file.read_bytes()
+
+
+def test_a_result_keeps_its_units_figures_and_changes():
+    result = co.read_result(HERE / "changes")
+    verdict = co.certify(co.CachingGain(co.read(HERE / "units-instance")), result, current=[("edge", "film")])
+    assert verdict.objective == pytest.approx(result.objective) == (0.005 * 1e9 + 0.0025 * 1.5e9) * 45
+    assert (result.units, result.before_is_current) == (verdict.units, True)
+    assert (result.before, result.after) == (pytest.approx(verdict.before), pytest.approx(verdict.after))
+    assert result.changes.to_numpy().tolist() == verdict.changes.to_numpy().tolist()

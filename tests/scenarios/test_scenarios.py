@@ -63,3 +63,34 @@ def test_a_real_network_costs_its_distances():
 def test_a_wrong_name_is_explained(name, changes, message):
     with pytest.raises(co.InputError, match=message):
         co.scenario(name, **changes)
+
+
+@pytest.mark.parametrize("name", ["gain/grid", "rate/grid"])
+def test_every_item_is_requested_on_request(name):
+    usual, covered = co.scenario(name, zipf=2.5), co.scenario(name, zipf=2.5, every_item=True)
+    assert len(set(covered.request_item)) == len(covered.items) and len(covered.requests) == len(usual.requests)
+    assert (covered.request_node == usual.request_node).all()
+    assert name == "gain/grid" or not covered.tables()["requests"].duplicated(["item", "node"]).any()
+
+
+def test_a_scenario_and_a_study_on_the_users_map(tmp_path):
+    (tmp_path / "maps").mkdir()
+    (tmp_path / "maps/geant.csv").write_text("source,target\na,b\nb,c\n")
+    net = co.scenario("gain/geant", topology=tmp_path / "maps/geant.csv")
+    assert (net.nodes, len(net.items)) == (("a", "b", "c"), 10)
+    study = {"scenarios": ["gain/geant"], "methods": ["exact"]}
+    own, mapped = (
+        co.run_study(study, tmp_path / "out", jobs=1, maps=maps)["objective"][0] for maps in (None, tmp_path / "maps")
+    )
+    assert own != mapped == pytest.approx(co.solve(co.CachingGain(net)).objective)
+
+
+def test_the_backbone_gives_the_papers_number_of_links():
+    assert np.mean([len(co.scenario("elastic/backbone-er", seed).links) for seed in range(10)]) == pytest.approx(
+        256, rel=0.05
+    )
+
+
+def test_greedy_is_optimal_on_the_path_only_while_its_fast_link_is_slow():
+    ratios = [co.solve(co.Kelly(co.scenario("kelly/path", fast=fast)), "greedy").ratio for fast in (1.5, 10, 200)]
+    assert ratios == sorted(ratios, reverse=True) and ratios[-1] == pytest.approx(0.5, abs=0.01)

@@ -6,6 +6,7 @@ import sys
 import time
 
 import pandas as pd
+import psutil
 import pytest
 
 import cacheopt as co
@@ -51,3 +52,25 @@ def test_the_same_table_although_a_worker_is_killed(cluster, study, tmp_path, re
 def test_an_address_that_is_none(study, tmp_path, run):
     code, _, error = run("study", study(), "--out", tmp_path / "out", "--scheduler", "nothing://at-all")
     assert code == 2 and "cannot reach a Dask scheduler" in error
+
+
+def test_ctrl_c_stops_the_runs_on_the_workers(cluster, tmp_path):
+    address, workers = cluster
+    endless = {"problem": "fair", "scenarios": ["fair/hypercube"], "gap": 0, "time_limit": 600}
+    endless |= {"parameters": {"per": "item", "alpha": 2}, "methods": ["exact", "greedy"]}
+
+    def computing():
+        children = (child for worker in workers for child in psutil.Process(worker.pid).children())
+        return [child for child in children if child.status() != psutil.STATUS_ZOMBIE]
+
+    def interrupt(done, *_):
+        if done:
+            assert computing()
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        co.run_study(endless, tmp_path / "out", scheduler=address, progress=interrupt)
+    deadline = time.monotonic() + 30
+    while computing():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
