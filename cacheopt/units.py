@@ -30,7 +30,8 @@ def scale(size: float, unit: str | None) -> tuple[float, str]:
 def spelt(value: float, unit: str | None, digits: int = 12) -> str:
     """3 GB, 1.2 Gbit/s, 41 km; or the plain number."""
     one, name = scale(value, unit)
-    shown = float(f"{value / one + 0.0:.{digits}g}")
+    whole = int(math.log10(abs(value / one))) + 1 if 1 <= abs(value / one) < 1e12 else 0  # these are never rounded
+    shown = float(f"{value / one + 0.0:.{max(digits, whole)}g}")
     return f"{shown:,.{max(digits, 12)}g}{'' if name.startswith('/') else ' '}{name}".rstrip()
 
 

@@ -77,7 +77,7 @@ def compare(
         check_report(report)
     problem = variant.on(source.load())
     chosen = [named_options(entry, "a method's option") for entry in (methods or "").split(",") if entry.strip()]
-    with live_progress() as progress:
+    with live_progress(problem.units, "planning: " if log else "") as progress:
         keywords: dict[str, Any] = search.keywords() | {"time_limit": search.time_limit}
         if log:
             keywords |= {"log": log, "train": train, "reading": source.reading | recorded.reading}

@@ -8,16 +8,18 @@ from contextlib import contextmanager
 
 from cacheopt.cli import console
 from cacheopt.settings import Progress
+from cacheopt.units import Units, spelt
 
 QUIET_SECONDS = 2.0  # a short solve shows nothing
 LOG_SECONDS = 5.0  # between lines, when standard error is no terminal
 
 
 @contextmanager
-def live_progress() -> Iterator[Callable[[Progress], None]]:
+def live_progress(units: Units, of: str = "") -> Iterator[Callable[[Progress], None]]:
     def describe(step: Progress) -> str:
-        best, bound = ("none" if value is None else f"{value:,.8g}" for value in (step.objective, step.bound))
-        return f"best {best}  bound {bound}  gap {'unknown' if step.gap is None else f'{step.gap:.3%}'}"
+        unit = units.get("objective")
+        best, bound = ("none" if value is None else spelt(value, unit, 8) for value in (step.objective, step.bound))
+        return f"{of}best {best}  bound {bound}  gap {'unknown' if step.gap is None else f'{step.gap:.3%}'}"
 
     with live_status() as show:
         yield lambda step: show(describe(step))

@@ -60,7 +60,7 @@ def solve(
         tables = read_solution_tables(start, **source.reading)
         options["start"] = tables if whole else tables["placement"]
     method_for(problem, method).check_options(options)
-    with live_progress() as progress:
+    with live_progress(problem.units) as progress:
         result = co.solve(
             problem,
             method,
@@ -98,7 +98,7 @@ def certify(
     source.guard(out, variant.problem, solution, current)
     problem = variant.on(source.load())
     yours = read_solution_tables(solution, **source.reading)
-    with live_progress() as progress:
+    with live_progress(problem.units) as progress:
         result = co.certify(
             problem,
             yours,

@@ -6,7 +6,7 @@ import pandas as pd
 
 from cacheopt.report.digests import best_prices
 from cacheopt.report.page import Block, Table
-from cacheopt.report.text import number, speller
+from cacheopt.report.text import counted, number, speller
 from cacheopt.result import Result
 
 ROWS = 8
@@ -70,6 +70,8 @@ def _on_bandwidth(result: Result, links: pd.DataFrame) -> list[Block]:
         return ["More bandwidth on any one link would not improve the result."]
     if "capacity" in links and result.problem not in ("gain", "fair", "hits"):
         lead = "The worth of more bandwidth was not computed in this run."
+    elif "capacity" in links and (over := int((links["load"] > links["capacity"] * (1 + 1e-6)).sum())):
+        lead = f"This problem ignores bandwidth, and the plan overloads {counted(over, 'link')}; add LinkCapacity."
     else:
         lead = "No link's bandwidth limits this problem, so more of it would not change the result."
     busiest = links[links["load"] > 0].nlargest(1, "load")

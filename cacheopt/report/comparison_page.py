@@ -102,9 +102,9 @@ def _plan_or_policy(rows: pd.DataFrame) -> Iterator[Block]:
 
 def _foresight(rows: pd.DataFrame) -> Iterator[str]:
     for ratio in rows.loc[rows["method"] == "belady", "ratio"]:
-        yield f"Belady's rule, which knows the future, reaches {percent(ratio)}. A real policy may stay far below."
+        yield f"Belady's rule, which knows the future but looks at one cache at a time, reaches {percent(ratio)}."
     if outside := list(rows.loc[~rows["covered"] & rows["objective"].notna(), "method"]):
-        yield f"It does not cover {listed(outside)}: what prefetches or leaves the paths could pass it."
+        yield f"The bound does not cover {listed(outside)}: what prefetches or leaves the paths could pass it."
 
 
 def _more_cache(table: pd.DataFrame) -> Iterator[Block]:

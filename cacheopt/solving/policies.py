@@ -13,6 +13,7 @@ from cacheopt.simulation.catalog import Plan
 from cacheopt.simulation.outcome import LOWEST, Simulation
 from cacheopt.solving.outcome import INTERRUPTED, outcome
 from cacheopt.solving.run import Method, Run, cannot_honour
+from cacheopt.units import spelt
 
 SIMULATED = "simulated"
 DRAWN = "demand was drawn"
@@ -63,9 +64,9 @@ class Contender:
             reason=measured.stopped or (how if math.isfinite(value) else "the objective was not finite in every state"),
         )
 
-    @staticmethod
-    def _score(measured: Simulation) -> tuple[float, str]:
+    def _score(self, measured: Simulation) -> tuple[float, str]:
         if LOWEST in measured.details:
             return measured.details[LOWEST], "; ".join([DRAWN, "the cost of its cheapest period", *measured.notes])
         mean, low, high = measured.summary.loc["expected_objective"]
-        return float(mean), "; ".join([DRAWN, f"95 % confidence interval {low:,.6g} to {high:,.6g}", *measured.notes])
+        interval = " to ".join(spelt(end, self.problem.units.get("objective"), 6) for end in (low, high))
+        return float(mean), "; ".join([DRAWN, f"95 % confidence interval {interval}", *measured.notes])

@@ -114,3 +114,15 @@ def test_spelling(value, unit, text):
 @pytest.mark.parametrize("command", ["", "solve", "generate", "compare", "simulate", "study"])
 def test_a_flag_shows_no_type(command, run):
     assert not re.search("<bool>|BOOLEAN", run(*command.split(), "--help")[1])
+
+
+def test_a_plain_number_keeps_its_whole_digits():
+    assert [spelt(106_312_202.4, None, 8), spelt(2_862_345, None, 4)] == ["106,312,202", "2,862,345"]
+
+
+def test_the_report_says_that_a_plan_overloads_a_link(tmp_path):
+    net = co.scenario("rate/abilene", kappa=0.01)
+    result = co.solve(co.CachingGain(net))
+    co.write_report(result, tmp_path / "page.html")
+    over = (result.links["load"] > result.links["capacity"]).sum()
+    assert over > 1 and f"the plan overloads {over} links" in (tmp_path / "page.html").read_text(encoding="utf-8")

@@ -89,6 +89,22 @@ def test_replanning_pays_for_what_it_fetches(line):
     assert (row["objective"], row["fetch_traffic"], row["covered"]) == (pytest.approx(3 * (5 - 2) / 12), 2 / 12, False)
 
 
+def test_replanning_looks_as_far_back_as_the_training_did(line):
+    log = pd.DataFrame({"time": range(16), "item": list("aaaaaaabaaabaaab")})
+    problem, rows = co.CachingGain(line([1], {"a": 1})), [("replan", {"interval": 1, "window": 1}), "replan", "exact"]
+    nervous, steady, fixed = co.compare(problem, rows, log=log, train=0.5)["misses"]
+    assert nervous > steady == fixed == 2
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_cache_in_bytes_that_no_request_passes():
+    nodes, links = {"node": ["a", "idle", "s"], "cache": [3e9, 3e9, 0]}, {"source": "s", "target": ["a", "idle"]}
+    items, requests = {"item": ["x"], "server": "s", "size": 1e9}, {"item": ["x"], "node": "a", "rate": 1}
+    log = pd.DataFrame({"time": range(3), "item": "x", "node": "a"})
+    table = co.compare(co.CachingGain(co.Instance.from_tables(nodes, links, items, requests)), ["lru"], log=log)
+    assert table[["misses", "least_misses"]].to_numpy().tolist() == [[1, 1]]
+
+
 def test_a_policy_that_prefetches_is_not_covered(line, drifting):
     class Ahead(co.Policy):
         def on_miss(self, item, cost, time):

@@ -56,10 +56,14 @@ def bound_on_log(net: Instance, rows: Ints, weight: Floats, hop_saving: Floats, 
         if clock.expired or (not step and (used <= room).all()):
             break
         done = max(step / steps, clock.elapsed / clock.limit)
-        drift = MOMENTUM * drift + (1 - MOMENTUM) * np.clip(used / np.maximum(room, 1e-300) - 1, -1, 1)
+        drift = MOMENTUM * drift + (1 - MOMENTUM) * np.clip(_shares(used, room) - 1, -1, 1)
         price = np.maximum(price * np.exp(FIRST_STEP * (LAST_STEP / FIRST_STEP) ** done * drift), 1e-9 * typical)
         price = price if step else np.where(used > room, typical, 1e-3 * typical)
     return float(best)
+
+
+def _shares(used: Floats, room: Floats) -> Floats:
+    return np.divide(used, room, out=np.where(used > 0, np.inf, 0.0), where=room > 0)
 
 
 def _stays(net: Instance, rows: Ints, weight: Floats, hop_saving: Floats, preloaded: bool) -> Stays:
@@ -74,7 +78,7 @@ def _stays(net: Instance, rows: Ints, weight: Floats, hop_saving: Floats, preloa
     hops = int(asked[usable].sum())
     require_memory(hops * STAY.itemsize, "the bound on this log", "; replay a part of it")
     mean_size = np.bincount(paths.node, asked * size[paths.request], nodes) / np.maximum(passes, 1)
-    held = np.minimum(cache / np.maximum(mean_size, 1e-300), passes / 50)
+    held = np.minimum(np.divide(cache, mean_size, out=np.zeros(nodes), where=mean_size > 0), passes / 50)
     # A power of two, so that a position in windows is exact.
     window = 2.0 ** np.floor(np.log2(np.clip(held / WINDOWS_A_CACHEFUL, 1, LONGEST_WINDOW)))
     count = (passes // window).astype(np.int64) + 1

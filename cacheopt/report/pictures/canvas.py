@@ -62,7 +62,8 @@ def style(ax: Axes, *, grid: str = "both") -> None:
 
 def number_ticks(axis: Axis, column: str = "", unit: str | None = None) -> None:
     if unit:
-        axis.set_major_locator(_InMultiples(8.0 if unit == "B/s" else 1.0))
+        if axis.get_scale() == "linear":
+            axis.set_major_locator(_InMultiples(8.0 if unit == "B/s" else 1.0))
         axis.set_major_formatter(FuncFormatter(lambda value, _: amount(value, unit) if value else "0"))
     elif column in SHARES:
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{number(round(100 * value, 10))} %"))

@@ -55,7 +55,7 @@ def _draw_method(ax: Axes, line: int, rows: pd.DataFrame, column: str, goal: flo
     spelt = amount(mean, unit, 4) if unit else spell(column, mean)
     if len(rows) == 1:
         ax.plot(values, [line], "o", color=colour, ms=8, zorder=3)
-        return f"{spelt}   gap {percent(rows['gap'].iloc[0])}" if column == "objective" else spelt
+        return f"{spelt}, gap {percent(rows['gap'].iloc[0])}" if column == "objective" else spelt
     scatter = np.random.default_rng(0).uniform(-0.2, 0.2, len(values))
     ax.plot(values, line + scatter, "o", color=colour, ms=4, alpha=0.6, mew=0, rasterized=len(values) > 1000)
     ax.plot([mean], [line], "|", color=canvas.INK, ms=15, mew=2, zorder=4)

@@ -14,6 +14,7 @@ from cacheopt.result import Result
 Results = Result | Iterable[Result] | Mapping[str, Result]
 GROUPS = {"request": "request", "item": "item", "user": "node"}
 CURVE_POINTS = 1000
+HEAVY_TAIL = 200  # the largest gain over the median, past which a linear axis shows nothing
 
 
 def plot_convergence(results: Results, *, ax: Axes | None = None) -> Figure:
@@ -40,7 +41,7 @@ def plot_gains(results: Results, *, per: str = "request", ax: Axes | None = None
     """The distribution of the caching gain rate over requests, items or users: the steeper, the fairer."""
     require_choice("per", per, GROUPS)
     named = _named(results)
-    ax = canvas.axes_or_new(ax, 3.6)
+    ax, typical, most = canvas.axes_or_new(ax, 3.6), np.inf, 0.0
     for index, (label, result) in enumerate(named):
         if result.requests is None or result.requests.empty:
             raise InputError(f"the result of {label} has no gains by request: free routing has none")
@@ -49,6 +50,10 @@ def plot_gains(results: Results, *, per: str = "request", ax: Axes | None = None
         kept = np.unique(np.linspace(0, len(gains) - 1, CURVE_POINTS).round().astype(int))
         shares = np.append(0, (kept + 1) / len(gains))
         ax.step(np.append(gains[0], gains[kept]), shares, where="post", color=canvas.colour(index), lw=2, label=label)
+        if gains[-1] > 0:
+            typical, most = min(typical, float(np.median(gains[gains > 0]))), max(most, gains[-1])
+    if most > HEAVY_TAIL * typical:
+        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
     ax.set_ylim(0, 1.02)
     units = named[0][1].units.get("gain"), None
     figure = _labelled(ax, f"caching gain rate per {per}", f"{per}s that gain at most this", units, len(named) > 1)

@@ -94,7 +94,7 @@ class Entrant:
         if self.kind != "replan":
             return assemble.build_caches(self._policy(pinned), setting, None)
         interval = self._interval(trial)
-        window = positive("window", self.options.get("window"), interval)
+        window = positive("window", self.options.get("window"), max(interval, trial.start))
         each = replace(settings, time_limit=settings.time_limit / max(trial.seconds / interval, 1.0))
 
         def plan(now: float) -> Placement | None:
