@@ -286,3 +286,15 @@ def test_daily_files_are_doubted_and_sites_are_not(save):
 
     assert "successive logs" in notes("access-2026-09-21.log", "access-2026-09-22.log")
     assert "successive logs" not in notes("pop1.log", "pop2.log")
+
+
+@pytest.mark.parametrize("name", LOGS)
+def test_spaces_at_the_ends_of_lines_change_nothing(name, save):
+    text = LOGS[name][0]
+    assert co.read_log(save("edge.log", text.replace("\n", "  \n"))).equals(co.read_log(save("edge.log", text)))
+
+
+@pytest.mark.parametrize("indent", [None, 2])
+def test_a_json_document_is_refused_with_a_way_to_convert_it(indent, save):
+    with pytest.raises(co.InputError, match=r"not one object on each line.*jq"):
+        co.read_log(save("edge.json", json.dumps([{"uri": "/a"}, {"uri": "/b"}], indent=indent)))

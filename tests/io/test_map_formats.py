@@ -100,6 +100,7 @@ def test_units(name, options, cost, capacity, save):
     [
         ("0 1 1\n1 0 1\n1 1 0\n", "adjacency matrix"),
         (",a,b,c\na,0,1,1\nb,1,0,2\nc,1,2,0\n", "adjacency matrix"),
+        ("1|2|Rome North\n2|3|Oslo North\n", "split at"),
         ("1 2 3\n2 4\n3 4\n", "adjacency list"),
         ("c a remark\np edge 3 2\ne 1 2\ne 2 3\n", "DIMACS"),
         ('*Vertices 2\n1 "a"\n2 "b"\n*Edges\n1 2\n', "Pajek"),
@@ -111,7 +112,7 @@ def test_units(name, options, cost, capacity, save):
         (MAPS["repetita"][:-40], "cut short"),
         (MAPS["sndlib"][:200], "cut short"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_what_is_no_edge_list_is_named(text, named, save):
     with pytest.raises(co.InputError, match=named):

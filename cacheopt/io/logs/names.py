@@ -54,6 +54,7 @@ def item_names(
 ) -> tuple[pa.Array, bool]:
     """(host + path + ?query, whether there was a query). A whole URL has its host already."""
     queries = holds(path, b"?")
+    query = None if query is None else pc.ascii_trim_whitespace(query)
     if query is not None and (stated := pc.invert(pc.is_in(query, pa.array(["", "-"])))).true_count:
         lacking, queries = pc.and_not(stated, pc.match_substring(path, "?")), True
         path = pc.if_else(lacking, pc.binary_join_element_wise(path, pc.utf8_ltrim(query, "?"), "?"), path)

@@ -79,6 +79,11 @@ def _text(start: Block, rest: Iterator[Block], options: LogOptions, tally: Tally
         shows = any(re.match(known.pattern, line[:4000]) and re.match(known.sign, line) for line in sample)
         if chosen == known.name or (shows and chosen in ("auto", "clf" * known.is_common)):
             return _patterned(known, every)
+    if chosen in ("auto", "json") and re.match(r'\s*(\[\s*\{|\{\s*\n\s*")', "\n".join(sample[:3])):
+        raise InputError(
+            f"{tally.source} is JSON, but not one object on each line; convert it with `jq -c .`, "
+            "or an array with `jq -c '.[]'`"
+        )
     if chosen == "json" or (chosen == "auto" and 2 * len(objects) > len(sample)):
         return _json(start, every, tally.source)
     for known in HEADERLESS:

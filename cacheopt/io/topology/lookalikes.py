@@ -92,6 +92,8 @@ def refuse_lookalike(rows: list[Row], source: str) -> None:
     words = not any(_NUMBER.fullmatch(row[1]) for row in rows[:listed])
     if len(rows) > 2 and max(degree.values()) == 1:
         cause = "no two of its lines share a node"
+    elif all("|" in row[0] for row in rows):
+        cause = "its lines look split at |"
     elif 3 * len(fractions) > len(degree):
         cause = f"its nodes would have names such as {fractions[0]}, which look like coordinates"
     elif len(widths) > 1 and len({row[0] for row in rows}) == len(rows) and all(cell in degree for cell in further):
