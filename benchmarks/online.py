@@ -14,34 +14,28 @@ from cacheopt.scenarios import scenario_names
 # The gain paper's LP solver ends inside the optimal face. A vertex of it is usually integer, and gains more.
 INTERIOR = {"solver": "ipm", "run_crossover": "off"}
 GAIN = {
-    "lru": ("lru", {}),
-    "lfu": ("lfu", {}),
-    "fifo": ("fifo", {}),
-    "rr": ("rr", {}),
-    "grd": ("grd", {}),
     "grd, explore": ("grd", {"explore": True}),
+    "grd": ("grd", {}),
     "pga": ("pga", {}),
     "pga, smooth": ("pga", {"smooth": True}),
 }
 DEPLOYED = {
     f"{policy}, {rule}": (policy, {"deployment": rule})
     for rule in ("uniform", "min-cost")
-    for policy in ("lru", "lfu", "ac-r", "min-delay")
+    for policy in ("lru", "perfect-lfu", "ac-r", "min-delay")
 } | {"ac-n": ("ac-n", {})}
 
 
 def gain_row(net: co.Instance, seed: int) -> dict[str, str]:
-    """Mean expected gain from time 1,000 to 5,000, in percent of the optimum and of the LP point's gain."""
+    """Mean expected gain from time 1,000 to 5,000, in percent of the LP point's gain."""
     exact = co.solve(co.CachingGain(net), "exact")
     point = co.solve(co.CachingGain(net, placement="fractional"), "l-method", solver_options=INTERIOR).objective
     optimum = exact.objective if exact.status == "optimal" else exact.bound
-    row = {"optimum": f"{optimum:,.0f}", "LP point": f"{100 * point / optimum:.1f}"}
+    row = {"LP point, of the optimum": f"{100 * point / optimum:.1f}"}
     for label, (policy, options) in GAIN.items():
         run = co.simulate(net, policy, duration=5000, warm_up=1000, seed=seed, **options)
         gain = run.summary.loc["expected_gain", "mean"]
-        row[label] = f"{100 * gain / optimum:.1f}"
-        if policy in ("grd", "pga"):
-            row[label] += f" ({100 * gain / point:.1f})"
+        row[label] = f"{100 * gain / point:.1f}"
     return row
 
 
@@ -56,7 +50,8 @@ def elastic_row(net: co.Instance, seed: int) -> dict[str, str]:
         # Uniform deployment adds room at every node in each period, so it passes its best size early.
         duration = 4000 if options.get("deployment") == "uniform" else 20_000
         run = co.simulate(problem, policy, duration=duration, samples=1, seed=seed, **options)
-        row[label] = f"{run.details['lowest_period_cost']:,.1f}" + (" (still falling)" if run.notes else "")
+        cost = f"{run.details['lowest_period_cost']:,.1f}" + (" (still falling)" if run.notes else "")
+        row[label] = cost if run.details["best_room"] else "no cache pays"
     return row
 
 

@@ -41,7 +41,7 @@ if hasattr(os, "register_at_fork"):
 
 def configured(options: Mapping[str, Any]) -> Any:
     highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)  # as text, it would come too late to keep back a banner
+    highs.setOptionValue("output_flag", False)
     for name, value in options.items():
         # HiGHS only returns a status for a misspelt option. As text, it parses the value by the option's type.
         if highs.setOptionValue(name, str(value)) != highspy.HighsStatus.kOk:

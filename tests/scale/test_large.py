@@ -10,7 +10,6 @@ import cacheopt as co
 from cacheopt import memory
 from cacheopt.heuristics import greedy, kernels
 from cacheopt.models import formulation
-from cacheopt.models.core import size
 
 BUILDS = [
     co.CachingGain,
@@ -40,7 +39,7 @@ def test_the_knapsack_against_brute_force(seed):
 
 @pytest.fixture
 def little_memory(monkeypatch):
-    monkeypatch.setattr(size, "PER_HOP", 1e9)
+    monkeypatch.setattr("cacheopt.models.memory.PER_HOP", 1e9)
     monkeypatch.setattr(memory, "free_bytes", lambda: 1e9)
     monkeypatch.setattr(formulation, "_core", None)  # building a model would raise a TypeError
 

@@ -47,6 +47,11 @@ def test_uniform_deployment_finds_the_cheapest_size(line):
     assert run.details["best_room"] == 3 * len(net.nodes)
 
 
+def test_it_says_when_no_cache_pays(line):
+    run = co.simulate(line([0], {"a": 1}, costs=0.1, price=50), "lru", deployment="uniform", duration=900)
+    assert run.details["best_room"] == 0 and run.notes[0].startswith("no cache pays")
+
+
 def test_min_cost_adds_room_where_misses_cost_most():
     """Misses cost 10 at a and 2 × 3 at b; the hub passes both on, at 1 each."""
     net = co.Instance.from_tables(

@@ -60,8 +60,9 @@ def test_ctrl_c_stops_the_runs_on_the_workers(cluster, tmp_path):
     endless |= {"parameters": {"per": "item", "alpha": 2}, "methods": ["exact", "greedy"]}
 
     def computing():
-        children = (child for worker in workers for child in psutil.Process(worker.pid).children())
-        return [child for child in children if child.status() != psutil.STATUS_ZOMBIE]
+        pids = {worker.pid for worker in workers}
+        known = (process.info for process in psutil.process_iter(["ppid", "status"]))
+        return [child for child in known if child["ppid"] in pids and child["status"] != psutil.STATUS_ZOMBIE]
 
     def interrupt(done, *_):
         if done:

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from contextlib import suppress
 
 import pandas as pd
 import psutil
@@ -46,9 +47,10 @@ def test_a_killed_worker_does_not_stop_the_rest(study, tmp_path, reference):
     def kill_workers(done, total, text):
         if done == 2:
             for child in psutil.Process().children():
-                if "cacheopt.studies.worker" in child.cmdline():
-                    child.kill()
-                    killed.append(child)
+                with suppress(psutil.NoSuchProcess):  # left by another test
+                    if "cacheopt.studies.worker" in child.cmdline():
+                        child.kill()
+                        killed.append(child)
 
     table = co.run_study(study(), tmp_path / "out", jobs=2, progress=kill_workers)
     assert killed

@@ -46,8 +46,10 @@ class Deployment(Wrapping):
         rent = self.rent.rents(net, self.content().stored(net)).sum()
         self.costs.append(float(self.links.link_costs(net, self.carried / self.period).sum() + rent))
         self.rooms.append(float(self.capacity.sum()))
-        improving = self.costs[-1] < min(self.costs[:-1], default=np.inf)
-        self.notes = ["the last period is the cheapest; simulate for longer"] if improving else []
+        best = int(np.argmin(self.costs))
+        self.notes = ["the last period is the cheapest; simulate for longer"] if best == len(self.costs) - 1 else []
+        if not (best or self.notes):
+            self.notes = ["no cache pays: the cheapest period is the first, which has none"]
         # A budget is only ever summed, so any one node can stand for it.
         where = slice(None) if self.rule == "uniform" else sum_by(net.link_target, self.missed, len(net.nodes)).argmax()
         self.capacity[where] += self.unit
