@@ -53,6 +53,8 @@ class Table:
             return data
         try:
             frame = pd.DataFrame(data)
+        except UnicodeError as error:
+            raise InputError(f"{source}: {error.args[1]!a} is no valid text") from None
         except (TypeError, ValueError) as error:
             raise InputError(f"{source} must be a DataFrame, not {type(data).__name__}: {error}") from None
         if frame.columns.has_duplicates:
@@ -153,8 +155,11 @@ def as_name(value: object) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return str(int(value))
     text = str(value).strip()
+    if text.isascii():
+        return text
+    text = text.encode(errors="backslashreplace").decode()  # a file's name may hold bytes that are no text
     # Spellings that look alike are one name: accents stored apart, and no-break spaces.
-    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
 def as_names(values: list[Any]) -> list[str]:

@@ -298,3 +298,7 @@ def test_spaces_at_the_ends_of_lines_change_nothing(name, save):
 def test_a_json_document_is_refused_with_a_way_to_convert_it(indent, save):
     with pytest.raises(co.InputError, match=r"not one object on each line.*jq"):
         co.read_log(save("edge.json", json.dumps([{"uri": "/a"}, {"uri": "/b"}], indent=indent)))
+
+
+def test_a_log_whose_name_is_no_text(save):
+    assert co.read_log(save("m\udcfcnchen.log", "a\na\n"))["node"].tolist() == ["m\\udcfcnchen"]
