@@ -24,6 +24,7 @@ LINES = {
 OURS = "import sys, cacheopt; print(len(cacheopt.read_log(sys.argv[1])))"
 DUCKDB = """
 import sys, duckdb
+duckdb.execute("set enable_progress_bar = false")
 query = "select node, item, count(*), max(size), min(time), max(time) from read_csv(?) group by all"
 print(duckdb.execute(query, [sys.argv[1]]).to_arrow_table().num_rows)
 """
