@@ -39,7 +39,8 @@ class Meter:
     def _reset(self) -> None:
         if self.by_row:
             self.rows["asked"] = self.rows["saving"] = 0.0
-        self.load, self.at_nodes = np.zeros(len(self.net.link_cost)), np.zeros((len(self.net.nodes), len(AT_NODES)))
+        self.load = np.zeros((len(self.net.link_cost), 2))  # responses, their size
+        self.at_nodes = np.zeros((len(self.net.nodes), len(AT_NODES)))
         self.totals = np.zeros(3)  # requests, their saving, their size
 
     def count(self, times: Floats, rows: Ints, sent: Floats | None, served: Served, until: float) -> None:
@@ -58,7 +59,8 @@ class Meter:
     def close(self, begin: float, end: float, observed: Sums) -> Sums:
         """The sums since the last call. What was `observed` at one instant stands for all."""
         time = end - begin
-        sums = {"time": time, "load": self.load, **dict(zip(AT_NODES, self.at_nodes.T, strict=True))}
+        np.add.at(self.at_nodes[:, ::2], self.ends, self.load)  # what a node has sent down a link had reached it
+        sums = {"time": time, "load": self.load[:, 1], **dict(zip(AT_NODES, self.at_nodes.T, strict=True))}
         sums |= {"hits": sums["node_hits"].sum(), "sent": self.totals[2]}  # type: ignore[attr-defined]
         for at, name in enumerate(("asked", "saving")):
             sums[name] = self.rows[name].copy() if self.by_row else self.totals[at : at + 1]
@@ -137,12 +139,13 @@ def _count(
                 of_rows[rows[k]].asked += 1
         row = of_rows[rows[j]]
         size, node, cost = sent[j] if len(sent) else row.size, row.node, 0.0
-        for at in range(first[j], first[j] + crossed[j] + 1):
-            at_nodes[node, 0] += 1
-            at_nodes[node, 2] += size
-            if at < first[j] + crossed[j]:
-                node, cost = link_source[links[at]], cost + link_cost[links[at]]
-                load[links[at]] += size
+        at_nodes[node, 0] += 1
+        at_nodes[node, 2] += size
+        for at in range(first[j], first[j] + crossed[j]):
+            link = links[at]
+            node, cost = link_source[link], cost + link_cost[link]
+            load[link, 0] += 1
+            load[link, 1] += size
         at_nodes[node, 1] += hit[j]
         at_nodes[node, 3] += hit[j] * size
         saving = size * row.cost - size * cost

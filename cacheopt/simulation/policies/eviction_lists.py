@@ -64,9 +64,7 @@ def _used(entries: np.ndarray, ring: int) -> float:
 
 
 @uncounted
-def _admit_to_one_queue(
-    entries: np.ndarray, hand: Ints, rule: int, ring: int, node: int, pair: int, room: float
-) -> None:
+def _admit_by_hand(entries: np.ndarray, hand: Ints, rule: int, ring: int, node: int, pair: int, room: float) -> None:
     while entries[ring].size > room:
         victim = hand[node] if rule == SIEVE and hand[node] >= 0 else entries[ring].newer
         while entries[victim].uses:
@@ -199,11 +197,15 @@ def replicate(
                 if draws[drawn - 1] >= _chance(hop_node, capacity, low, hop, found, high, window):
                     continue
             ring = rings + QUEUES * node
-            if rule == S3_FIFO:
+            if rule in (LRU, FIFO):
+                while entries[ring].size > room:
+                    _leave(entries, ring, entries[ring].newer)
+                _join(entries, ring, FIRST, pair)
+            elif rule == S3_FIFO:
                 target[node] = _admit_s3_fifo(entries, ring, pair, room, capacity[node], target[node] > 0)
             elif rule == ARC:
                 target[node] = _admit_arc(entries, ring, pair, room, capacity[node], target[node])
             else:
-                _admit_to_one_queue(entries, hand, rule, ring, node, pair, room)
+                _admit_by_hand(entries, hand, rule, ring, node, pair, room)
             if storing == ONE_DOWN:
                 break
