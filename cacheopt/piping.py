@@ -1,15 +1,36 @@
-"""A child process's end of a conversation in pickles with the process that started it."""
+"""A conversation in pickles between a process and a child that it has started."""
 
 import os
 import pickle
 import queue
 import signal
+import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 IDLE_SECONDS = 60
+
+
+def start(module: str, settings: Mapping[str, str] | None = None, quiet: bool = False) -> subprocess.Popen[bytes]:
+    """Run a module that calls `serve`, in a process group of its own.
+
+    Ctrl-C then does not reach it, and any program that it starts can be ended with it.
+    """
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", module],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL if quiet else None,
+        env={**os.environ, **(settings or {}), "PYTHONPATH": os.pathsep.join(sys.path)},
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    )
+
+
+def how_it_ended(code: int) -> str:
+    return f"by signal {-code}" if code < 0 else f"with exit code {code}"
 
 
 def serve(answer: Callable[[Any], Any]) -> None:

@@ -4,13 +4,12 @@ A pool from the standard library or from loky breaks as a whole when one process
 be started by a Dask worker. That worker's threads will not do either: IPOPT is not thread-safe.
 """
 
-import os
 import pickle
 import subprocess
-import sys
 import threading
 from contextlib import suppress
 
+from cacheopt import piping
 from cacheopt.studies.measure import failure
 from cacheopt.studies.outline import Record
 
@@ -42,7 +41,7 @@ class Processes:
                 continue
             self._idle.append(process)
             return record
-        how = f"by signal {-code}" if code < 0 else f"with exit code {code}"
+        how = piping.how_it_ended(code)
         return failure(f"its process ended {ATTEMPTS} times, last {how}; it may have run out of memory")
 
     def stop(self) -> None:
@@ -65,15 +64,8 @@ class Processes:
                 if (process := self._idle.pop()).poll() is None:
                     return process
                 self._end(process)
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "cacheopt.studies.worker"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                # Out of reach of Ctrl-C, which would cut a run short and make it look finished.
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
+            # Ctrl-C would cut a run short and make it look finished.
+            process = piping.start("cacheopt.studies.worker", ONE_THREAD)
             self._living.add(process)
             return process
 

@@ -3,8 +3,6 @@
 import os
 import pickle
 import signal
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -15,6 +13,7 @@ from typing import Any
 
 from pyomo.opt import SolverFactory
 
+from cacheopt import piping
 from cacheopt.backends.program import LinearProgram
 from cacheopt.backends.request import Answer, Request, SolverChoice
 from cacheopt.clock import Clock
@@ -98,14 +97,7 @@ def _borrowed() -> Iterator["_Process"]:
 class _Process:
     def __init__(self) -> None:
         self.made_with = (dict(os.environ), Path.cwd())
-        self.child = subprocess.Popen(
-            [sys.executable, "-P", "-m", "cacheopt.backends.outside.interfaces"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            start_new_session=True,  # so that the solver's own program can be ended with it
-        )
+        self.child = piping.start("cacheopt.backends.outside.interfaces", quiet=True)
 
     @property
     def usable(self) -> bool:
@@ -131,10 +123,7 @@ class _Process:
             self.child.stdin.flush()
             reply.set_result(pickle.load(self.child.stdout))
         except (OSError, ValueError, EOFError, pickle.PickleError):
-            code = self.end()
-            reply.set_result(
-                (None, f"its process ended {f'by signal {-code}' if code < 0 else f'with exit code {code}'}")
-            )
+            reply.set_result((None, f"its process ended {piping.how_it_ended(self.end())}"))
 
     def _signal(self, number: int) -> None:
         with suppress(OSError, AttributeError):  # it has ended, or there are no process groups
