@@ -91,15 +91,11 @@ class LogArguments:
     drop_query: Annotated[bool, _option("Logs", "", "Cut the query string off each item.", "--drop-query")] = False
 
     def files(self) -> list["LogFile"]:
-        from cacheopt.io.logs import log_files
+        from cacheopt.io.logs import named_log_files
 
         if not self.log and (given := [name for name, value in vars(self).items() if value]):
             raise InputError(f"--{name.replace('_', '-')} needs --log" for name in given)
-        files = []
-        for argument in self.log or []:
-            node, equals, path = argument.partition("=")
-            files += log_files({node: path} if equals and not Path(argument).exists() else argument)
-        return files
+        return named_log_files(self.log or [])
 
     @property
     def reading(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from cacheopt.errors import InputError, suggestion
 from cacheopt.instance import Instance
 from cacheopt.io import read, read_topology
 from cacheopt.io.layout import RESULT_FILES
-from cacheopt.io.logs import LogFile, LogOptions, log_files
+from cacheopt.io.logs import LogFile, LogOptions, named_log_files
 from cacheopt.io.unpack import open_input
 from cacheopt.models.problem import Problem
 from cacheopt.scenarios import is_scenario, scenario, scenario_names
@@ -63,13 +63,7 @@ class Sources:
         return [] if graph is None else [_instance_digest(Instance.from_graph(graph, [], []), False)]
 
     def log_files(self, experiment: Experiment) -> list[LogFile]:
-        """Each is FILE, FOLDER or NODE=FILE."""
-        files = []
-        for name in experiment.log:
-            node, equals, path = name.partition("=")
-            named = equals and not (self.folder / name).exists()
-            files += log_files({node: self.folder / path} if named else self.folder / name)
-        return files
+        return named_log_files(experiment.log, self.folder)
 
     def trial(self, experiment: Experiment, case: Case, problem: Problem) -> "Trial":
         """Cases that differ only in their caches read the log once."""

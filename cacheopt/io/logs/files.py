@@ -37,3 +37,12 @@ def log_files(logs: Logs) -> list[LogFile]:
             raise InputError(f"{path} holds no files")
         files += [LogFile(file, as_name(_NOT_THE_SITE.sub("", file.name) or file.name)) for file in inside]
     return files
+
+
+def named_log_files(names: Iterable[str], folder: Path = Path()) -> list[LogFile]:
+    """As a command or a study names them: each is FILE, FOLDER or NODE=FILE, from `folder`."""
+    files = []
+    for name in names:
+        node, equals, path = name.partition("=")
+        files += log_files({node: folder / path} if equals and not (folder / name).exists() else folder / name)
+    return files
