@@ -10,7 +10,7 @@ import pandas as pd
 
 from cacheopt.arrays import Floats, Ints, pair_key, sum_by
 from cacheopt.errors import InputError
-from cacheopt.evaluation.packing import equal_sizes, fitting
+from cacheopt.evaluation.packing import equal_sizes, fitting, whole_slots
 from cacheopt.instance import Instance
 
 ROUNDS, PRECISION = 200, 1e-7
@@ -27,7 +27,7 @@ def che(instance: Instance) -> pd.DataFrame:
     paths, pairs, nodes = net.paths, net.pairs, len(net.nodes)
     room = fitting(net.cache)
     size = np.where(net.item_size[pairs.item] <= room[pairs.node], net.item_size[pairs.item], 0.0)
-    room = np.floor(room / net.item_size[0]) * net.item_size[0] if equal_sizes(net) and len(net.items) else net.cache
+    room = whole_slots(net, room) if equal_sizes(net) and len(net.items) else net.cache
     stores = size[pairs.of_hop] > 0
     # The requests that reach a pair from the same cache below form one stream of misses.
     below = paths.before(paths.along(np.where(stores, np.arange(len(paths)), -1), np.maximum), -1).astype(np.int64)

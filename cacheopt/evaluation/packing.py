@@ -20,6 +20,11 @@ def fitting(capacity: Any) -> Any:
     return capacity + rounding_slack(capacity)
 
 
+def whole_slots(net: Instance, room: Floats) -> Floats:
+    """The part of this room that whole items of one size can fill."""
+    return np.floor(room / net.item_size[0]) * net.item_size[0]
+
+
 @dataclass
 class PackingLimits:
     net: Instance
@@ -54,7 +59,7 @@ class PackingLimits:
         left = np.maximum(self.left, 0.0)
         if not (integer and equal_sizes(self.net) and len(self.net.items)):
             return left
-        return np.floor((left + rounding_slack(self.capacity)) / self.net.item_size[0]) * self.net.item_size[0]
+        return whole_slots(self.net, left + rounding_slack(self.capacity))
 
     def open_pairs(self, integer: bool) -> Bools:
         """The pairs that are still to be decided and could hold (part of) a copy."""

@@ -15,7 +15,7 @@ import numpy as np
 from cacheopt.arrays import Floats, Ints, dot, starts
 from cacheopt.clock import Clock
 from cacheopt.compiled import uncounted
-from cacheopt.evaluation.packing import equal_sizes, fitting
+from cacheopt.evaluation.packing import equal_sizes, fitting, whole_slots
 from cacheopt.instance import Instance
 from cacheopt.memory import require_memory
 
@@ -71,7 +71,7 @@ def _stays(net: Instance, rows: Ints, weight: Floats, hop_saving: Floats, preloa
     paths, size, nodes = net.paths, net.item_size[net.request_item], len(net.nodes)
     cache = fitting(net.cache)
     if equal_sizes(net):
-        cache = np.floor(cache / net.item_size[0]) * net.item_size[0]
+        cache = whole_slots(net, cache)
     usable = (size[paths.request] <= fitting(net.cache)[paths.node]) & (hop_saving > 0)
     asked = np.bincount(rows, minlength=len(size))[paths.request]
     passes = np.bincount(paths.node, asked, nodes)
