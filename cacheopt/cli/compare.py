@@ -26,8 +26,9 @@ ON_LOG = {
     "hit_ratio": "{:.2%}",
     "byte_hit_ratio": "{:.2%}",
     "misses": "{:,.0f}",
+    "origin_traffic": "load",
+    "seconds": "{:.2f}",
 }
-ON_LOG |= {"origin_traffic": "load", "seconds": "{:.2f}"}
 OF_LOGS = ("--train", "--sizes", "--report")
 REPORTED_SIZES = (0.25, 0.5, 2, 4)
 
@@ -120,7 +121,7 @@ def _print(table: "pd.DataFrame", title: str) -> None:
         [
             row["method"],
             row["status"],
-            *_cells(row, FORMATS, table.attrs["units"]),
+            *_cells(row, FORMATS, table.attrs["units"], 8),
         ]
         for row in records
     ]
@@ -137,9 +138,9 @@ def _print(table: "pd.DataFrame", title: str) -> None:
         )
 
 
-def _cells(row: dict[Any, Any], formats: dict[str, str], units: Units) -> list[str]:
+def _cells(row: dict[Any, Any], formats: dict[str, str], units: Units, digits: int) -> list[str]:
     def spell(value: float, how: str) -> str:
-        return how.format(value) if "{" in how else spelt(value, units.get(how), 8 if formats is FORMATS else 5)
+        return how.format(value) if "{" in how else spelt(value, units.get(how), digits)
 
     return ["-" if _known(row[key]) is None else spell(row[key], how) for key, how in formats.items()]
 
@@ -152,7 +153,7 @@ def _print_replayed(table: "pd.DataFrame", title: str) -> None:
         heading = title + f", caches × {factor:g}" * (factor != 1)
         heading += "" if bound is None else f", at most {spelt(bound, units.get('objective'), 8)}"
         heading += "" if least is None else f" (at least {least:,.0f} misses)"
-        cells = [[row["method"] + " *" * (not row["covered"]), *_cells(row, ON_LOG, units)] for row in records]
+        cells = [[row["method"] + " *" * (not row["covered"]), *_cells(row, ON_LOG, units, 5)] for row in records]
         console.print_table(heading, ["method", *(name.replace("_", " ") for name in ON_LOG)], cells)
     learnt = f", after {facts['trained_on']:,} to plan and warm up on" if facts["trained_on"] else ""
     console.say(f"Every row was replayed on {facts['requests']:,} logged requests{learnt}.")

@@ -43,15 +43,16 @@ def before_and_after(problem: Problem, best: Assessment, today: Placement | None
     fields: dict[str, Any] = {
         "before": headline(earlier, problem.weights),
         "after": headline(list(best.traffics), problem.weights),
+        "before_is_current": today is not None,
     }
     if today is None or not best.solution.whole:
-        return fields if today is None else fields | {"before_is_current": True}
+        return fields
     net, plans = problem.instance, [traffic.solution.placement for traffic in best.traffics]
     if not isinstance(problem.split, Periods):
-        return fields | {"before_is_current": True, "changes": _changes(net, today, plans[0])}
+        return fields | {"changes": _changes(net, today, plans[0])}
     steps = [_changes(net, old, new) for old, new in zip([today, *plans], plans, strict=False)]
     stacked = pd.concat(steps, keys=[case.label for case in problem.cases], names=["period"])
-    return fields | {"before_is_current": True, "changes": stacked.reset_index(0).reset_index(drop=True)}
+    return fields | {"changes": stacked.reset_index(0).reset_index(drop=True)}
 
 
 def _changes(net: Instance, old: Placement, new: Placement) -> pd.DataFrame:
