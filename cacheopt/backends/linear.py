@@ -10,6 +10,7 @@ from cacheopt.backends.scaling import Scaled, scale
 
 FEW_INTEGERS = 300  # so few that a second run costs next to nothing. Another solver is checked on ten times as many
 WIDE = 1e7  # a ratio of coefficients that comes near a solver's tolerances
+LARGEST_VALUE = 1e6  # of a scaled column: times the tolerances, a larger one is an error of a whole unit
 FIRST_RUN = 0.7  # of the time, if a second has to follow
 
 
@@ -63,6 +64,8 @@ def _run(scaled: Scaled, solver: SolverChoice, request: Request) -> Answer:
     bound, noise, proof = scaled.value(answer.bound), scaled.search_error(), word
     if duals is not None and (checked := scaled.dual_bound(duals))[0] > -np.inf:
         (bound, noise), proof = checked, MULTIPLIERS
+    elif answer.point is not None and np.abs(answer.point[~scaled.program.integer]).max(initial=0.0) > LARGEST_VALUE:
+        bound = -np.inf  # the program is out of the range that the solver resolves, so its word does not count
     return replace(answer, bound=bound, noise=noise, proof=proof, duals=None if duals is None else scaled.duals(duals))
 
 

@@ -15,6 +15,8 @@ from cacheopt.arrays import Floats, Ints, sum_by
 from cacheopt.backends.program import LinearProgram
 
 LARGEST_ENTRY, SMALLEST_ENTRY = 1e4, 1e-8
+# A solver takes a smaller entry for 0, and is then wrong by any amount if the column has no upper bound.
+SMALLEST_UNBOUNDED_ENTRY = 1e-5
 LARGEST_COST, SMALLEST_COST = 1e5, 1e-5
 COST_CAP = 1e4  # in spans
 INFINITE = 1e15
@@ -149,7 +151,16 @@ def _rows(
         row_lower = (lp.row_lower - taken) / row_unit
         row_upper = (lp.row_upper - taken) / row_unit
 
-    tiny = np.abs(values) < SMALLEST_ENTRY
+    # Where more of a column without an upper bound only eases its row, a larger entry relaxes the row.
+    faint = (np.abs(values) < SMALLEST_UNBOUNDED_ENTRY) & (np.isinf(upper) | np.isinf(lower))[column]
+    eases = np.where(values > 0, np.isinf(row_upper[row]), np.isinf(row_lower[row]))
+    raised = faint & eases & np.isfinite(lower[column])
+    rise = np.sign(values[raised]) * SMALLEST_UNBOUNDED_ENTRY - values[raised]
+    values[raised] += rise
+    moved = sum_by(row[raised], rise * lower[column[raised]], count)
+    row_lower, row_upper = row_lower + moved, row_upper + moved
+
+    tiny = (np.abs(values) < SMALLEST_ENTRY) | (faint & ~raised)
     ends = values[tiny] * lower[column[tiny]], values[tiny] * upper[column[tiny]]
     row_lower = row_lower - sum_by(row[tiny], np.maximum(*ends), count)
     row_upper = row_upper - sum_by(row[tiny], np.minimum(*ends), count)

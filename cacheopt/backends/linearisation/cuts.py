@@ -54,6 +54,7 @@ class CuttingPlanes:
         for family in self.families:
             scored = family.t[self.program.cost[family.t] > 0]
             self.program.unit[scored] = self.span / 1000 / self.program.cost[scored]
+        self._partition.follow_units()
 
     def cut_off(self, value: float) -> None:
         """Narrow columns to what a point at least as good as `value` allows, where that changes their scale."""

@@ -22,6 +22,7 @@ RESOLUTION = 1e-6  # in a column's units: a smaller violation is within the solv
 NARROWEST = 1e-7  # of the whole range; a solver cannot tell narrower cells apart
 WORTHWHILE = 0.01  # of the worst violation in a round
 MOST_CELLS = 2_000
+PRODUCT_UNIT = 1e-3  # of the product of the factors' ranges
 
 
 @dataclass
@@ -31,13 +32,27 @@ class _Cell:
     height: int  # at least the curve, or the product of the shares, while the cell is on; else 0
     widths: tuple[float, ...]  # as shares of the whole range
     family: Family | None = None  # the curve on this cell's range; None for a product
+    term: int | None = None  # the column of the whole curve, in whose unit `height` is measured
 
 
 class Partition:
     def __init__(self, program: LinearProgram, curves: list[Family], products: list[Product]) -> None:
         self.program, self.curves, self.products = program, list(curves), list(products)
-        self.cells: list[tuple[_Cell, float]] = []  # each with the size of its term's column
+        self.cells: list[_Cell] = []  # those that are not split
+        self._term_of_height: dict[int, int] = {}  # of every cell of a curve, split or not
         self._rows: list[tuple[Terms, float, float]] = []
+
+    def follow_units(self) -> None:
+        """Give each cell's height the present unit of its term, which moves with the size of the objective.
+
+        In a unit that is left behind, a height is millions of units and its coefficients are below the solver's
+        tolerance. The solver then cuts off feasible points.
+        """
+        heights, terms = list(self._term_of_height), list(self._term_of_height.values())
+        self.program.unit[heights] = self.program.unit[terms]
+
+    def _unit(self, cell: _Cell) -> float:
+        return PRODUCT_UNIT if cell.term is None else float(self.program.unit[cell.term])
 
     def refine(self, point: Floats) -> int:
         """Split or cut the cells in which an integer point lies below its term; count them."""
@@ -61,9 +76,10 @@ class Partition:
             values, (low, high) = point[list(product.factors)], np.array(product.ranges).T
             if (high > low).all():
                 error = abs(values.prod() - point[product.column]) / (high - low).prod()
-                yield 1e3 * error, product, (values - low) / (high - low)
-        for cell, unit in self.cells:
+                yield error / PRODUCT_UNIT, product, (values - low) / (high - low)
+        for cell in self.cells:
             if point[cell.on] > 0.5:
+                unit = self._unit(cell)
                 shares = np.clip(point[list(cell.shares)], 0.0, 1.0)
                 if cell.family is None:
                     yield abs(shares.prod() - point[cell.height]) * np.prod(cell.widths) / unit, cell, shares
@@ -76,10 +92,10 @@ class Partition:
         column, on = self.program.add_column, self.program.add_column(1.0, 1.0)
         if isinstance(term, Family):
             self.curves.remove(term)
-            cell = _Cell(on, (column(0.0, 1.0),), int(term.t[0]), (1.0,), term)
+            cell = _Cell(on, (column(0.0, 1.0),), int(term.t[0]), (1.0,), term, int(term.t[0]))
             low, high = float(term.low[0]), float(term.high[0])
             self._rows.append(({int(term.z[0]): float(term.factor[0]), cell.shares[0]: low - high}, low, low))
-            self.cells.append((cell, float(self.program.unit[cell.height])))
+            self.cells.append(cell)
             return cell
         self.products.remove(term)
         cell = _Cell(on, (column(0.0, 1.0), column(0.0, 1.0)), column(0.0, 1.0), (1.0, 1.0))
@@ -88,7 +104,7 @@ class Partition:
         (a, wide_a), (b, wide_b) = ((low, high - low) for low, high in term.ranges)
         expanded = {cell.shares[0]: -wide_a * b, cell.shares[1]: -a * wide_b, cell.height: -wide_a * wide_b}
         self._rows.append(({term.column: 1.0, **expanded}, a * b, a * b))
-        self.cells.append((cell, 1e-3))
+        self.cells.append(cell)
         return cell
 
     def _tighten(self, cell: _Cell, shares: Floats, height: float | None) -> bool:
@@ -106,12 +122,9 @@ class Partition:
             families = [_narrowed(cell.family, *ends) for ends in ((0.0, where), (where, 1.0))]
         except UnsupportedError:
             return False
-        unit = next(unit for other, unit in self.cells if other is cell)
-        left, right = (
-            self._child(cell, axis, part, family, unit)
-            for part, family in zip((where, 1 - where), families, strict=True)
-        )
-        self.cells = [entry for entry in self.cells if entry[0] is not cell] + [(left, unit), (right, unit)]
+        left = self._child(cell, axis, where, families[0])
+        right = self._child(cell, axis, 1 - where, families[1])
+        self.cells = [other for other in self.cells if other is not cell] + [left, right]
         sums: list[Terms] = [{cell.on: -1.0, left.on: 1.0, right.on: 1.0}]
         for number, (whole, first, second) in enumerate(zip(cell.shares, left.shares, right.shares, strict=True)):
             parts = {first: where, right.on: where, second: 1 - where} if number == axis else {first: 1.0, second: 1.0}
@@ -123,7 +136,7 @@ class Partition:
         self._rows += [(terms, 0.0, 0.0) for terms in sums]
         return True
 
-    def _child(self, parent: _Cell, axis: int, part: float, family: Family | None, unit: float) -> _Cell:
+    def _child(self, parent: _Cell, axis: int, part: float, family: Family | None) -> _Cell:
         column = self.program.add_column
         on, shares = column(0.0, 1.0, integer=True), tuple(column(0.0, 1.0) for _ in parent.shares)
         widths = tuple(width * (part if number == axis else 1) for number, width in enumerate(parent.widths))
@@ -134,7 +147,10 @@ class Partition:
             self._rows.append(({cell.height: 1.0, on: 1.0, **dict.fromkeys(shares, -1.0)}, 0.0, np.inf))
             return cell
         floor = float(family.floor()[0])
-        cell = _Cell(on, shares, column(min(floor, 0.0), np.inf, unit=unit), widths, family)
+        height = column(min(floor, 0.0), np.inf, unit=self._unit(parent))
+        assert parent.term is not None
+        self._term_of_height[height] = parent.term
+        cell = _Cell(on, shares, height, widths, family, parent.term)
         if np.isfinite(floor):
             self._rows.append(({cell.height: 1.0, on: -floor}, 0.0, np.inf))
         for share in (0.0, 0.5, 1.0):
