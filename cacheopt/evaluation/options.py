@@ -11,7 +11,7 @@ from cacheopt.arrays import Bools, Floats, Ints, find, pair_key, ranges, starts
 from cacheopt.instance import Instance, Paths, Placement, Solution
 from cacheopt.instance.candidates import Candidates, as_paths
 from cacheopt.instance.routes import spelt_paths
-from cacheopt.instance.shortest import ShortestPaths
+from cacheopt.instance.shortest import ShortestPaths, name_ranks
 from cacheopt.memory import require_memory
 
 Holds = Callable[[Ints, Ints], Bools]  # (nodes, items) → whether each has a copy
@@ -22,7 +22,8 @@ SHOWN = 20
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """Requests share lists of options. List g is start[g]:start[g + 1], cheapest first and then by hops.
+    """Requests share lists of options. List g is start[g]:start[g + 1], by cost, then hops, then the name
+    of the node.
 
     An option is open to a request if its node is a server of the item, or is `in_reach` and has a copy.
     """
@@ -65,7 +66,7 @@ class Options:
         cls, net: Instance, list_of: Ints, owner: Ints, node: Ints, ways: Paths, in_reach: Bools, first_copy: bool
     ) -> "Options":
         cost = ways.per_request(net.link_cost[ways.link])
-        order = np.lexsort((ways.length, cost, owner))
+        order = np.lexsort((name_ranks(net.nodes)[node], ways.length, cost, owner))
         start, node = starts(np.bincount(owner)), node[order].astype(np.int32)
         return cls(net, list_of, start, node, cost[order], ways.of(order), in_reach[order], first_copy)
 

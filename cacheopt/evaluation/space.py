@@ -12,7 +12,8 @@ from cacheopt.evaluation.packing import PackingLimits
 from cacheopt.evaluation.strategy import along_paths
 from cacheopt.evaluation.traffic import Traffic, uncached_load
 from cacheopt.instance import Instance, Placement, Solution
-from cacheopt.instance.candidates import Walk, cheapest_candidates, listed_candidates
+from cacheopt.instance.candidates import cheapest_candidates, listed_candidates
+from cacheopt.instance.loop_free import Walk
 
 ROUTINGS = ("fixed", "source", "nearest", "free")
 

@@ -1,56 +1,44 @@
 """The paths that a request may choose among under source routing."""
 
 from collections import defaultdict
-from itertools import islice, pairwise
-from typing import TYPE_CHECKING, Any
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cacheopt.arrays import Ints, pair_key, split_by, starts
+from cacheopt.instance.loop_free import LoopFreePaths, Walk
 from cacheopt.instance.network import Network
 from cacheopt.instance.paths import Paths
-from cacheopt.instance.routes import SEPARATOR, read_paths
+from cacheopt.instance.routes import SEPARATOR, cheapest_paths, read_paths
+from cacheopt.instance.shortest import ShortestPaths
 from cacheopt.instance.table import Faults, Table
 
-if TYPE_CHECKING:
-    import networkx as nx
-
-Walk = tuple[int, ...]  # nodes, from the requester to a server
 Candidates = tuple[Ints, list[list[Walk]]]  # the group of each request, and the paths of each group
-SINK = -1  # stands behind every server
 
 
 def cheapest_candidates(net: Network, most: int) -> Candidates:
-    """Each request's cheapest loop-free paths to a server, by Yen's algorithm. None passes another server."""
-    import networkx as nx
-
-    graph = nx.DiGraph()
-    graph.add_nodes_from(range(len(net.nodes)))
-    graph.add_weighted_edges_from(zip(net.link_target.tolist(), net.link_source.tolist(), net.link_cost, strict=True))
+    """Each request's cheapest loop-free paths to a server. The first is the one that fixed routing computes."""
     kind, servers = pd.factorize(pd.Series(_servers(net), dtype=object))
-    group, keys = pd.factorize(pair_key(kind[net.request_item], net.request_node, len(net.nodes)))
-    wanted = (divmod(key, len(net.nodes)) for key in keys.tolist())
-    return group, [_cheapest(graph, node, servers[which], most) for which, node in wanted]
+    group, _ = pd.factorize(pair_key(kind[net.request_item], net.request_node, len(net.nodes)))
+    _, example = np.unique(group, return_index=True)
+    if not len(example):
+        return group, []
+    node, item = net.request_node[example], net.request_item[example]
+    first_paths = walks(net, node, cheapest_paths(net, node, item)[0])
+    router = ShortestPaths(net.nodes, net.link_source, net.link_target, net.link_cost)
+    found: list[list[Walk]] = [[] for _ in example]
+    for some_servers, groups in zip(servers, split_by(kind[item], len(servers)), strict=True):
+        if len(groups):
+            paths = LoopFreePaths(router, some_servers)
+            for number in groups.tolist():
+                found[number] = paths.cheapest(first_paths[number], most)
+    return group, found
 
 
 def _servers(net: Network) -> list[frozenset[int]]:
     return [frozenset(net.server_node[rows].tolist()) for rows in split_by(net.server_item, len(net.items))]
-
-
-def _cheapest(graph: "nx.DiGraph", node: int, servers: frozenset[int], most: int) -> list[Walk]:
-    import networkx as nx
-
-    if node in servers:
-        return [(node,)]
-
-    def cost(near: int, far: int, link: dict[str, float]) -> float | None:
-        return 0.0 if far == SINK else None if near in servers else link["weight"]
-
-    graph.add_edges_from((server, SINK) for server in sorted(servers))
-    ways = [tuple(way[:-1]) for way in islice(nx.shortest_simple_paths(graph, node, SINK, cost), most)]
-    graph.remove_node(SINK)
-    return ways
 
 
 def read_candidates(net: Network, data: Any) -> list[tuple[Walk, int]]:

@@ -5,6 +5,7 @@ sorts first. So paths depend neither on row order nor on the unit of cost.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -14,13 +15,25 @@ TIE = 1e-12  # relative difference below which two costs are equal
 BLOCK = 2_000_000  # (server, link) cells worked on at once
 
 
+def name_ranks(names: Sequence[str]) -> Ints:
+    """Each name's place in sorted order."""
+    return np.argsort(np.argsort(np.array(names, dtype=object), kind="stable"))
+
+
 class ShortestPaths:
     def __init__(self, names: Sequence[str], source: Ints, target: Ints, cost: Floats) -> None:
-
         self.size = len(names)
         self.source, self.target, self.cost = source, target, cost
-        self.rank = np.argsort(np.argsort(np.array(names, dtype=object), kind="stable"))
+        self.rank = name_ranks(names)
         self.graph = weighted_graph(cost, source, target, self.size)
+
+    @cached_property
+    def onward(self) -> list[dict[int, float]]:
+        """For each node, the cost to each node that a request may go on to. Requests travel against the links."""
+        onward: list[dict[int, float]] = [{} for _ in range(self.size)]
+        for near, far, cost in zip(self.target.tolist(), self.source.tolist(), self.cost.tolist(), strict=True):
+            onward[near][far] = cost
+        return onward
 
     def nearest_servers(self, node: Ints, item: Ints, server_item: Ints, server_node: Ints) -> Ints:
         """The nearest server of each request; if none can reach it, any of them."""
