@@ -38,8 +38,13 @@ class LazyExpression(IndexedExpression):
 def add_component(block: Any, name: str, component: Any) -> Any:
     """Under `name`, or the first of name_2, name_3, … that is free."""
     spellings = (name if number == 1 else f"{name}_{number}" for number in count(1))
-    block.add_component(next(free for free in spellings if not hasattr(block, free)), component)
+    block.add_component(next(free for free in spellings if _is_free(block, free)), component)
     return component
+
+
+def _is_free(block: Any, name: str) -> bool:
+    """Without `hasattr`: the model that a user's function gets would take that for the user's own question."""
+    return name not in vars(block) and not hasattr(type(block), name)
 
 
 @contextmanager
