@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 from choices_oracle import World
+from models.test_choices_brute_force import SEEDS, refusal, solved
 from oracle import Tiny
-from problems.test_choices_brute_force import SEEDS, refusal, solved
 
 import cacheopt as co
 from cacheopt.certificates import verify as verifier

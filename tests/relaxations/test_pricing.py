@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from choices_oracle import ROUTINGS, SPLITS, World
+from models.test_choices_brute_force import SEEDS, refusal, solved
 from oracle import Tiny
-from problems.test_choices_brute_force import SEEDS, refusal, solved
 
 import cacheopt as co
 from cacheopt.clock import Clock

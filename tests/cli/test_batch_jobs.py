@@ -12,8 +12,8 @@ import time
 from pathlib import Path
 
 import pytest
+from models.test_brute_force import CONSTRAINTS, OBJECTIVES
 from oracle import Tiny
-from problems.test_brute_force import CONSTRAINTS, OBJECTIVES
 
 import cacheopt as co
 from cacheopt import memory
