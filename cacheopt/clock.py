@@ -1,10 +1,17 @@
-"""One deadline and one Ctrl-C flag for everything that a solve runs."""
+"""The one source of time, and one deadline and one Ctrl-C flag for everything that a solve runs."""
 
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+source: Callable[[], float] = time.monotonic
+
+
+def now() -> float:
+    """Seconds from a moment that all processes of the machine share, so a deadline can be handed to a child."""
+    return source()
 
 
 class OutOfTime(Exception):
@@ -13,13 +20,13 @@ class OutOfTime(Exception):
 
 class Clock:
     def __init__(self, seconds: float = float("inf"), *, parent: "Clock | None" = None) -> None:
-        self.started = time.monotonic()
+        self.started = now()
         self.limit = seconds
         self._interrupt: threading.Event = parent._interrupt if parent else threading.Event()
 
     @property
     def elapsed(self) -> float:
-        return time.monotonic() - self.started
+        return now() - self.started
 
     @property
     def remaining(self) -> float:

@@ -1,7 +1,6 @@
 """Groups of options that several commands share."""
 
 import inspect
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import wraps
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cacheopt.cli import source
+from cacheopt.clock import now
 from cacheopt.errors import InputError
 from cacheopt.settings import Settings, key_values
 
@@ -154,10 +154,10 @@ class SearchOptions:
         Settings.solver
     )
     solver_option: Annotated[list[str] | None, _option("Search", "KEY=VALUE", "Passed to the solver.")] = None
-    started: float = field(default_factory=time.monotonic, init=False)
+    started: float = field(default_factory=now, init=False)
 
     def keywords(self) -> dict[str, Any]:
-        spent = time.monotonic() - self.started
+        spent = now() - self.started
         return {
             "time_limit": max(self.time_limit - spent, 0.0) if self.time_limit > 0 else self.time_limit,
             "gap": self.gap,

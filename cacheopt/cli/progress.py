@@ -2,11 +2,11 @@
 
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from cacheopt.cli import console
+from cacheopt.clock import now
 from cacheopt.settings import Progress
 from cacheopt.units import Units, spelt
 
@@ -28,13 +28,13 @@ def live_progress(units: Units, of: str = "") -> Iterator[Callable[[Progress], N
 @contextmanager
 def live_status(kept: str = "the best") -> Iterator[Callable[[str], None]]:
     """Yield the function to report to. A thread draws, so the clock moves while a solver is busy."""
-    started, done, latest = time.monotonic(), threading.Event(), ["starting"]
+    started, done, latest = now(), threading.Event(), ["starting"]
 
     def report(text: str) -> None:
         latest[0] = text
 
     def line() -> str:
-        return f"{time.monotonic() - started:4.0f} s  {latest[0]}"
+        return f"{now() - started:4.0f} s  {latest[0]}"
 
     def draw() -> None:
         if done.wait(QUIET_SECONDS):

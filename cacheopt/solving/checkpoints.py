@@ -1,11 +1,11 @@
 """Save the best solution now and then, so that a hard kill loses little."""
 
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from cacheopt.clock import now
 from cacheopt.errors import InputError
 from cacheopt.result import Result
 from cacheopt.search.incumbent import Search
@@ -33,11 +33,11 @@ def checkpoints(search: Search, folder: Path, result_of: Callable[[Search], Resu
     def save() -> None:
         pause = FIRST
         while not done.wait(pause):
-            began, pause = time.monotonic(), 1.0
+            began, pause = now(), 1.0
             # There is nothing new; or the disk is full, which the last writing reports.
             with suppress(IndexError, OSError, InputError):
                 write(result_of(unsaved.pop()), folder)
-                pause = max(EVERY, (time.monotonic() - began) / SHARE)
+                pause = max(EVERY, (now() - began) / SHARE)
 
     search.progress, saver = improved, threading.Thread(target=save, daemon=True)
     saver.start()

@@ -1,6 +1,5 @@
 """Run a study, saving each run as it ends."""
 
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from os import PathLike
@@ -9,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from cacheopt.clock import now
 from cacheopt.errors import InputError, require_number
 from cacheopt.studies.file import load_study
 from cacheopt.studies.folder import StudyFolder
@@ -52,7 +52,7 @@ def run_study(
     )
     folder = StudyFolder.begin(Path(out), plan.outline)
     done = {key for key, record in folder.records.items() if not (retry and record.status == FAILED)}
-    total, written = len(plan.outline.runs), time.monotonic()
+    total, written = len(plan.outline.runs), now()
 
     def tell(text: str) -> None:
         if progress is not None:
@@ -63,9 +63,9 @@ def run_study(
         folder.save(job.key, record)
         done.add(job.key)
         tell(f"{job.title}: " + (f"failed: {record.reason}" if record.seconds is None else f"{record.seconds:.1f} s"))
-        if time.monotonic() - written > TABLE_SECONDS:
+        if now() - written > TABLE_SECONDS:
             folder.write_table()
-            written = time.monotonic()
+            written = now()
 
     for warning in (*plan.notes, *(f"{fault}; that run is made again" for fault in folder.damaged)):
         tell(f"warning: {warning}")

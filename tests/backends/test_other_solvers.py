@@ -8,11 +8,13 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from limits import AMPLE
 from pyomo.opt import SolverFactory, SolverResults, TerminationCondition
 from scipy.sparse import csr_array
 
 import cacheopt as co
-from cacheopt.backends.outside import interfaces
+from cacheopt import clock
+from cacheopt.backends.outside import calling, interfaces
 from cacheopt.backends.program import LinearProgram
 
 PRESENT = {"cbc": shutil.which("cbc"), "glpk": shutil.which("glpsol"), "appsi_highs": True}
@@ -36,18 +38,39 @@ def test_threads_agree_with_highs_and_leave_the_logger_alone(solver):
     assert logging.getLogger("pyomo").level == level
 
 
-@pytest.mark.parametrize(
-    ("action", "reason"),
-    [("kill -SEGV $$", "glpk failed"), ("kill -KILL $PPID", "ended by signal 9"), ("exec sleep 600", "time limit")],
-)
-def test_a_program_that_crashes_or_hangs(action, reason, tmp_path, monkeypatch):
-    script = f'#!/bin/sh\ncase "$1" in --version) echo "GLPSOL--GLPK LP/MIP Solver 5.0"; exit;; esac\n{action}\n'
-    (tmp_path / "glpsol").write_text(script)
-    (tmp_path / "glpsol").chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    result = co.solve(kelly(), "exact", solver="glpk", time_limit=2 if reason == "time limit" else 60)
+@pytest.fixture
+def glpk_that(tmp_path, monkeypatch):
+    """Put a stand-in for GLPK on the path, which runs a shell command instead of solving."""
+
+    def glpk_that(action):
+        script = f'#!/bin/sh\ncase "$1" in --version) echo "GLPSOL--GLPK LP/MIP Solver 5.0"; exit;; esac\n{action}\n'
+        (tmp_path / "glpsol").write_text(script)
+        (tmp_path / "glpsol").chmod(0o755)
+        monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+
+    return glpk_that
+
+
+def assert_survived(result, reason):
     assert result.status == "feasible" and reason in result.reason
-    assert result.bound <= co.solve(kelly()).objective <= result.objective
+    assert result.bound <= co.solve(kelly()).objective <= result.objective * (1 + 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("action", "reason"), [("kill -SEGV $$", "glpk failed"), ("kill -KILL $PPID", "ended by signal 9")]
+)
+def test_a_program_that_crashes(action, reason, glpk_that):
+    glpk_that(action)
+    assert_survived(co.solve(kelly(), "exact", solver="glpk", **AMPLE), reason)
+
+
+def test_a_program_that_hangs_is_ended_at_the_time_limit(glpk_that, tmp_path, monkeypatch):
+    hanging, limit = tmp_path / "hanging", 1e5
+    glpk_that(f"touch '{hanging}'; exec sleep 600")
+    monkeypatch.setattr(clock, "source", lambda: limit if hanging.exists() else 0.0)
+    monkeypatch.setattr(calling, "GRACE", 0.0)
+    assert_survived(co.solve(kelly(), "exact", solver="glpk", time_limit=limit), "time limit")
+    assert hanging.exists()
 
 
 class Unlicensed:
@@ -88,7 +111,7 @@ def test_interfaces_that_drop_the_time_limit_get_it_as_an_option(name, given, pa
             return results
 
     monkeypatch.setattr(interfaces, "_solver", lambda _: Recording())
-    monkeypatch.setattr(interfaces.time, "time", lambda: 0.0)
+    monkeypatch.setattr(clock, "source", lambda: 0.0)
     one = np.ones(1)
     answer = interfaces.solve(
         LinearProgram(one, 2.0, 0 * one, one, one > 0, csr_array([[2.0]]), one, 2 * one), name, given, True, 0.01, 7

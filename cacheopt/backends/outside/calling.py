@@ -4,7 +4,6 @@ import os
 import pickle
 import signal
 import threading
-import time
 from collections.abc import Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
@@ -16,7 +15,7 @@ from pyomo.opt import SolverFactory
 from cacheopt import piping
 from cacheopt.backends.program import LinearProgram
 from cacheopt.backends.request import Answer, Request, SolverChoice
-from cacheopt.clock import Clock
+from cacheopt.clock import Clock, now
 from cacheopt.errors import InputError
 
 GRACE = 2.0  # seconds in which a solver that is late, or interrupted, may still answer
@@ -52,7 +51,7 @@ def solve_outside(lp: LinearProgram, choice: SolverChoice, request: Request) -> 
         dict(choice.options),
         request.integer,
         request.gap,
-        time.time() + request.clock.remaining,
+        now() + request.clock.remaining,
     )
     try:
         return _call(choice.name, "solve", arguments, request.clock) or Answer("stopped")

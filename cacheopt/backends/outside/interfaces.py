@@ -4,7 +4,6 @@ import logging
 import math
 import signal
 import subprocess
-import time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.sparse import csr_array
 
 from cacheopt.backends.program import LinearProgram
 from cacheopt.backends.request import Answer
+from cacheopt.clock import now
 from cacheopt.errors import suggestion
 from cacheopt.piping import serve
 
@@ -61,7 +61,7 @@ def refusal(name: str, options: dict[str, Any]) -> str | None:
     trivial = LinearProgram(one, 0.0, 0 * one, one, one > 0, csr_array([[2.0]]), one, 2 * one)
 
     def failure(chosen: dict[str, Any]) -> str | None:
-        return attempt("solve", (trivial, name, chosen, True, 0.0, time.time() + 20))[1]
+        return attempt("solve", (trivial, name, chosen, True, 0.0, now() + 20))[1]
 
     if options and (cause := failure(options)) is not None and failure({}) is None:
         return f"{name} failed with options {options}: {cause}"
@@ -83,7 +83,7 @@ def solve(lp: LinearProgram, name: str, given: dict[str, Any], integer: bool, ga
     model, solver = _model(lp, integer), _solver(name)
     if solver is None:
         raise RuntimeError("it is no longer available, perhaps for want of a licence")
-    if (left := deadline - time.time()) <= 0:
+    if (left := deadline - now()) <= 0:
         return Answer("stopped")
     seconds, family = math.ceil(min(left, 1e6)), next((FAMILIES[w] for w in name.split("_") if w in FAMILIES), None)
     # CPLEX's program calls a solution within its gap optimal, and Pyomo then gives that solution's value as the bound.
@@ -97,7 +97,7 @@ def solve(lp: LinearProgram, name: str, given: dict[str, Any], integer: bool, ga
         results = solver.solve(model, load_solutions=False, timelimit=seconds, options=options)
     except subprocess.TimeoutExpired:
         return Answer("stopped")
-    ending, late = results.solver.termination_condition, time.time() >= deadline
+    ending, late = results.solver.termination_condition, now() >= deadline
     if ending in BROKEN and not late:
         raise RuntimeError(f"{ending}: {results.solver.termination_message or results.solver.message}")
     if ending in (ENDING.infeasible, ENDING.unbounded):  # CBC and GLPK also say so of what they have not finished
