@@ -1,14 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Each worker starts on a stretch of its own, so that two seldom compile the same kernels.
+PYTEST := $(BIN)/pytest -n auto --dist worksteal
 
-.PHONY: demo test lint wheel-check bench
+.PHONY: demo test test-long lint wheel-check bench
 
 demo: .venv/installed
 	$(BIN)/cacheopt solve data/geant --problem gain
 	$(BIN)/cacheopt compare data/geant --problem gain
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto
+	$(PYTEST) -m "not long"
+
+test-long: .venv/installed-dev
+	$(PYTEST) -m long
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

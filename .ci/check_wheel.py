@@ -17,6 +17,8 @@ INSTANCES = {
     "rate": "rate/abilene",
     "elastic": "elastic/geant",
 }
+GAP = 0.1  # which the bounds of the two problems that are not convex reach too
+ENDS_BY_GAP = ("--gap", GAP, "--time-limit", 1e5)  # however slow the machine is
 STUDIES_ARE_SHIPPED = """
 from importlib.resources import files
 assert len(list((files("cacheopt.studies") / "papers").glob("*.toml"))) == 5
@@ -49,9 +51,9 @@ def check(folder: Path) -> None:
     )
     shutil.copytree(ROOT / "data/geant", folder / "geant")
     for problem, instance in INSTANCES.items():
-        flags = ("--problem", problem, "--time-limit", 15, "--out", problem, "--json")
+        flags = ("--problem", problem, *ENDS_BY_GAP, "--out", problem, "--json")
         result = json.loads(run(folder, cacheopt, "solve", instance, *flags))
-        if result["gap"] > 0.1:
+        if result["gap"] > GAP:
             sys.exit(f"{problem} from the wheel is far from its bound: {result}")
         print(f"{problem}: {result['status']}, {result['objective']:.6g} with bound {result['bound']:.6g}")
     run(folder, cacheopt, "report", "gain")
@@ -60,7 +62,7 @@ def check(folder: Path) -> None:
     logs = ("--log", "operator/logs")
     run(folder, cacheopt, "generate", "--topology", "operator/network.gml", *logs, "--cache", "3GB", "--out", "net")
     json.loads(run(folder, cacheopt, "compare", "net", *logs, "--train", 0.5, "--methods", "auto,lru", "--json"))
-    json.loads(run(folder, cacheopt, "solve", "net", "--routing", "free", "--time-limit", 5, "--json"))
+    json.loads(run(folder, cacheopt, "solve", "net", "--routing", "free", *ENDS_BY_GAP, "--json"))
     run(folder, python, "-c", STUDIES_ARE_SHIPPED)
     print("the wheel works on the lowest versions")
 

@@ -50,6 +50,7 @@ class World:
         for u, v in [*pairwise([*NODES, "a"]), ("a", "c")]:
             for ends in [(u, v), (v, u)][: 1 if (u, v) == ("a", "c") and seed % 2 else 2]:
                 graph.add_edge(*ends, cost=round(rng.uniform(1, 9), 4), capacity=round(rng.uniform(3, 12), 3))
+        self.known_paths, self.known_graphs = {}, {}  # every placement asks for the same ones
         self.size = {"i": 1, "j": rng.choice([1, 2])}
         self.servers = {item: {rng.choice(NODES)} for item in ITEMS}
         self.cache = {node: rng.choice([0, 1, 1, 2]) for node in NODES}
@@ -70,9 +71,20 @@ class World:
 
     def paths(self, graph, node, targets):
         """All loop-free ways, the cheapest first."""
-        back = graph.reverse()
-        found = [way for end in targets for way in ([[node]] if end == node else nx.all_simple_paths(back, node, end))]
-        return sorted(map(tuple, found), key=lambda way: length(graph, way))
+        question = graph, node, frozenset(targets)
+        if question not in self.known_paths:
+            back = graph.reverse()
+            found = [way for end in targets if end != node for way in nx.all_simple_paths(back, node, end)]
+            found += [[node]] if node in targets else []
+            self.known_paths[question] = sorted(map(tuple, found), key=lambda way: length(graph, way))
+        return self.known_paths[question]
+
+    def without(self, link):
+        """The graph once this link has failed in both directions."""
+        if link not in self.known_graphs:
+            self.known_graphs[link] = self.graph.copy()
+            self.known_graphs[link].remove_edges_from([link, link[::-1]])
+        return self.known_graphs[link]
 
     def placements(self):
         free = [(v, i) for v in NODES for i in ITEMS if v not in self.servers[i]]
@@ -80,8 +92,7 @@ class World:
 
     def uses(self, held, day, routing, failed=()):
         """Every way in which the requests of a day, or of all days, can be answered."""
-        graph = self.graph.copy()
-        graph.remove_edges_from([failed, failed[::-1]] if failed else [])
+        graph = self.without(failed) if failed else self.graph
         rows, options = [], []
         for item, node, rate, when in self.requests:
             if day not in (None, when):

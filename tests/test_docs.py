@@ -54,6 +54,7 @@ def test_the_examples_of_a_page(page, scratch, run, capsys):
                 assert not code, (command, errors)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
 def test_an_example_script(script, scratch, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", [script.name])
@@ -78,9 +79,13 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def links(page):
+    return re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("page", list(filter(links, PAGES)), ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+    for target, anchor in links(page):
         path = page.parent / target if target else page
         assert path.exists()
         assert not anchor or anchor in anchors(path)

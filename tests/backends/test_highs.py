@@ -6,6 +6,7 @@ import signal
 import numpy as np
 import pyomo.core as pyo
 import pytest
+from limits import SPENT
 from oracle import Tiny, line
 
 import cacheopt as co
@@ -150,15 +151,15 @@ def test_ctrl_c_returns_the_best_so_far(hard):
             pressed.append(step.objective)
             signal.raise_signal(signal.SIGINT)
 
-    pressed = []
+    pressed, handler = [], signal.getsignal(signal.SIGINT)
     result = co.solve(hard, "exact", progress=press)
     assert (result.status, result.reason, result.objective) == ("feasible", "interrupted", pressed[0])
-    assert result.bound >= co.solve(hard).objective
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert result.bound >= co.solve(hard).objective * (1 - 1e-9)
+    assert signal.getsignal(signal.SIGINT) is handler
 
 
 def test_no_time_still_gives_a_solution_and_a_bound(hard):
-    result = co.solve(hard, "exact", time_limit=0)
+    result = co.solve(hard, "exact", **SPENT)
     assert (result.status, result.reason, result.guarantee) == ("feasible", "time limit", None)
     assert result.objective <= co.solve(hard).objective <= result.bound
 

@@ -12,8 +12,10 @@ from pathlib import Path
 
 import pytest
 from choices_oracle import World
+from limits import AMPLE
 from models.test_choices_brute_force import SEEDS, refusal, solved
 from oracle import Tiny
+from sampling import crossed, long_case
 
 import cacheopt as co
 from cacheopt.certificates import verify as verifier
@@ -37,14 +39,6 @@ PRICED = {
     "fixed": {*PARTS} - {"throughput", "sites"},
     "other": {"gain", "fair", "fair items", "rent", "cost", "budget"},
 }
-
-
-@pytest.fixture(scope="module", autouse=True)
-def compiled():
-    """On a first run, compiling the kernels would use up the short time limits below."""
-    net = Tiny(2, sized=True, requests=8).instance()
-    for problem in (co.CachingGain(net, constraints=[co.MinHitRatio(0.1)]), co.Fair(net, routing="nearest")):
-        co.solve(problem, certificate=True)
 
 
 def garbled(tree, rng, names):
@@ -90,8 +84,7 @@ def assert_sound(net, result, optimum, folder, rng):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("part", PARTS)
-@pytest.mark.parametrize("routing", ["fixed", "source", "nearest", "reach"])
+@pytest.mark.parametrize(("routing", "part"), crossed(["fixed", "source", "nearest", "reach"], PARTS))
 def test_against_brute_force(routing, part, seed, tmp_path):
     world = World(zlib.crc32(f"{routing}{part}{seed}".encode()))
     assert not refusal(routing, "one", part)
@@ -99,14 +92,16 @@ def test_against_brute_force(routing, part, seed, tmp_path):
         with pytest.raises(co.UnsupportedError, match="a certificate cannot cover"):
             solved(world, routing, "one", part, certificate=True)
         return
-    _, result, optimum = solved(world, routing, "one", part, certificate=True, gap=1e-4, time_limit=5)
+    gap = 1e-3 if part == "fair items" else 1e-4  # its prices converge slowly
+    _, result, optimum = solved(world, routing, "one", part, certificate=True, gap=gap, **AMPLE)
     priced = part in PRICED["fixed" if routing == "fixed" else "other"]
     if math.isinf(optimum):
+        assert result.status == "infeasible"
         assert not priced or part == "queues" or co.verify(world.instance, result).infeasible
         return
     verdict = co.verify(world.instance, result)
     assert (verdict.verified, verdict.objective) == (True, pytest.approx(result.objective, abs=1e-9))
-    assert not priced or verdict.bound == pytest.approx(optimum, rel=2e-3 if "items" in part else 2e-4, abs=1e-6)
+    assert not priced or verdict.bound == pytest.approx(optimum, rel=2 * gap, abs=1e-6)
     assert_sound(world.instance, result, optimum, tmp_path, random.Random(seed))
 
 
@@ -124,11 +119,10 @@ PAPERS = [
 ]
 
 
-@pytest.mark.parametrize("build", PAPERS)
-@pytest.mark.parametrize("sized", [False, True])
+@pytest.mark.parametrize(("build", "sized"), crossed(PAPERS, [False, True]))
 def test_the_papers_costs_and_the_limits_on_copies(build, sized, tmp_path):
     net = Tiny(3, sized=sized, requests=8).instance()
-    result = co.solve(build(net), certificate=True, time_limit=10)
+    result = co.solve(build(net), certificate=True, **AMPLE)
     if result.status == "optimal":
         assert result.verified_bound == pytest.approx(result.objective, rel=2e-4, abs=1e-9)
         assert_sound(net, result, co.solve(build(net), gap=1e-8).objective, tmp_path, random.Random(1))
@@ -139,7 +133,9 @@ def test_the_papers_costs_and_the_limits_on_copies(build, sized, tmp_path):
 @pytest.mark.parametrize(
     "build",
     [
-        *(lambda net, a=alpha: co.RateControl(net.changed(capacity_factor=0.1), alpha=a) for alpha in (0.5, 1, 2)),
+        lambda net: co.RateControl(net.changed(capacity_factor=0.1), alpha=1),
+        long_case(lambda net: co.RateControl(net.changed(capacity_factor=0.1), alpha=0.5)),
+        long_case(lambda net: co.RateControl(net.changed(capacity_factor=0.1), alpha=2)),
         co.Elastic,
         lambda net: co.Fair(net, placement="fractional"),
         lambda net: co.Kelly(net, placement="fractional"),
@@ -147,7 +143,7 @@ def test_the_papers_costs_and_the_limits_on_copies(build, sized, tmp_path):
 )
 def test_fractional_problems_get_the_solvers_bound(build, tmp_path):
     problem = build(Tiny(2, sized=True, requests=8).instance())
-    result = co.solve(problem, certificate=True)
+    result = co.solve(problem, certificate=True, **AMPLE)
     assert result.verified_bound == pytest.approx(result.bound, rel=2e-3, abs=1e-3)
     assert_sound(problem.instance, result, result.objective, tmp_path, random.Random(2))
 

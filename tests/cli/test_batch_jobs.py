@@ -12,18 +12,15 @@ import time
 from pathlib import Path
 
 import pytest
+from children import HUNG_SECONDS, start, wait_for
+from limits import AMPLE, SPENT, flags
 from models.test_brute_force import CONSTRAINTS, OBJECTIVES
 from oracle import Tiny
 
 import cacheopt as co
 from cacheopt import memory
 
-ENDLESS = "solve fair/hypercube --problem fair --per item --alpha 2 --gap 0 --time-limit 600"
-
-
-def start(command, out):
-    arguments = [sys.executable, "-m", "cacheopt", *command.split(), "--out", out]
-    return subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+ENDLESS = " ".join(["solve fair/hypercube --problem fair --per item --alpha 2 --gap 0", *flags(AMPLE)])
 
 
 @pytest.mark.parametrize(
@@ -31,8 +28,8 @@ def start(command, out):
     [(ENDLESS, "best -", "placement.csv"), ("simulate gain/grid --duration 1e9", "simulated", "simulation.json")],
 )
 def test_sigterm_keeps_the_work_even_if_it_comes_twice(command, ready, file, tmp_path):
-    with start(f"{command} --json", tmp_path) as job:
-        next(line for line in job.stderr if ready in line)
+    with start(*command.split(), "--json", "--out", tmp_path) as job:
+        wait_for(job, ready)
         for _ in range(2):
             job.terminate()
             time.sleep(0.01)
@@ -47,7 +44,7 @@ def test_the_library_leaves_sigterm_alone():
 
 
 def test_a_hard_kill_leaves_a_sound_plan(tmp_path):
-    with start(ENDLESS, tmp_path) as job:
+    with start(*ENDLESS.split(), "--out", tmp_path) as job:
         while not (tmp_path / "result.json").exists():
             assert job.poll() is None
             time.sleep(0.1)
@@ -55,7 +52,7 @@ def test_a_hard_kill_leaves_a_sound_plan(tmp_path):
     saved = co.read_result(tmp_path)
     problem = co.Fair(co.scenario("fair/hypercube"), per="item", alpha=2)
     assert (saved.status, saved.reason) == ("feasible", "it was saved while the search went on")
-    assert co.certify(problem, saved, time_limit=0).objective == pytest.approx(saved.objective)
+    assert co.certify(problem, saved, **SPENT).objective == pytest.approx(saved.objective)
 
 
 @pytest.mark.parametrize("everywhere", [False, True])
@@ -82,10 +79,15 @@ def test_a_full_disk_loses_nothing(everywhere, run, tmp_path, monkeypatch):
 
 def python(script, **environment):
     return subprocess.run(
-        [sys.executable, "-c", script], env=os.environ | environment, capture_output=True, text=True, timeout=300
+        [sys.executable, "-c", script],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=HUNG_SECONDS,
     )
 
 
+@pytest.mark.long
 def test_a_full_or_damaged_numba_cache_costs_only_a_compile(tmp_path):
     (tmp_path / "kernel.py").write_text(
         "from cacheopt.compiled import compiled\n@compiled\ndef twice(x):\n    return 2 * x\n"
@@ -118,7 +120,7 @@ def test_a_forked_pool_after_a_solve():
         "def status(problem): return co.solve(problem, 'exact', solver_options={'threads': 3}).status\n"
         "problems = [co.Kelly(co.scenario('kelly/geant', seed)) for seed in range(3)]\n"
         "status(problems[0])\n"
-        "with multiprocessing.get_context('fork').Pool(2) as pool: print(*pool.map_async(status, problems).get(120))"
+        "with multiprocessing.get_context('fork').Pool(2) as pool: print(*pool.map(status, problems))"
     )
     assert done.stdout.split() == ["optimal"] * 3
 

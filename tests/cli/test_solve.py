@@ -6,6 +6,8 @@ import sys
 import highspy
 import pyscipopt
 import pytest
+from children import start, wait_for
+from limits import AMPLE, SPENT, flags
 from oracle import Tiny, line
 
 import cacheopt as co
@@ -73,19 +75,16 @@ def test_infeasible_exits_with_3_and_no_solution_with_4(run, tmp_path):
     co.write(line({"a": 1, "s": 0}, dict.fromkeys("xy", "s"), [("x", "a", 3), ("y", "a", 3)], capacity=2), tmp_path)
     code, output, _ = run("solve", tmp_path, "--problem", "kelly")
     assert code == 3 and "cannot all hold" in output
-    assert run("solve", tmp_path, "--problem", "kelly", "--time-limit", "0")[0] == 4
+    assert run("solve", tmp_path, "--problem", "kelly", *flags(SPENT))[0] == 4
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
 def test_ctrl_c_exits_with_130_and_saves_the_best_so_far(tmp_path):
-    arguments = ["solve", "elastic/grid-100", "--problem=elastic", "--routing=free", "--time-limit=600", "--out"]
-    with subprocess.Popen(
-        [sys.executable, "-m", "cacheopt", *arguments, tmp_path / "out"], stderr=-1, stdout=-1
-    ) as child:
-        while b"gap" not in (progress := child.stderr.readline()):
-            assert progress
+    arguments = ["solve", "elastic/grid-100", "--problem=elastic", "--routing=free", *flags(AMPLE), "--out"]
+    with start(*arguments, tmp_path / "out") as child:
+        wait_for(child, "%")  # a gap, so there is a solution and a bound
         child.send_signal(signal.SIGINT)
-        child.communicate(timeout=120)
+        child.communicate()
     result = co.read_result(tmp_path / "out")
     assert (child.returncode, result.reason) == (130, "interrupted")
     assert result.bound <= result.objective

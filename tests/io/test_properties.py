@@ -79,13 +79,19 @@ def map_file(name, path):
 def test_a_mangled_map_is_a_valid_network_or_our_error(name, tmp_path, trials):
     rng, path = random.Random(name), tmp_path / name
     data = map_file(name, path)
-    for _ in range(trials):
-        path.write_bytes(mangled(data, rng))
+
+    def check(content, cost):
+        path.write_bytes(content)
+        graph = co.read_topology(path, cost=cost)
         try:
-            graph = co.read_topology(path, cost=rng.choice(["auto", "distance"]))
-        except co.InputError:
-            continue
-        assert len(co.Instance.from_graph(graph, [], []).nodes) == len(graph)
+            assert len(co.Instance.from_graph(graph, [], []).nodes) == len(graph)
+        except co.InputError as error:
+            pytest.fail(f"the map was read, but is no valid network: {error}")
+
+    check(data, "auto")  # or every trial might be refused for a fault that the file had before
+    for _ in range(trials):
+        with suppress(co.InputError):
+            check(mangled(data, rng), rng.choice(["auto", "distance"]))
 
 
 @pytest.mark.parametrize("kind", ["nodes", "links", "items", "requests"])
@@ -93,10 +99,15 @@ def test_a_mangled_table_is_an_instance_or_our_error(kind, clean, folder, trials
     rng, path = random.Random(kind), folder("written")
     co.write(co.read(path), path, overwrite=True)
     data = (path / f"{kind}.csv").read_bytes()
+
+    def check(content):
+        net = co.read(folder(**{kind: content}))
+        assert (net.request_rate >= 0).all() and (net.link_cost >= 0).all()
+
+    check(data)  # or every trial might be refused for a fault that the file had before
     for _ in range(trials):
         with suppress(co.InputError):
-            net = co.read(folder(**{kind: mangled(data, rng)}))
-            assert (net.request_rate >= 0).all() and (net.link_cost >= 0).all()
+            check(mangled(data, rng))
 
 
 def test_a_mangled_gzip_table_is_the_right_instance_or_our_error(clean, folder, assert_clean, trials):

@@ -6,6 +6,7 @@ from collections import Counter
 import pyomo.core as pyo
 import pytest
 from oracle import Tiny, erlang_c, held
+from sampling import crossed, seeds
 
 import cacheopt as co
 from cacheopt.clock import Clock
@@ -124,8 +125,7 @@ def assert_optimal(result, values, tiny, score, holds):
     assert holds(tiny, held(result))
 
 
-@pytest.mark.parametrize("constraint", CONSTRAINTS)
-@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize(("objective", "constraint"), crossed(OBJECTIVES, CONSTRAINTS))
 def test_exact_equals_brute_force(objective, constraint):
     (goal, score), (part, holds) = OBJECTIVES[objective], CONSTRAINTS[constraint]
     first = 100 * list(OBJECTIVES).index(objective) + 3 * list(CONSTRAINTS).index(constraint)
@@ -156,9 +156,12 @@ def test_the_pyomo_and_numpy_forms_of_an_objective_agree(objective, placement):
             assert pyo.value(core.m.objective) == pytest.approx(score(tiny, y), abs=1e-6)
 
 
-@pytest.mark.parametrize("per", ["request", "item", "user"])
-@pytest.mark.parametrize(("alpha", "epsilon"), [(0, 0), (1, 0), (3, 0), (5, 0.001), (12, 0.001), (40, 0.5), (60, 0)])
-def test_large_alpha_and_zero_epsilon(per, alpha, epsilon):
+ALPHA_AND_EPSILON = [(0, 0), (1, 0), (3, 0), (5, 0.001), (12, 0.001), (40, 0.5), (60, 0)]
+
+
+@pytest.mark.parametrize(("utility", "per"), crossed(ALPHA_AND_EPSILON, ["request", "item", "user"]))
+def test_large_alpha_and_zero_epsilon(utility, per):
+    alpha, epsilon = utility
     for seed in range(6):
         tiny = Tiny(seed, requests=4)
 
@@ -213,7 +216,7 @@ NOT_CONVEX = {
 
 
 @pytest.mark.parametrize("name", NOT_CONVEX)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3, quick=1))
 def test_objectives_outside_the_papers_assumptions(name, seed):
     goal, score = NOT_CONVEX[name]
     tiny = Tiny(seed, nodes=4, items=2, requests=5)
@@ -224,7 +227,7 @@ def test_objectives_outside_the_papers_assumptions(name, seed):
 
 
 @pytest.mark.parametrize("units", [{"cost": 1e-11}, {"rate": 1e13}, {"size": 1e12}, {"cost": 1e15, "rate": 1e-12}])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4, quick=2))
 def test_the_optimum_does_not_depend_on_units(units, seed):
     tiny = Tiny(seed, sized=True)
     net = tiny.instance(**units)

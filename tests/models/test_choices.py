@@ -6,6 +6,7 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from choices_oracle import ROUTINGS, SPLITS, World
+from sampling import crossed
 
 import cacheopt as co
 
@@ -40,6 +41,7 @@ def test_candidate_paths(paths, gain):
 def test_a_placement_alone_gets_its_best_routing(routing):
     verdict = co.certify(co.CachingGain(line(), routing=routing), [("c", "i"), ("b", "j")])
     assert (verdict.status, verdict.objective) == ("optimal", pytest.approx(21.5))
+    assert any("no routing was given" in note for note in verdict.notes)
 
 
 def test_under_link_limits_a_farther_copy_answers():
@@ -78,9 +80,10 @@ def test_a_result_is_replayed_along_its_routes(routing):
     assert replayed.gain == pytest.approx(21.5, rel=0.05)
 
 
-@pytest.mark.parametrize("method", ["greedy", "lp-pipage", "continuous-greedy"])
-@pytest.mark.parametrize("routing", ["source", "nearest", "reach"])
-@pytest.mark.parametrize("split", ["one", "mean"])
+@pytest.mark.parametrize(
+    ("method", "routing", "split"),
+    crossed(["greedy", "lp-pipage", "continuous-greedy"], ["source", "nearest", "reach"], ["one", "mean"]),
+)
 def test_the_submodular_heuristics_keep_their_promise(method, routing, split):
     for seed in range(4):
         tables = World(seed).instance.tables()
@@ -92,8 +95,7 @@ def test_the_submodular_heuristics_keep_their_promise(method, routing, split):
         assert found.bound >= best.objective - 1e-9
 
 
-@pytest.mark.parametrize("routing", ROUTINGS)
-@pytest.mark.parametrize("split", SPLITS)
+@pytest.mark.parametrize(("routing", "split"), crossed(ROUTINGS, SPLITS, laps=2))
 def test_a_result_is_saved_reported_and_certified(routing, split, tmp_path):
     problem = co.CachingGain(World(3).instance, **ROUTINGS[routing], **SPLITS[split])
     result = co.solve(problem)
@@ -104,7 +106,7 @@ def test_a_result_is_saved_reported_and_certified(routing, split, tmp_path):
             pd.testing.assert_frame_equal(getattr(again, name), table, check_dtype=False)
     verdict = co.certify(problem, tmp_path)
     assert (verdict.status, verdict.objective) == ("optimal", pytest.approx(result.objective))
-    assert not any("was given" in note for note in verdict.notes)
+    assert verdict.notes == ()  # nothing had to be filled in
     if routing == "nearest":
         co.write_report(tmp_path, tmp_path / "page.html")
         assert "Who answers each request" in (tmp_path / "page.html").read_text(encoding="utf-8")

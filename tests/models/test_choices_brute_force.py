@@ -8,6 +8,8 @@ from itertools import pairwise, product
 import pyomo.environ as pyo
 import pytest
 from choices_oracle import DAYS, NODES, ROUTINGS, SPLITS, World
+from limits import SPENT
+from sampling import crossed
 
 import cacheopt as co
 
@@ -100,7 +102,7 @@ def solved(world, routing, split, part, method="exact", **settings):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize(("routing", "split", "part"), list(product(ROUTINGS, SPLITS, [*OBJECTIVES, *LIMITS])))
+@pytest.mark.parametrize(("routing", "split", "part"), crossed(ROUTINGS, SPLITS, [*OBJECTIVES, *LIMITS], laps=2))
 def test_exact_equals_brute_force(routing, split, part, seed):
     world = World(zlib.crc32(f"{routing} {split} {part} {seed}".encode()))
     if reason := refusal(routing, split, part):
@@ -110,7 +112,11 @@ def test_exact_equals_brute_force(routing, split, part, seed):
     problem, result, optimum = solved(world, routing, split, part)
     if routing == "free" and part in SPLIT_FLOWS:  # then ways that are not split are only some of the solutions
         sign = 1 if result.maximize else -1
-        assert math.isinf(optimum) or sign * (result.bound - optimum) >= -1e-6
+        if math.isinf(optimum) and result.objective is None:
+            assert result.status == "infeasible"
+            return
+        assert sign * (result.bound - optimum) >= -1e-6
+        assert co.certify(problem, result, **SPENT).objective == pytest.approx(result.objective)
     elif math.isinf(optimum):
         assert result.status == "infeasible"
     else:
@@ -120,7 +126,7 @@ def test_exact_equals_brute_force(routing, split, part, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize(("routing", "split"), list(product(["fixed", "source", "nearest"], ["mean", "periods"])))
+@pytest.mark.parametrize(("routing", "split"), crossed(["fixed", "source", "nearest"], ["mean", "periods"]))
 @pytest.mark.parametrize("percentile", [50, 100])
 def test_percentile_bill_equals_brute_force(routing, split, percentile, seed):
     world, choice = World(seed + percentile), ROUTINGS[routing]
@@ -143,9 +149,7 @@ def test_percentile_bill_equals_brute_force(routing, split, percentile, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize(
-    ("routing", "split"), list(product(["fixed", "source", "nearest"], ["one", "worst", "periods"]))
-)
+@pytest.mark.parametrize(("routing", "split"), crossed(["fixed", "source", "nearest"], ["one", "worst", "periods"]))
 def test_admitted_rates_equal_brute_force(routing, split, seed):
     """With a linear utility, the best rates for given ways are a small LP."""
     from scipy.optimize import linprog

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracle import Tiny, held, line, subsets
+from sampling import long_case, seeds
 
 import cacheopt as co
 from cacheopt.solving import auto
@@ -49,12 +50,12 @@ def best_with_linear_links(tiny):
     )
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", seeds(5, quick=1))
 def test_fixed_routing_methods_against_brute_force(seed):
     tiny = Tiny(seed, nodes=4, items=2, requests=5, sized=seed % 2)
     best = min(map(tiny.elastic, tiny.placements(limited=False)))
     for placement, method in product(("integer", "fractional"), ("gcfw", "gradient-projection", "cost-greedy", "auto")):
-        result = co.solve(co.Elastic(tiny.instance(), placement=placement), method, time_limit=3)
+        result = co.solve(co.Elastic(tiny.instance(), placement=placement), method)
         assert result.objective == pytest.approx(tiny.elastic(held(result)))
         assert result.details["link_cost"] + result.details["rent"] == pytest.approx(result.objective)
         assert result.caches.set_index("node")["stored"].to_dict() == pytest.approx(
@@ -65,7 +66,7 @@ def test_fixed_routing_methods_against_brute_force(seed):
         assert method != "auto" or result.objective <= best * (1 + 1e-4)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", seeds(5, quick=2))
 @pytest.mark.parametrize("large", [False, True], ids=["flow model", "pricing"])
 def test_free_routing_against_brute_force(seed, large, monkeypatch):
     monkeypatch.setattr(auto, "SMALL_FLOWS", 0 if large else auto.SMALL_FLOWS)
@@ -80,13 +81,13 @@ def test_free_routing_against_brute_force(seed, large, monkeypatch):
     assert 0.9 * best <= result.bound <= best + 1e-9
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3, quick=1))
 def test_free_routing_with_congestion(seed, monkeypatch):
     monkeypatch.setattr("cacheopt.relaxations.lagrangian.flows.STEPS", 300)
     tiny = Tiny(seed, nodes=4, items=2, requests=3)
     tiny.price = {v: 6 * price for v, price in tiny.price.items()}
     problem = co.Elastic(tiny.instance(), routing="free")
-    results = [co.solve(problem, "auto", time_limit=6), co.solve(problem, "ipopt"), co.solve(problem, "gcfw")]
+    results = [co.solve(problem, "auto"), co.solve(problem, "ipopt"), co.solve(problem, "gcfw")]
     results += [co.solve(problem, "gradient-projection", blocking=kind, periods=300) for kind in ("static", "dynamic")]
     for result in results:
         assert result.objective == pytest.approx(tiny.elastic(held(result), routed_loads(tiny, result)))
@@ -95,7 +96,7 @@ def test_free_routing_with_congestion(seed, monkeypatch):
     assert max(result.bound for result in results) <= best + 1e-9
 
 
-@pytest.mark.parametrize("method", ["auto", "exact", "ipopt", "gradient-projection"])
+@pytest.mark.parametrize("method", ["auto", long_case("exact"), "ipopt", "gradient-projection"])
 def test_two_equal_ways_share_the_load(method):
     net = co.Instance.from_tables(
         {"node": [*"abcs"], "cache_price": [99] * 4},
@@ -103,7 +104,7 @@ def test_two_equal_ways_share_the_load(method):
         [{"item": "x", "server": "s"}],
         [{"item": "x", "node": "a", "rate": 2}],
     )
-    result = co.solve(co.Elastic(net, routing="free"), method, time_limit=10)
+    result = co.solve(co.Elastic(net, routing="free"), method)
     assert (result.objective, result.bound) == pytest.approx((12, 12), rel=2e-4)
 
 
@@ -115,7 +116,7 @@ def test_the_network_of_appendix_i_costs_three_and_a_half_without_loops():
         [{"item": "k", "node": "i", "rate": 1}],
     )
     problem = co.Problem(net, co.Congestion("linear"), [co.CacheCapacity()], placement="fractional", routing="free")
-    result = co.solve(problem, time_limit=10)
+    result = co.solve(problem)
     assert (result.status, result.objective) == ("optimal", pytest.approx(3.5, rel=1e-4))
     assert any("loop-free" in note for note in result.notes)
     looping = pd.DataFrame({"item": "k", "node": ["i", "j"], "next": ["j", "i"], "share": [1, 0.5]})
@@ -134,20 +135,21 @@ def test_one_cache_against_a_scan(cost, rent):
     assert result.details["condition11_residual"] < 1e-6
 
 
+@pytest.mark.long
 def test_gradient_projection_strands_no_request_when_a_whole_copy_is_given_up():
     problem = co.Elastic(co.scenario("elastic/grid-100"), routing="free")
-    result = co.solve(problem, "gradient-projection", periods=100, time_limit=600, gap=0.9)
+    result = co.solve(problem, "gradient-projection", periods=100, gap=0.9)
     assert result.objective < result.baseline / 5
 
 
-def test_gcfw_keeps_its_guarantee():
+@pytest.mark.parametrize("seed", seeds(5, quick=1))
+def test_gcfw_keeps_its_guarantee(seed):
     """Theorem 1: A(y) − B(y) ≥ (1 − ε)/2 · A(y*) − B(y*), less a term that vanishes with the step."""
-    for seed in range(5):
-        tiny = Tiny(seed, nodes=4, items=2, requests=5)
-        empty, ours = tiny.elastic({}), co.solve(co.Elastic(tiny.instance()), "gcfw", steps=1000).objective
-        for y in tiny.placements(limited=False):
-            rent = tiny.elastic(y, {})
-            assert empty - ours >= 0.45 * (empty - tiny.elastic(y) + rent) - rent - 1e-9
+    tiny = Tiny(seed, nodes=4, items=2, requests=5)
+    empty, ours = tiny.elastic({}), co.solve(co.Elastic(tiny.instance()), "gcfw", steps=1000).objective
+    for y in tiny.placements(limited=False):
+        rent = tiny.elastic(y, {})
+        assert empty - ours >= 0.45 * (empty - tiny.elastic(y) + rent) - rent - 1e-9
 
 
 def test_rent_needs_prices():

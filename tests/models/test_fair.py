@@ -4,6 +4,7 @@ import math
 
 import pytest
 from oracle import Tiny, held, line
+from sampling import crossed
 
 import cacheopt as co
 
@@ -45,8 +46,7 @@ def test_the_price_of_fairness_of_example_2():
     assert co.price_of_fairness(problem, co.solve(problem)) == pytest.approx((1 - 15 / 20,) * 2, abs=1e-4)
 
 
-@pytest.mark.parametrize("per", ["request", "item", "user"])
-@pytest.mark.parametrize("alpha", [0.5, 1, 2])
+@pytest.mark.parametrize(("alpha", "per"), crossed([0.5, 1, 2], ["request", "item", "user"]))
 def test_heuristics_keep_their_guarantees_on_the_gain_over_empty_caches(alpha, per):
     tiny = Tiny(int(10 * alpha), requests=8)
     values = [tiny.fair(y, alpha, 0.1, per) for y in tiny.placements()]

@@ -4,7 +4,9 @@ import random
 import networkx as nx
 import pandas as pd
 import pytest
+from limits import SPENT
 from oracle import Tiny, held, line
+from sampling import crossed, seeds
 
 import cacheopt as co
 
@@ -21,7 +23,7 @@ def table(y):
     return pd.DataFrame([(v, i, p) for (v, i), p in y.items()], columns=["node", "item", "probability"])
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12, quick=4))
 def test_heuristic_then_optimum_then_bound(seed):
     tiny = Tiny(seed, requests=9, sized=seed % 3 == 0)
     best, problem = max(map(tiny.gain, tiny.placements())), co.CachingGain(tiny.instance())
@@ -81,8 +83,10 @@ def test_degenerate_instances(method, cache, requests, gain):
     assert (result.status, result.objective, result.bound, result.gap) == ("optimal", gain, gain, 0)
 
 
-@pytest.mark.parametrize("preset", [co.Fair, co.Kelly, co.RateControl, co.Elastic])
-@pytest.mark.parametrize("requests", [[], [("x", "s", 2)], [("x", "a", 0)]])
+IDLE_DEMANDS = [[], [("x", "s", 2)], [("x", "a", 0)]]
+
+
+@pytest.mark.parametrize(("preset", "requests"), crossed([co.Fair, co.Kelly, co.RateControl, co.Elastic], IDLE_DEMANDS))
 def test_every_problem_takes_demand_that_crosses_no_link(preset, requests):
     net = line({"a": 1, "s": 0}, {"x": "s"}, requests, capacity=3, price=1)
     table = co.compare(preset(net))
@@ -124,6 +128,6 @@ def test_certify_measures_a_placement_or_names_the_limit_it_breaks():
 
 def test_the_result_lists_the_steps_that_ran():
     problem = co.CachingGain(Tiny(3, requests=9).instance())
-    assert co.solve(problem, time_limit=0).steps == ("pinned copies alone",)
+    assert co.solve(problem, **SPENT).steps == ("pinned copies alone",)
     assert co.solve(problem, "decomposition").steps == ("decomposition by items",)
     assert co.solve(problem, "random").steps == ("convex relaxation",)

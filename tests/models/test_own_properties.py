@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from oracle import Tiny, held
 from pyomo.gdp import Disjunction
+from sampling import seeds
 
 import cacheopt as co
 
@@ -131,7 +132,7 @@ class Parts:
         return (lambda m: first(m) / top * (second(m) / other),) * 2
 
 
-@pytest.mark.parametrize("seed", range(90))
+@pytest.mark.parametrize("seed", seeds(90, quick=15))
 def test_own_parts_against_brute_force(seed):
     rng, tiny = draw(seed)
     parts = Parts(rng, tiny)
@@ -158,6 +159,6 @@ def test_own_parts_against_brute_force(seed):
     assert held(result) in list(tiny.placements())
 
     other = rng.choice(list(tiny.placements()))
-    verdict = co.certify(problem, list(other), time_limit=1, gap=0.5)
+    verdict = co.certify(problem, list(other), gap=0.5)
     expected = None if score(other) == -math.inf else pytest.approx(score(other), abs=noise)
     assert (verdict.status == "infeasible", verdict.objective) == (expected is None, expected)

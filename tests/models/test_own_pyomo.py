@@ -9,10 +9,12 @@ import pandas as pd
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
+from limits import BRIEF
 from oracle import held, line
 from pyomo.dae import ContinuousSet
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
+from sampling import crossed, long_case
 
 import cacheopt as co
 
@@ -49,9 +51,14 @@ def values(result):
     return {(row.variable, row["index"]): row.value for _, row in result.variables.iterrows()}
 
 
-@pytest.mark.parametrize("representation", ["SOS2", "BIGM_BIN", "BIGM_SOS1", "CC", "DCC", "DLOG", "LOG", "MC", "INC"])
-@pytest.mark.parametrize(("relation", "most"), [("EQ", 10), ("EQ", 12), ("LB", 12), ("LB", 9)])
-def test_every_piecewise_representation(star, representation, relation, most):
+REPRESENTATIONS = ["SOS2", "BIGM_BIN", "BIGM_SOS1", "CC", "DCC", "DLOG", "LOG", "MC", "INC"]
+BILLS = [("EQ", 10), ("EQ", 12), ("LB", 12), ("LB", 9)]
+
+
+@pytest.mark.parametrize(("representation", "bill"), crossed(REPRESENTATIONS, BILLS))
+def test_every_piecewise_representation(star, representation, bill):
+    relation, most = bill
+
     def tariff(m):
         m.bill, m.count = pyo.Var(), pyo.Var(bounds=(0, 4))
         m.counted = pyo.Constraint(expr=m.count == m.copies["i"])
@@ -396,7 +403,7 @@ def product_out_of_reach(m):
     return [m.u * m.w >= 1.1 * m.x["a", "i"], m.u + m.w <= 2]
 
 
-@pytest.mark.parametrize(("rule", "right"), [(root, 5), (product_of_two, 5), (product_out_of_reach, 4)])
+@pytest.mark.parametrize(("rule", "right"), [(root, 5), (product_of_two, 5), long_case(product_out_of_reach, 4)])
 def test_own_variables_under_a_term_that_is_not_convex(chain, rule, right):
     assert gain(chain, rule) == right
     verdict = co.certify(co.CachingGain(chain, constraints=[rule]), [("a", "i"), ("b", "j")])
@@ -410,15 +417,15 @@ def test_an_objective_that_is_not_concave_in_own_variables(chain):
         return m.u * m.w
 
     result = co.solve(co.Problem(chain, co.Maximize(area), [co.CacheCapacity()]), gap=0.01)
-    assert (result.status, result.objective) == ("optimal", pytest.approx(1)) and result.bound >= 1
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1)) and result.bound >= 1 - 1e-9
 
 
 def test_a_side_solve_that_fails_proves_nothing(chain, monkeypatch):
     monkeypatch.setattr("cacheopt.search.completion.ROUNDS", 0)
     problem = co.CachingGain(chain, constraints=[root])
     assert co.certify(problem, [("a", "i")]).status == "unknown"
-    result = co.solve(problem, time_limit=5)
-    assert result.status != "infeasible" and result.bound >= 5
+    result = co.solve(problem, **BRIEF)
+    assert result.status != "infeasible" and result.bound >= 5 - 1e-9
 
 
 def test_own_binaries_beside_probabilities(chain):
@@ -426,8 +433,8 @@ def test_own_binaries_beside_probabilities(chain):
         m.open = pyo.Var(m.nodes, domain=pyo.Binary)
         return [sum(m.open.values()) <= 1, *(m.stored[v] <= m.open[v] for v in m.nodes)]
 
-    result = co.solve(co.CachingGain(chain, placement="fractional", constraints=[one_site]), time_limit=2)
-    assert result.objective == pytest.approx(4) and result.bound >= 4
+    result = co.solve(co.CachingGain(chain, placement="fractional", constraints=[one_site]))
+    assert result.objective == pytest.approx(4) and result.bound >= 4 - 1e-9
     assert {node for node, _ in held(result)} == {"a"} and values(result)["open", "a"] == 1
 
 

@@ -4,7 +4,9 @@ from itertools import product
 import numpy as np
 import pyomo.core as pyo
 import pytest
+from limits import BRIEF
 from oracle import Tiny, held, line
+from sampling import long_case, seeds
 from scipy.optimize import LinearConstraint, minimize
 
 import cacheopt as co
@@ -42,7 +44,7 @@ def assert_feasible(tiny, result):
     assert result.objective == pytest.approx(sum(math.log(rate + 0.1) for rate in rates))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(6, quick=2))
 def test_integer_placement_equals_brute_force(seed):
     tiny = congested(seed, sized=seed % 2)
     result = co.solve(co.RateControl(tiny.instance(), placement="integer"), "exact", gap=1e-5)
@@ -52,7 +54,7 @@ def test_integer_placement_equals_brute_force(seed):
     assert result.bound >= best - 1e-7
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4, quick=1))
 def test_every_bound_covers_a_grid_of_fractional_placements(seed):
     tiny = congested(seed, requests=5)
     tiny.cache = dict.fromkeys(tiny.nodes, 0) | {path[0]: 1 for _, path, _ in tiny.requests[:2]}
@@ -63,22 +65,22 @@ def test_every_bound_covers_a_grid_of_fractional_placements(seed):
     )
     best, problem = max(best_utility(tiny, y) for y in grid), co.RateControl(tiny.instance())
     for method in [*HEURISTICS, "exact"]:
-        result = co.solve(problem, method, time_limit=4 if method == "auto" else 60)
+        result = co.solve(problem, method)
         assert_feasible(tiny, result)
         assert result.bound >= best - 1e-7
     assert result.status == "optimal" and result.objective >= best - 2e-4 * abs(best) - 1e-7
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [long_case(0), 1, long_case(2), long_case(3)])
 def test_theorem_2_places_the_convex_relaxation_between_two_optima(seed):
     tiny = congested(seed, requests=6, headroom=(0.45, 0.8))
     tiny.cache = {v: 0.4 * room for v, room in tiny.cache.items()}
     convex = co.solve(co.RateControl(tiny.instance()), "convex-relaxation")
     assert_feasible(tiny, convex)
-    optimum = co.solve(co.RateControl(tiny.instance()), "exact", time_limit=10)
+    optimum = co.solve(co.RateControl(tiny.instance()), "exact")
     uncached = tiny.loads({})
     tiny.capacity = {e: c - max(uncached[e] - c, 0) / (math.e - 1) for e, c in tiny.capacity.items()}
-    reduced = co.solve(co.RateControl(tiny.instance()), "exact", time_limit=10)
+    reduced = co.solve(co.RateControl(tiny.instance()), "exact")
     assert reduced.objective - 1e-5 <= convex.objective <= optimum.bound + 1e-7
     assert reduced.objective < optimum.objective
 
@@ -113,7 +115,7 @@ def test_other_utilities(options, utility):
 
 def test_a_utility_that_is_not_concave_keeps_a_valid_bound():
     problem = one_link(2, utility=lambda rate: rate**2)
-    result = co.solve(problem, time_limit=2)
+    result = co.solve(problem, **BRIEF)
     assert result.objective - 1e-6 <= 4 <= result.bound + 1e-6
     with pytest.raises(co.UnsupportedError, match="not proven concave"):
         co.solve(problem, "lbsb")
@@ -148,12 +150,13 @@ def test_lemma_2_the_load_saved_is_monotone_and_dr_submodular():
         assert (saved_low >= saved_high - 1e-12).all() and (saved_high >= -1e-12).all() and saved_high.any()
 
 
+@pytest.mark.long
 def test_a_relaxed_point_within_the_gap_is_still_polished():
     net = co.scenario("rate/erdos-renyi", kappa=0.95)  # all 450 requests can be admitted
     assert co.solve(co.RateControl(net), gap=1e-3).objective == pytest.approx(450 * math.log(1.1), rel=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3, quick=1))
 def test_the_convex_relaxation_reports_the_share_of_capacity_in_theorem_2(seed):
     net = co.scenario("rate/abilene", seed, kappa=0.6)
     result = co.solve(co.RateControl(net), "convex-relaxation", gap=0.1)

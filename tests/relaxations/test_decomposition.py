@@ -5,6 +5,7 @@ import math
 
 import pytest
 from oracle import Tiny, held, line
+from sampling import crossed, long_case
 
 import cacheopt as co
 from cacheopt.clock import Clock
@@ -38,12 +39,12 @@ def bounds(monkeypatch):
     return seen
 
 
-@pytest.mark.parametrize("sized", [False, True])
-@pytest.mark.parametrize("name", PROBLEMS)
-def test_against_brute_force_on_paths_that_form_no_tree(name, sized, bounds):
+@pytest.mark.parametrize("seeds", [range(2), long_case(range(2, 12))], ids=["first seeds", "other seeds"])
+@pytest.mark.parametrize(("name", "sized"), crossed(PROBLEMS, [False, True]))
+def test_against_brute_force_on_paths_that_form_no_tree(name, sized, seeds, bounds):
     build, score = PROBLEMS[name]
     priced_cases = 0
-    for seed in range(12):
+    for seed in seeds:
         tiny = Tiny(seed, sized=sized, nodes=4 if name == "elastic" else 5, requests=8)
         bounds.clear()
         result, best = co.solve(build(tiny.instance()), "decomposition", gap=0), optimum(name, tiny)
@@ -53,7 +54,7 @@ def test_against_brute_force_on_paths_that_form_no_tree(name, sized, bounds):
         assert name == "elastic" or all(room <= tiny.cache[v] for v, room in tiny.stored(held(result)).items())
         assert not result.notes
         priced_cases += bool(bounds)
-    assert priced_cases >= 6
+    assert priced_cases >= len(seeds) / 2
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -94,7 +95,7 @@ def test_a_fractional_bound_covers_fractional_solutions(seed):
 
 @pytest.mark.parametrize(
     ("scenario", "build"),
-    [("gain/grid", co.CachingGain), ("fair/geant", co.Fair), ("kelly/hypercube", co.Kelly)],
+    [("gain/grid", co.CachingGain), ("fair/geant", co.Fair), long_case("kelly/hypercube", co.Kelly)],
 )
 def test_near_the_exact_optimum_at_the_papers_size(scenario, build):
     problem = build(co.scenario(scenario, seed=2))

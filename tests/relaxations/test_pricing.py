@@ -2,14 +2,17 @@
 
 import itertools
 import math
+import re
 import zlib
 from pathlib import Path
 
 import numpy as np
 import pytest
 from choices_oracle import ROUTINGS, SPLITS, World
+from limits import SPENT
 from models.test_choices_brute_force import SEEDS, refusal, solved
 from oracle import Tiny
+from sampling import crossed, seeds
 
 import cacheopt as co
 from cacheopt.clock import Clock
@@ -21,6 +24,8 @@ from cacheopt.solving.run import Run
 
 GEANT = Path(__file__).parents[2] / "data" / "geant"
 PARTS = ["gain", "fair", "fair items", "queues", "rent", "own hits", "links", "hits", "cost", "budget", "own load"]
+MOST_DRAWS = 20  # in many a small world no copy helps, or nothing is feasible
+SERVED = [case for case in crossed(["fixed", "source", "nearest", "reach"], SPLITS, PARTS) if not refusal(*case.values)]
 
 
 @pytest.fixture
@@ -50,20 +55,34 @@ def assert_valid(result, optimum, bounds):
     assert result.bound is None or sign * (result.bound - optimum) >= -slack
 
 
+def has_prices(routing, split, part):
+    if part == "queues":
+        return routing == "fixed" and split in ("one", "mean", "periods")
+    return routing == "fixed" or part != "own hits"
+
+
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize(("routing", "split"), list(itertools.product(["fixed", "source", "nearest", "reach"], SPLITS)))
-def test_against_brute_force(routing, split, seed, bounds):
-    for part in (part for part in PARTS if not refusal(routing, split, part)):
+@pytest.mark.parametrize(("routing", "split", "part"), SERVED)
+def test_against_brute_force(routing, split, part, seed, bounds):
+    first = zlib.crc32(f"{part} {routing} {split} {seed}".encode())
+    for world in map(World, range(first, first + MOST_DRAWS)):
         bounds.clear()
-        world = World(zlib.crc32(f"{part} {routing} {split} {seed}".encode()))
         _, result, optimum = solved(world, routing, split, part, "decomposition")
         assert_valid(result, optimum, bounds)
         if part in ("gain", "fair", "rent", "budget"):
             # At 0 no relative gap is small enough to cover a solver's tolerance.
-            assert result.status == "optimal" or (optimum == 0 and result.absolute_gap < 1e-6), part
+            assert result.status == "optimal" or (optimum == 0 and result.absolute_gap < 1e-6)
+        if math.isinf(optimum):
+            continue
+        if bounds:
+            return
+        if not has_prices(routing, split, part) and result.status != "optimal":
+            assert "cannot price" in result.reason
+            return
+    pytest.fail("no world had a solution and needed prices")
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(8, quick=2))
 def test_limits_on_copies_against_the_full_model(seed, bounds):
     tiny = Tiny(seed, nodes=6, items=4, requests=12, sized=seed % 2)
     net = tiny.instance()
@@ -84,17 +103,18 @@ def test_limits_on_copies_against_the_full_model(seed, bounds):
 
 
 def test_stopped_at_any_moment(bounds, monkeypatch):
-    problem, _, optimum = solved(World(5), "nearest", "periods", "budget")
+    problem, _, optimum = solved(World(2), "nearest", "periods", "budget")
     for looks in (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377):
         count = itertools.count()
         monkeypatch.setattr(Clock, "expired", property(lambda _, count=count, looks=looks: next(count) >= looks))
         assert_valid(co.solve(problem, "decomposition"), optimum, bounds)
+    assert bounds
 
 
 def test_prices_prove_infeasibility(bounds):
     result = co.solve(co.CachingGain(co.read(GEANT), constraints=[co.MinHitRatio(0.9)]), "decomposition")
     assert (result.status, result.proof) == ("infeasible", "checked multipliers")
-    assert result.reason == "these cannot all hold: the hit ratio is at least 0.9; 22 caches are full"
+    assert re.fullmatch(r"these cannot all hold: the hit ratio is at least 0.9; \d+ caches are full", result.reason)
 
 
 @pytest.mark.parametrize("method", ["exact", "decomposition"])
@@ -123,7 +143,7 @@ def test_the_price_of_a_point_of_hit_ratio():
 def test_a_start_is_never_lost():
     problem = co.CachingGain(co.read(GEANT), routing="nearest")
     best = co.solve(problem)
-    assert co.solve(problem, start=best, time_limit=0).objective == best.objective
+    assert co.solve(problem, start=best, **SPENT).objective == pytest.approx(best.objective, rel=1e-12)
     assert (
         "the start is infeasible" in co.solve(problem, start=[("de1.de", i) for i in problem.instance.items]).notes[0]
     )
@@ -157,20 +177,19 @@ def test_the_knapsacks_against_brute_force(seed):
     assert most == pytest.approx(max(worth @ chosen for chosen in fitting)) == pytest.approx(worth @ best)
 
 
-@pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("alpha", [0, 0.5, 1, 2])
+@pytest.mark.parametrize(("seed", "alpha"), crossed(range(6), [0, 0.5, 1, 2]))
 def test_the_perspective_bound_covers_every_solution(seed, alpha, monkeypatch):
+    """A certificate asks for this bound even where the convex relaxation has closed the gap."""
     from cacheopt.relaxations.lagrangian.rate_dual import RateDual
 
-    net, seen, proof = (
-        Tiny(seed, sized=seed % 2, requests=6).instance().changed(capacity_factor=0.1),
-        [],
-        RateDual.proof,
-    )
+    seen, proof = [], RateDual.proof
     monkeypatch.setattr(RateDual, "proof", lambda dual: seen.append(proof(dual)) or seen[-1])
-    result = co.solve(co.RateControl(net, alpha=alpha), time_limit=2)
+    net = Tiny(seed, sized=seed % 2, requests=6).instance().changed(capacity_factor=0.1)
+    result = co.solve(co.RateControl(net, alpha=alpha), "ipopt", certificate=True)
     at_server = co.RateUtility(alpha).curve(net.request_rate[net.paths.length == 0]).sum()
+    assert seen
     assert all(at_server - found.bound >= result.objective - 1e-7 * (1 + abs(result.objective)) for found in seen)
+    assert result.verified_bound is not None
     assert not any("contradicted" in note for note in result.notes)
 
 

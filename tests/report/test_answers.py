@@ -51,7 +51,7 @@ def test_free_routing_counts_bytes_and_hits_apart(net, placement):
         problem = co.Problem(
             net, objective, [co.CacheCapacity(), co.Forbidden([("edge", "/icon")])], placement=placement, routing="free"
         )
-        assert co.solve(problem, time_limit=20, gap=1e-3).objective == pytest.approx(value, rel=1e-3)
+        assert co.solve(problem, gap=1e-3).objective == pytest.approx(value, rel=1e-3)
 
 
 def test_units_survive_the_files_and_the_numbers_stay_plain(net, tmp_path, run):

@@ -4,7 +4,9 @@ from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import pytest
+from limits import BRIEF
 from oracle import Tiny, line
+from sampling import long_case
 
 import cacheopt as co
 
@@ -60,10 +62,10 @@ def test_a_heuristics_margin_is_not_understated(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "build", [co.Fair, co.Kelly, co.RateControl, co.Elastic, lambda net: co.Elastic(net, routing="free")]
+    "build", [co.Fair, co.Kelly, co.RateControl, long_case(co.Elastic), lambda net: co.Elastic(net, routing="free")]
 )
 def test_a_folder_gives_the_same_page_as_its_result(build, tmp_path, run):
-    result = co.solve(build(Tiny(0).instance()), time_limit=2)
+    result = co.solve(build(Tiny(0).instance()), **BRIEF)
     co.write(result, tmp_path / "result")
     assert run("report", tmp_path / "result")[0] == 0
     assert Read((tmp_path / "result" / "report.html").read_text(encoding="utf-8")).text == page(result, tmp_path).text

@@ -1,6 +1,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+from limits import SPENT
 
 import cacheopt as co
 from cacheopt.scenarios import scenario_names
@@ -31,7 +32,7 @@ def test_every_scenario_is_connected_and_poses_its_papers_problem(name):
     assert nx.is_strongly_connected(nx.DiGraph(list(net.links)))
     preset = {"gain": co.CachingGain, "fair": co.Fair, "kelly": co.Kelly, "rate": co.RateControl, "elastic": co.Elastic}
     problem = preset[name.split("/")[0]](net)
-    assert problem.admits or np.isfinite(co.certify(problem, [], time_limit=0).objective)
+    assert problem.admits or np.isfinite(co.certify(problem, [], **SPENT).objective)
 
 
 def test_a_seed_fixes_the_draw():

@@ -5,6 +5,7 @@ from collections import Counter, OrderedDict
 import numpy as np
 import pandas as pd
 import pytest
+from limits import SPENT
 
 import cacheopt as co
 
@@ -133,7 +134,7 @@ def test_unequal_sizes_never_overfill_and_the_nodes_add_up(policy):
     tables["items"]["size"] = np.random.default_rng(0).uniform(0.1, 2.5, 40)
     net = co.Instance.from_tables(**tables)
     run = co.simulate(net, policy, duration=60, samples=30)
-    assert co.certify(co.CachingGain(net), run.placement, time_limit=0).status != "infeasible"
+    assert co.certify(co.CachingGain(net), run.placement, **SPENT).status != "infeasible"
     assert run.nodes["hits"].sum() == run.hits > 0
     assert run.summary.loc["byte_hit_ratio", "mean"] > 0 and (run.nodes["byte_hits"] <= run.nodes["bytes"]).all()
 

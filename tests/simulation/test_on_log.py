@@ -86,7 +86,11 @@ def test_replanning_pays_for_what_it_fetches(line):
     log = pd.DataFrame({"time": range(13), "item": list("aaaabbbbbbbbb")})
     row = co.compare(co.CachingGain(line([1], {"a": 1}, costs=3.0)), [("replan", {"interval": 4})], log=log).iloc[0]
     # It fetches a at 4 in vain, and b at 8 for five hits.
-    assert (row["objective"], row["fetch_traffic"], row["covered"]) == (pytest.approx(3 * (5 - 2) / 12), 2 / 12, False)
+    assert (row["objective"], row["fetch_traffic"], row["covered"]) == (
+        pytest.approx(3 * (5 - 2) / 12),
+        pytest.approx(2 / 12),
+        False,
+    )
 
 
 def test_replanning_looks_as_far_back_as_the_training_did(line):
@@ -138,6 +142,7 @@ def test_the_command_and_its_report(run, tmp_path, drifting, monkeypatch):
     assert "not by FairGain" in run("compare", "net", "--log", "edge.csv", "--problem", "fair")[2]
 
 
+@pytest.mark.long
 def test_a_study_gives_the_rows_of_compare(tmp_path, drifting, line):
     drifting.to_csv(tmp_path / "n0.csv", index=False)
     co.write(net := line([5], {"1": 1}), tmp_path / "net")

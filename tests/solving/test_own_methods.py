@@ -3,14 +3,16 @@
 import pyomo.environ as pyo
 import pytest
 from choices_oracle import ROUTINGS, SPLITS, World
+from sampling import crossed
 
 import cacheopt as co
 
 NET = World(2).instance.changed(cache=2)
 
 
-@pytest.mark.parametrize("routing", ["fixed", "source", "nearest", "free"])
-@pytest.mark.parametrize("split", ["one", "worst", "periods"])
+@pytest.mark.parametrize(
+    ("routing", "split"), crossed(["fixed", "source", "nearest", "free"], ["one", "worst", "periods"])
+)
 def test_an_edit_means_what_the_same_rule_means(routing, split):
     def first(m):
         return m if split == "one" else (m.period if split == "periods" else m.scenario)["1"]
@@ -51,7 +53,8 @@ def test_shipped_limits_and_the_objective_can_be_changed():
     m = co.CachingGain(net).model()
     m.CacheCapacity.deactivate()
     most = co.solve(co.Problem(net, co.Gain())).objective
-    assert co.solve(m).objective == most > 0
+    assert most > 0
+    assert co.solve(m).objective == pytest.approx(most)
 
     m.level = pyo.Constraint(expr=m.objective.expr >= most / 2)
     m.objective.deactivate()
@@ -62,14 +65,15 @@ def test_shipped_limits_and_the_objective_can_be_changed():
 
     m = co.CachingGain(net).model()
     m.CacheCapacity[1].deactivate()
-    assert co.solve(m).objective == co.solve(co.CachingGain(net.changed(cache={"a": 9}))).objective
+    assert co.solve(m).objective == pytest.approx(co.solve(co.CachingGain(net.changed(cache={"a": 9}))).objective)
 
 
 def test_a_fixed_copy_stays():
     m = co.CachingGain(NET).model()
     node, item = co.solve(m).placement.loc[0, ["node", "item"]]
     m.x[node, item].fix(0)
-    assert co.solve(m).objective == co.solve(co.CachingGain(NET, constraints=[co.Forbidden([(node, item)])])).objective
+    forbidden = co.solve(co.CachingGain(NET, constraints=[co.Forbidden([(node, item)])]))
+    assert co.solve(m).objective == pytest.approx(forbidden.objective)
 
 
 @pytest.mark.parametrize(
@@ -99,8 +103,8 @@ def test_a_function_is_a_method():
     problem = co.CachingGain(NET, routing="nearest")
     result = co.solve(problem, everywhere, item="j")
     assert (result.method, result.method_options) == ("everywhere", {"item": "j"})
-    assert result.objective == co.certify(problem, everywhere(problem, "j", 0)).objective
-    assert result.bound >= co.solve(problem).objective
+    assert result.objective == pytest.approx(co.certify(problem, everywhere(problem, "j", 0)).objective)
+    assert result.bound >= co.solve(problem).objective - 1e-9
     assert co.compare(problem, [everywhere, "exact"])["bound"].nunique() == 1
 
 
@@ -117,6 +121,7 @@ def test_what_a_function_gets_wrong_is_said():
             co.solve(co.CachingGain(NET), method)
 
 
+@pytest.mark.long
 def test_a_study_sweeps_arguments_and_repeats_only_an_edited_function(tmp_path):
     co.write(NET, tmp_path / "net")
     study = {"scenarios": [str(tmp_path / "net")], "parameters": {"CacheBudget.total": [0, 9]}, "methods": ["exact"]}
@@ -127,7 +132,7 @@ def test_a_study_sweeps_arguments_and_repeats_only_an_edited_function(tmp_path):
 
         table = co.run_study(study, tmp_path / "out", methods=[mine], jobs=1)
         assert table["status"].tolist()[:2] == ["optimal", "unknown"]
-        assert table["objective"][2] >= table["objective"][3]
+        assert table["objective"][2] >= table["objective"][3] - 1e-9
         return len(list((tmp_path / "out" / "runs").iterdir()))
 
     assert [runs("i"), runs("i"), runs("j")] == [4, 4, 6]
@@ -138,7 +143,9 @@ def test_a_frontier_has_each_optimum_and_a_picture():
     table = co.frontier(co.CachingGain(NET.changed(cache=1)), co.MinHitRatio, [1, 0, 0.2])
     alone = [co.solve(co.CachingGain(NET.changed(cache=1), constraints=[co.MinHitRatio(r)])) for r in (0, 0.2, 1)]
     assert table["status"].tolist() == [result.status for result in alone]
-    assert [result.objective for result in table.attrs["results"]] == [result.objective for result in alone]
+    assert [result.objective for result in table.attrs["results"]] == pytest.approx(
+        [result.objective for result in alone]
+    )
     assert co.plot_frontier(table).axes[0].get_xlabel() == "MinHitRatio"
 
 

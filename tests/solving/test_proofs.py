@@ -8,7 +8,9 @@ import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from limits import SPENT
 from oracle import Tiny, held, line
+from sampling import crossed
 
 import cacheopt as co
 from cacheopt.backends import highs
@@ -96,8 +98,7 @@ def test_a_cost_that_bends_a_little_is_not_convex():
         co.solve(co.Problem(net, co.LinkCost(lambda z: z**2 + 20 * pyo.log(1 + z)), [co.CacheCapacity()]), "greedy")
 
 
-@pytest.mark.parametrize("cost", ["queue-size", "queue-delays", "erlang-c"])
-@pytest.mark.parametrize("servers", [2, 3, 8, 64])
+@pytest.mark.parametrize(("cost", "servers"), crossed(["queue-size", "queue-delays", "erlang-c"], [2, 3, 8, 64]))
 def test_queues_with_several_servers_are_still_proven_convex(cost, servers):
     problem = co.Kelly(chain(capacity=3.1 / servers), cost=cost, servers=servers)
     assert co.solve(problem, "greedy").guarantee == 0.5
@@ -207,7 +208,7 @@ def test_saved_runs_are_measured_by_the_same_code():
 
 def test_the_result_says_what_its_bound_rests_on(knapsack):
     assert co.solve(knapsack, "greedy").proof == "checked multipliers"
-    assert co.solve(knapsack, "greedy", time_limit=0).proof == "a closed form"
+    assert co.solve(knapsack, "greedy", **SPENT).proof == "a closed form"
     assert co.solve(knapsack, solver="scip").proof == "the search of scip, confirmed by a second run on HiGHS"
 
 

@@ -8,6 +8,8 @@ import time
 import pandas as pd
 import psutil
 import pytest
+from children import HUNG_SECONDS
+from limits import AMPLE
 
 import cacheopt as co
 
@@ -32,7 +34,7 @@ def cluster(tmp_path):
         for _ in range(2):
             start("dask_worker", address, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path)
         with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
+            client.wait_for_workers(2, timeout=HUNG_SECONDS)
         yield address, started[1:]
     finally:
         for process in started:
@@ -40,6 +42,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.long
 def test_the_same_table_although_a_worker_is_killed(cluster, study, tmp_path, reference):
     address, workers = cluster
     table = co.run_study(
@@ -54,9 +57,10 @@ def test_an_address_that_is_none(study, tmp_path, run):
     assert code == 2 and "cannot reach a Dask scheduler" in error
 
 
+@pytest.mark.long
 def test_ctrl_c_stops_the_runs_on_the_workers(cluster, tmp_path):
     address, workers = cluster
-    endless = {"problem": "fair", "scenarios": ["fair/hypercube"], "gap": 0, "time_limit": 600}
+    endless = {"problem": "fair", "scenarios": ["fair/hypercube"], "gap": 0, **AMPLE}
     endless |= {"parameters": {"per": "item", "alpha": 2}, "methods": ["exact", "greedy"]}
 
     def computing():
@@ -71,7 +75,7 @@ def test_ctrl_c_stops_the_runs_on_the_workers(cluster, tmp_path):
 
     with pytest.raises(KeyboardInterrupt):
         co.run_study(endless, tmp_path / "out", scheduler=address, progress=interrupt)
-    deadline = time.monotonic() + 30
+    deadline = time.monotonic() + HUNG_SECONDS
     while computing():
         assert time.monotonic() < deadline
         time.sleep(0.1)

@@ -1,4 +1,5 @@
 import json
+import signal
 import subprocess
 import sys
 from contextlib import suppress
@@ -11,6 +12,12 @@ import cacheopt as co
 from cacheopt.studies.file import load_study
 from cacheopt.studies.plan import Plan
 from cacheopt.studies.shipped import shipped_names, study_file
+
+# It kills itself, since a kill from outside might come after the last run.
+KILLED_AFTER_THREE = """
+import signal, sys, cacheopt as co
+co.run_study(*sys.argv[1:], jobs=1, progress=lambda done, *_: done == 3 and signal.raise_signal(signal.SIGKILL))
+"""
 
 
 def saved(folder):
@@ -28,19 +35,16 @@ def test_the_table_has_each_run_against_its_cases_optimum(reference):
 
 def test_a_killed_study_resumes_without_redoing_or_losing_a_run(study, tmp_path, reference):
     path, out = study(), tmp_path / "out"
-    command = [sys.executable, "-m", "cacheopt", "study", path, "--out", out, "--jobs", "1"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE) as child:
-        while not (line := child.stderr.readline()).startswith(b"[3/12]"):
-            assert line
-        child.kill()
+    assert subprocess.run([sys.executable, "-c", KILLED_AFTER_THREE, path, out]).returncode == -signal.SIGKILL
     before, events = saved(out), []
-    assert 3 <= len(before) < 12
+    assert len(before) == 3
     assert (co.read_study(out)["status"] == "pending").sum() == 12 - len(before)
     table = co.run_study(path, out, progress=lambda done, total, text: events.append(done))
     assert events == list(range(len(before), 13)) and before.items() <= saved(out).items()
     pd.testing.assert_frame_equal(table.drop(columns="seconds"), reference)
 
 
+@pytest.mark.long
 def test_a_killed_worker_does_not_stop_the_rest(study, tmp_path, reference):
     killed = []
 
@@ -110,6 +114,7 @@ def test_a_bad_study_is_refused_before_any_run(study, tmp_path, run, text, said)
     assert code == 2 and said in error and not (tmp_path / "out").exists()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["gain", "fair", "kelly", "rate", "elastic"])
 def test_each_papers_study_is_valid_and_its_quick_form_is_shorter(name):
     assert name in shipped_names()
