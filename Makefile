@@ -2,6 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Each worker starts on a stretch of its own, so that two seldom compile the same kernels.
 PYTEST := $(BIN)/pytest -n auto --dist worksteal
+# The workers fill the cores, so a library's idle threads would only spin in their way.
+test test-long: export OMP_NUM_THREADS := 1
+test test-long: export OPENBLAS_NUM_THREADS := 1
+# Without bytecode, each of the tests' many child processes would compile the package again.
+test test-long: export PYTHONDONTWRITEBYTECODE :=
 
 .PHONY: demo test test-long lint wheel-check bench
 

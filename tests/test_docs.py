@@ -8,11 +8,13 @@ import sys
 from pathlib import Path
 
 import pytest
+from sampling import long_case
 
 import cacheopt as co
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LONG_PAGES = {"elastic.md", "gallery.md", "methods.md", "reports.md", "studies.md", "variants.md"}
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -36,7 +38,10 @@ def scratch(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
+EXAMPLES = [long_case(page) if page.name in LONG_PAGES else page for page in PAGES if has_examples(page)]
+
+
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)
 def test_the_examples_of_a_page(page, scratch, run, capsys):
     names, printed = {"__name__": "example"}, None
     for kind, text in blocks(page):

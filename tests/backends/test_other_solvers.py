@@ -28,6 +28,7 @@ def kelly(seed=1):
     return co.Kelly(co.scenario("kelly/geant", seed))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", INSTALLED)
 def test_threads_agree_with_highs_and_leave_the_logger_alone(solver):
     problems, level = [kelly(seed) for seed in range(3)], logging.getLogger("pyomo").level

@@ -16,6 +16,7 @@ from children import HUNG_SECONDS, start, wait_for
 from limits import AMPLE, SPENT, flags
 from models.test_brute_force import CONSTRAINTS, OBJECTIVES
 from oracle import Tiny
+from sampling import long_case
 
 import cacheopt as co
 from cacheopt import memory
@@ -25,7 +26,10 @@ ENDLESS = " ".join(["solve fair/hypercube --problem fair --per item --alpha 2 --
 
 @pytest.mark.parametrize(
     ("command", "ready", "file"),
-    [(ENDLESS, "best -", "placement.csv"), ("simulate gain/grid --duration 1e9", "simulated", "simulation.json")],
+    [
+        (ENDLESS, "best -", "placement.csv"),
+        long_case("simulate gain/grid --duration 1e9", "simulated", "simulation.json"),
+    ],
 )
 def test_sigterm_keeps_the_work_even_if_it_comes_twice(command, ready, file, tmp_path):
     with start(*command.split(), "--json", "--out", tmp_path) as job:
@@ -114,6 +118,7 @@ def test_no_library_prints_into_json():
     assert all(word in done.stderr for word in ("python", "raw", "buffered", "late"))
 
 
+@pytest.mark.long
 def test_a_forked_pool_after_a_solve():
     done = python(
         "import multiprocessing, cacheopt as co\n"

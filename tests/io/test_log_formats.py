@@ -165,6 +165,7 @@ def test_each_format(name, save):
     assert "no successful GET: " in notes and CLIENT not in notes
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", LOGS)
 def test_a_mangled_log_is_a_demand_or_our_error(name, save):
     rng = random.Random(name)

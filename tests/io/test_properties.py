@@ -9,6 +9,7 @@ from contextlib import suppress
 import networkx as nx
 import pandas as pd
 import pytest
+from sampling import seeds
 
 import cacheopt as co
 
@@ -35,7 +36,7 @@ def random_instance(rng):
     )
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(40, quick=10))
 def test_an_instance_round_trips_and_no_cell_is_a_formula(seed, tmp_path, assert_same):
     net = random_instance(random.Random(seed))
     co.write(net, tmp_path)

@@ -74,6 +74,7 @@ def test_every_item_is_requested_on_request(name):
     assert name == "gain/grid" or not covered.tables()["requests"].duplicated(["item", "node"]).any()
 
 
+@pytest.mark.long
 def test_a_scenario_and_a_study_on_the_users_map(tmp_path):
     (tmp_path / "maps").mkdir()
     (tmp_path / "maps/geant.csv").write_text("source,target\na,b\nb,c\n")

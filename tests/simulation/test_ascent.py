@@ -71,6 +71,7 @@ def test_unequal_sizes_fit_in_every_period(line):
     assert 0 < stored.max() <= 3.5
 
 
+@pytest.mark.long
 def test_the_defaults_do_not_depend_on_units(line):
     rates = {"a": 3.0, "b": 2.0, "c": 1.0}
     plain = line([1, 1], rates, costs=[2, 4])

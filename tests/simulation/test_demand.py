@@ -29,6 +29,7 @@ def test_the_warm_up_is_in_the_history_only(line):
     assert run.history["average_gain"].iloc[-1] == pytest.approx((run.history["requests"].sum() - 1) / 100)
 
 
+@pytest.mark.long
 def test_confidence_intervals_cover_95_times_in_100(star):
     alpha, far = 0.3, 4
     net, gain = star(alpha, far), alpha**2 * far + (1 - alpha) ** 2

@@ -33,6 +33,7 @@ def test_the_table_has_each_run_against_its_cases_optimum(reference):
         assert row.gap == pytest.approx(1 - row.objective / row.bound, abs=1e-12)
 
 
+@pytest.mark.long
 def test_a_killed_study_resumes_without_redoing_or_losing_a_run(study, tmp_path, reference):
     path, out = study(), tmp_path / "out"
     assert subprocess.run([sys.executable, "-c", KILLED_AFTER_THREE, path, out]).returncode == -signal.SIGKILL
@@ -69,6 +70,7 @@ def test_a_failed_run_does_not_stop_the_rest(study, tmp_path, run):
     assert good["objective"] <= good["bound"] and bad["status"] == "failed" and "steps" in bad["reason"]
 
 
+@pytest.mark.long
 def test_only_what_changed_is_run_again(study, tmp_path):
     co.write(co.scenario("gain/abilene"), tmp_path / "net")
     path, out = study('scenarios = "net"\nmethods = "exact"'), tmp_path / "out"
