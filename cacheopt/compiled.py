@@ -8,7 +8,23 @@ from contextlib import suppress
 from typing import Any
 
 from numba import njit
+from numba.core import event
 from numba.core.caching import FunctionCache
+
+from cacheopt.clock import watch
+
+
+class _Deadline(event.Listener):
+    """Looks at the clock before each pass of the compiler. The kernels that are done by then stay in the cache."""
+
+    def on_start(self, _: Any) -> None:
+        watch()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:run_pass", _Deadline())
 
 
 class _Optional(FunctionCache):
@@ -42,3 +58,11 @@ def uncounted(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """For a kernel's helpers: a real call would count a reference to each array that it passes."""
     return compiled(function, "always")
+
+
+def is_cached(kernel: Any) -> bool:
+    """Whether some compiled form of it can be loaded from disk."""
+    try:
+        return bool(kernel.signatures or kernel._cache._cache_file._load_index())
+    except Exception:  # there is no cache, or it is damaged
+        return False

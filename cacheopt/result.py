@@ -58,6 +58,7 @@ class Result:
     baseline: float | None  # the objective with empty caches, where that is finite
     guarantee: float | None  # the least `ratio` to the optimum that theory promises of the method here
     seconds: float
+    work: float | None = None  # in the units of `work_limit`; None in a folder that release 0.2.0 wrote
     seed: int
     versions: dict[str, str]
     steps: tuple[str, ...] = ()  # of the plan that found the solution or the bound, in the order run

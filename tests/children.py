@@ -8,7 +8,7 @@ HUNG_SECONDS = 600  # of the wall clock, after which a child has hung; no passin
 # The command's progress and checkpoints wait by the wall clock. Here they come at once.
 EAGER_COMMAND = """
 from cacheopt.cli import main, progress
-from cacheopt.solving import checkpoints
+from cacheopt.search import checkpoints
 progress.QUIET_SECONDS = progress.LOG_SECONDS = checkpoints.FIRST = 0.1
 main.main()
 """

@@ -130,6 +130,18 @@ class Tiny:
         levels = [self.cost[link] * flow for link, flow in (self.loads(y) if load is None else load).items()]
         return sum(u + u**2 + u**3 for u in levels) + sum(self.price[v] * room for v, room in self.stored(y).items())
 
+    def served(self, y, rates=None):
+        """The rate × size that each node answers."""
+        served = Counter()
+        for n, request in enumerate(self.requests):
+            item, path, rate = request
+            left = (rate if rates is None else rates[n]) * self.sent(*request)
+            for v in path:
+                answered = left * (1 if v == path[-1] else y.get((v, item), 0))
+                served[v] += answered
+                left -= answered
+        return served
+
     def hit_ratio(self, y):
         hits = sum(request[2] * (1 - list(self.hops(request, y))[-1][1]) for request in self.requests)
         return hits / sum(rate for _, _, rate in self.requests)

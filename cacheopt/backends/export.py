@@ -15,7 +15,10 @@ from cacheopt.errors import UnsupportedError
 
 FORMATS = ("lp", "mps", "nl")
 # HiGHS, CPLEX, SCIP and others read a cost or a side from 1e20 on as infinite. Entries have a narrower range.
-INFINITE, LARGEST_ENTRY, SMALLEST_ENTRY, SMALLEST_COSTS = 1e20, 1e15, 1e-9, 1e-6
+INFINITE = 1e20
+LARGEST_ENTRY = 1e15
+SMALLEST_ENTRY = 1e-9
+SMALLEST_COSTS = 1e-6  # if all are smaller, a solver's tolerances drown the objective
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo has one logger
 
 

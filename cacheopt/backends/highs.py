@@ -5,6 +5,7 @@ Every solve has a Highs object of its own: on a reused one, time limits accumula
 
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import highspy
@@ -37,6 +38,40 @@ GAVE_UP = (
 if hasattr(os, "register_at_fork"):
     # A forked child has none of the pool's threads, and would crash as it joined them.
     os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
+
+
+@dataclass(frozen=True)
+class HighsWork:
+    """Fitted to the seconds of the benchmarks' programs.
+
+    A search tells its iterations only when it has ended. Until then its work is estimated from its polls, which come
+    at each node. At the root, one that follows a new bound or solution ends a round of cuts or a heuristic's search.
+    """
+
+    per_run: float = 5e-4
+    per_entry: float = 4e-7  # of the matrix, to load and presolve it
+    per_poll: float = 3e-4
+    per_lp_poll_and_entry: float = 2e-7
+    per_node_poll_and_entry: float = 1.5e-6
+    longest_round: float = 0.4  # at the root, for a matrix of `large` entries or more
+    large: int = 30_000
+    growth: float = 1.6  # that of a smaller matrix is less, by this power of its size
+    per_search_iteration: float = 1e-4
+    per_search_iteration_and_row: float = 5e-8
+
+    def of_a_poll(self, lp: LinearProgram, integer: bool, ends_a_round: bool) -> float:
+        entries = lp.matrix.nnz
+        if not integer:
+            return self.per_poll + self.per_lp_poll_and_entry * entries
+        if not ends_a_round:
+            return self.per_poll + self.per_node_poll_and_entry * min(entries, self.large)
+        return self.per_poll + self.longest_round * min(entries / self.large, 1.0) ** self.growth
+
+    def of_a_search(self, lp: LinearProgram, iterations: int) -> float:
+        return iterations * (self.per_search_iteration + self.per_search_iteration_and_row * len(lp.row_lower))
+
+
+WORK = HighsWork()
 
 
 def configured(options: Mapping[str, Any]) -> Any:
@@ -79,7 +114,7 @@ def solve_with_highs(lp: LinearProgram, options: Mapping[str, Any], request: Req
 
 
 def _run(lp: LinearProgram, options: Mapping[str, Any], request: Request, basis: Any) -> Any:
-    defaults: dict[str, Any] = {"mip_rel_gap": request.gap, "mip_abs_gap": 1e-9}
+    defaults: dict[str, Any] = {"mip_rel_gap": request.gap, "mip_abs_gap": 1e-9, "threads": 1}
     if len(lp.cost) < FEW_COLUMNS:  # this heuristic takes a fixed effort, far more than a small search does
         defaults["mip_heuristic_run_feasibility_jump"] = False
     if request.careful:
@@ -96,19 +131,24 @@ def _run(lp: LinearProgram, options: Mapping[str, Any], request: Request, basis:
         grown.row_status = rows + [highspy.HighsBasisStatus.kBasic] * (len(lp.row_lower) - len(rows))
         grown.valid = True
         highs.setBasis(grown)
-    failures = _subscribe(highs, request)
+    failures = _subscribe(highs, lp, request)
+    request.clock.spend(WORK.per_run + WORK.per_entry * lp.matrix.nnz)
     # The thread pool is global, and another size of it fails until it is reset.
     highspy.Highs.resetGlobalScheduler(True)
+    before = request.clock.work
     highs.run()
+    if request.integer:
+        estimated = request.clock.work - before
+        request.clock.spend(max(WORK.of_a_search(lp, highs.getInfo().simplex_iteration_count) - estimated, 0.0))
     if failures:
         raise failures[0]
     return highs
 
 
-def _subscribe(highs: Any, request: Request) -> list[BaseException]:
+def _subscribe(highs: Any, lp: LinearProgram, request: Request) -> list[BaseException]:
     """Python runs signal handlers only inside these callbacks: without them Ctrl-C is swallowed.
 
-    The bound that a callback is shown may be that of a heuristic's subproblem, so it is never read.
+    The bound that a callback is shown may be that of a heuristic's subproblem, so it is never claimed.
     """
     failures: list[BaseException] = []
 
@@ -121,7 +161,15 @@ def _subscribe(highs: Any, request: Request) -> list[BaseException]:
 
         return call
 
+    seen = None
+
     def poll(event: Any) -> None:
+        nonlocal seen
+        shown = event.data_out
+        state = shown.mip_dual_bound, shown.mip_primal_bound
+        ends_a_round = shown.mip_node_count <= 0 and seen not in (None, state)
+        seen = state
+        request.clock.spend(WORK.of_a_poll(lp, request.integer, ends_a_round))
         if failures or request.clock.expired:
             event.interrupt()
 

@@ -106,6 +106,7 @@ class CyipoptDriver:
 
     def intermediate(self, _mode: int, iteration: int, *_: Any) -> bool:
         self.iterations = iteration
+        self.clock.spend(self.program.work_per_iteration)
         return not self.clock.expired
 
 
@@ -116,9 +117,9 @@ def _structure(function: Any) -> tuple[np.ndarray, ...]:
 class _Watch(casadi.Callback):
     """Stops CasADi's IPOPT when the clock says so."""
 
-    def __init__(self) -> None:
+    def __init__(self, work_per_iteration: float) -> None:
         super().__init__()
-        self.clock = Clock()
+        self.clock, self.work_per_iteration = Clock(), work_per_iteration
         self.construct("watch", {})
 
     def get_n_in(self) -> int:
@@ -128,12 +129,13 @@ class _Watch(casadi.Callback):
         return casadi.Sparsity(0, 0)
 
     def eval(self, _: Any) -> list[int]:
+        self.clock.spend(self.work_per_iteration)
         return [int(self.clock.expired)]
 
 
 class CasadiDriver:
     def __init__(self, program: NonlinearProgram) -> None:
-        self.program, self.watch = program, _Watch()
+        self.program, self.watch = program, _Watch(program.work_per_iteration)
         self.solvers: dict[str, Any] = {}  # CasADi fixes the options when it builds a solver
 
     def run(self, start: Floats, options: Mapping[str, Any], clock: Clock) -> Run:

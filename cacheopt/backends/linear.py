@@ -11,7 +11,7 @@ from cacheopt.backends.scaling import Scaled, scale
 FEW_INTEGERS = 300  # so few that a second run costs next to nothing. Another solver is checked on ten times as many
 WIDE = 1e7  # a ratio of coefficients that comes near a solver's tolerances
 LARGEST_VALUE = 1e6  # of a scaled column: times the tolerances, a larger one is an error of a whole unit
-FIRST_RUN = 0.7  # of the time, if a second has to follow
+SECOND_RUN = 0.3  # the share of the limits that is kept for it
 
 
 def solve_linear(lp: LinearProgram, solver: SolverChoice, request: Request, span: float | None = None) -> Answer:
@@ -52,9 +52,11 @@ def _solve_scaled(lp: LinearProgram, solver: SolverChoice, request: Request, spa
 def _run(scaled: Scaled, solver: SolverChoice, request: Request) -> Answer:
     """Its point is still scaled."""
     from cacheopt.backends.highs import solve_with_highs
+    from cacheopt.backends.highs_process import is_large, solve_in_process
 
     if solver.name == "highs":
-        answer = solve_with_highs(scaled.program, solver.options, request)
+        solve = solve_in_process if is_large(scaled.program, request) else solve_with_highs
+        answer = solve(scaled.program, solver.options, request)
     else:
         from cacheopt.backends.outside.calling import solve_outside
 
@@ -85,7 +87,7 @@ def _is_suspect(scaled: Scaled, solver: SolverChoice) -> bool:
 
 def _confirmed(scaled: Scaled, solver: SolverChoice, request: Request) -> Answer:
     """Two runs that share as little as they can: the weaker of their bounds, and the better of their points."""
-    first = _run(scaled, solver, replace(request, clock=request.clock.share(FIRST_RUN)))
+    first = _run(scaled, solver, replace(request, clock=request.clock.leaving(SECOND_RUN)))
     if first.status == "unbounded" or (first.status != "infeasible" and first.bound == -np.inf):
         return first
     if first.status == "optimal" and not request.worth_confirming(first.bound):
@@ -96,7 +98,7 @@ def _confirmed(scaled: Scaled, solver: SolverChoice, request: Request) -> Answer
     second = _run(scaled, other, replace(request, start=start, basis=None))
     if not request.integer and second.status == "optimal":
         return replace(second, point=second.point if first.point is None else first.point)
-    proof = f"{first.proof}, confirmed by a second run" + " on HiGHS" * (solver.name != "highs")
+    proof = f"{first.proof}, confirmed by a second run" + ("" if solver.name == "highs" else " on HiGHS")
     answers = [answer for answer in (first, second) if answer.status != "infeasible"]
     if not answers:
         return Answer("infeasible", proof=proof)

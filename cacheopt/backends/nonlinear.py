@@ -14,6 +14,8 @@ from cacheopt.errors import InputError
 
 NAMES = "exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
 FUNCTIONS = {name: getattr(casadi, name) for name in NAMES.split()} | {"abs": casadi.fabs, "sum": sum}
+WORK_PER_ITERATION = 6e-4  # of a solver
+WORK_PER_LINE = 4e-6  # what each variable and each constraint adds to that
 
 
 class NonlinearProgram:
@@ -48,6 +50,7 @@ class NonlinearProgram:
         self.unit = np.array([_unit(variable) for variable in self.variables])
         self.lower, self.upper = (side / self.unit for side in _sides(self.variables))
 
+        self.work_per_iteration = WORK_PER_ITERATION + WORK_PER_LINE * (len(self.variables) + len(self.constraints))
         self.row_unit, size = self._sizes(f, g)
         self.cost_unit = float(self.goal.sense) * size
         self.f, self.g = f / self.cost_unit, g / casadi.DM(self.row_unit)

@@ -10,6 +10,7 @@ from cacheopt.arrays import Floats
 from cacheopt.clock import Clock
 
 Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
+CLOSED_FORM = "a closed form"
 MULTIPLIERS = "checked multipliers"
 UNBOUNDED = "the objective is unbounded; give your own variables bounds"
 

@@ -14,10 +14,12 @@ from scipy.sparse import csr_array
 from cacheopt.arrays import Floats, Ints, sum_by
 from cacheopt.backends.program import LinearProgram
 
-LARGEST_ENTRY, SMALLEST_ENTRY = 1e4, 1e-8
+LARGEST_ENTRY = 1e4  # of a scaled row
+SMALLEST_ENTRY = 1e-8
 # A solver takes a smaller entry for 0, and is then wrong by any amount if the column has no upper bound.
 SMALLEST_UNBOUNDED_ENTRY = 1e-5
-LARGEST_COST, SMALLEST_COST = 1e5, 1e-5
+LARGEST_COST = 1e5  # of the scaled objective
+SMALLEST_COST = 1e-5
 COST_CAP = 1e4  # in spans
 INFINITE = 1e15
 EPSILON = 1e-15  # of the sizes of a sum's parts

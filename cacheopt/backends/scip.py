@@ -35,7 +35,7 @@ def search_globally(model: Any, clock: Clock, gap: float, options: Mapping[str, 
     program = NonlinearProgram(model, clock)  # for its scaling
     if len(program.variables) > FEW_VARIABLES:
         return _run(program, clock, gap, options)
-    first = _run(program, clock.share(0.6), gap, options)
+    first = _run(program, clock.leaving(0.4), gap, options)
     second = _run(program, clock, gap, {**options, "presolving/maxrounds": 0, "randomization/randomseedshift": 1})
     bounds = [answer.bound for answer in (first, second) if not answer.infeasible]
     weaker = min if program.cost_unit > 0 else max
@@ -63,6 +63,7 @@ def _run(program: NonlinearProgram, clock: Clock, gap: float, options: Mapping[s
             raise InputError(f"SCIP refuses the option {name}={value!r}") from None
 
     def watch(*_: Any) -> None:
+        clock.spend(program.work_per_iteration)
         if clock.expired:
             scip.interruptSolve()
 

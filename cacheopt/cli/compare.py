@@ -79,7 +79,7 @@ def compare(
     problem = variant.on(source.load())
     chosen = [named_options(entry, "a method's option") for entry in (methods or "").split(",") if entry.strip()]
     with live_progress(problem.units, "planning: " if log else "") as progress:
-        keywords: dict[str, Any] = search.keywords() | {"time_limit": search.time_limit}
+        keywords: dict[str, Any] = search.keywords() | search.limits
         if log:
             keywords |= {"log": log, "train": train, "reading": source.reading | recorded.reading}
             keywords["sizes"] = _factors(sizes) if sizes else REPORTED_SIZES if report else None

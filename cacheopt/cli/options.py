@@ -136,7 +136,7 @@ class ProblemOptions:
     rent: Annotated[str | None, _option("Problem", "NAME", "elastic: linear (default) or quadratic.")] = None
 
     def on(self, instance: "Instance") -> "Problem":
-        from cacheopt.solving.problem_file import named_problem
+        from cacheopt.search.problem_file import named_problem
 
         given = {name: value for name, value in vars(self).items() if value is not None and name != "problem"}
         return named_problem(self.problem, instance, **given)
@@ -144,9 +144,13 @@ class ProblemOptions:
 
 @dataclass
 class SearchOptions:
-    time_limit: Annotated[float, _option("Search", "S", "Seconds, reading included. Default: 60.")] = (
-        Settings.time_limit
-    )
+    time_limit: Annotated[
+        float | None, _option("Search", "S", "Seconds, reading included. Default: 60, or none with --work-limit.")
+    ] = None
+    work_limit: Annotated[
+        float | None, _option("Search", "W", "Units of about a second that end a run alike on any machine.")
+    ] = None
+    threads: Annotated[int | None, _option("Search", "N", "Default: the cores that the process may use.")] = None
     gap: Annotated[float, _option("Search", "G", "The relative gap that counts as optimal. Default: 1e-4.")] = (
         Settings.gap
     )
@@ -156,11 +160,18 @@ class SearchOptions:
     solver_option: Annotated[list[str] | None, _option("Search", "KEY=VALUE", "Passed to the solver.")] = None
     started: float = field(default_factory=now, init=False)
 
+    @property
+    def limits(self) -> dict[str, Any]:
+        """The keywords that give a search the whole of each limit."""
+        seconds = Settings.time_limit if self.time_limit is None else self.time_limit
+        seconds = Settings(seconds, work_limit=self.work_limit).seconds
+        return {"time_limit": seconds, "work_limit": self.work_limit, "threads": self.threads, "gap": self.gap}
+
     def keywords(self) -> dict[str, Any]:
-        spent = now() - self.started
-        return {
-            "time_limit": max(self.time_limit - spent, 0.0) if self.time_limit > 0 else self.time_limit,
-            "gap": self.gap,
+        """With the time that is left."""
+        seconds = self.limits["time_limit"]
+        return self.limits | {
+            "time_limit": max(seconds - (now() - self.started), 0.0) if seconds > 0 else seconds,
             "solver": self.solver,
             "solver_options": key_values(self.solver_option, "--solver-option"),
         }

@@ -23,7 +23,8 @@ Certificate = Annotated[bool, typer.Option("--certificate", help="Add a proof of
 Current = Annotated[
     Path | None, typer.Option(metavar="PATH", help="Today's placement: compare with it, and list the changes.")
 ]
-ROWS_SHOWN, SCORES_SHOWN = 5, 24
+ROWS_SHOWN = 5
+SCORES_SHOWN = 24
 
 
 @grouped
@@ -50,7 +51,7 @@ def solve(
     """Find a solution and a bound on the optimum."""
     import cacheopt as co
     from cacheopt.io.solutions import read_solution_tables
-    from cacheopt.solving.methods import method_for
+    from cacheopt.search.methods import method_for
 
     source.guard(out, variant.problem, start, current)
     problem = variant.on(source.load())
@@ -73,7 +74,7 @@ def solve(
             **options,
         )
         if price_of_fairness and result.objective is not None and result.reason != "interrupted":
-            least, most = co.price_of_fairness(problem, result, time_limit=search.time_limit, gap=search.gap)
+            least, most = co.price_of_fairness(problem, result, **search.limits)
             result = replace(
                 result, details=result.details | {"price_of_fairness": least, "price_of_fairness_at_most": most}
             )

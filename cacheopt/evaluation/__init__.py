@@ -5,10 +5,8 @@ from cacheopt.evaluation.feasibility import Kind as Kind
 from cacheopt.evaluation.feasibility import Limit as Limit
 from cacheopt.evaluation.options import Options as Options
 from cacheopt.evaluation.packing import PackingLimits as PackingLimits
-from cacheopt.evaluation.quantities import Quantities as Quantities
 from cacheopt.evaluation.space import SolutionSpace as SolutionSpace
 from cacheopt.evaluation.strategy import Strategy as Strategy
-from cacheopt.evaluation.supermodular import SupermodularCost as SupermodularCost
 from cacheopt.evaluation.traffic import Traffic as Traffic
 from cacheopt.evaluation.traffic import reference_cost as reference_cost
 from cacheopt.evaluation.traffic import uncached_cost as uncached_cost

@@ -13,7 +13,8 @@ from cacheopt.errors import InputError
 from cacheopt.evaluation.packing import equal_sizes, fitting, whole_slots
 from cacheopt.instance import Instance
 
-ROUNDS, PRECISION = 200, 1e-7
+ROUNDS = 200  # of the fixed-point iteration, at most
+PRECISION = 1e-7  # at which it ends
 
 
 def che(instance: Instance) -> pd.DataFrame:

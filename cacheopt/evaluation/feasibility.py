@@ -1,18 +1,17 @@
 """Limits in the user's words, and the ways in which a solution can break them."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cacheopt.evaluation.packing import rounding_slack
 from cacheopt.evaluation.space import SolutionSpace
 from cacheopt.evaluation.traffic import Traffic
-from cacheopt.units import spelt
 
 # Shares of the size of a limit's parts. A solver gives continuous values only so finely.
-ROUNDING, LINEAR, SOLVED = 1e-11, 1e-9, 1e-6
+ROUNDING = 1e-11  # for a sum of whole decisions
+LINEAR = 1e-9  # for a linear solver's continuous values
+SOLVED = 1e-6  # for probabilities, admitted rates and free routes
 PRECISE = 1e-7  # the share by which a solver's continuous values are off
 
 
@@ -35,11 +34,10 @@ class Limit:
 
     kind: Kind
     text: str
-    body: Any
+    body: Any = None
     lower: float | None = None
     upper: float | None = None
     priced: tuple[str, int] | None = None  # ("cache", node) or ("link", link): its multiplier is a price
-    size: float = 0.0  # the scale for tolerances, if the side alone understates it
     unit: float = 1.0  # how far the side moves when the setting does by 1
     key: str = ""  # which of its part's limits it is, as a certificate names it
     body_unit: str | None = None  # if it is not the setting's
@@ -47,17 +45,6 @@ class Limit:
     def said(self, within: str) -> "Limit":
         """As a limit of one scenario or period, if `within` names one."""
         return replace(self, text=f"{self.text} {within}", priced=None) if within else self
-
-
-def broken(limits: Iterable[Limit], tolerance: float | None) -> Iterator[str]:
-    """Without a tolerance, only the rounding of a sum is forgiven."""
-    for limit in limits:
-        for side, direction, word in ((limit.upper, 1, "over"), (limit.lower, -1, "short")):
-            if side is not None and (excess := direction * (limit.body - side)) > 0:
-                size = max(abs(side), limit.size)
-                if excess > (rounding_slack(size) if tolerance is None else tolerance * size):
-                    unit = limit.body_unit or limit.kind.unit
-                    yield f"{limit.text}, but the solution is {spelt(excess, unit, 6)} {word}"
 
 
 def shape_faults(space: SolutionSpace, traffic: Traffic) -> list[str]:
@@ -75,7 +62,7 @@ def shape_faults(space: SolutionSpace, traffic: Traffic) -> list[str]:
         for r in np.flatnonzero((traffic.rate > net.request_rate * (1 + 1e-6)) | (traffic.rate < least))
     ]
     if solution.routing is not None:
-        faults += traffic.forwarding.faults() if space.routing == "free" else [f"the routing is to be {space.routing}"]
+        faults += traffic.forwarding.faults() if space.shares_ways else [f"the routing is to be {space.routing}"]
     if solution.ways is not None:
         faults += (
             space.route_options.faults(solution) if space.has_options else [f"the routing is to be {space.routing}"]

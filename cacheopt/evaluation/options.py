@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cacheopt.arrays import Bools, Floats, Ints, find, pair_key, ranges, starts
+from cacheopt.arrays import Bools, Floats, Ints, find, members, pair_key, ranges, starts
 from cacheopt.instance import Instance, Paths, Placement, Solution
 from cacheopt.instance.candidates import Candidates, as_paths
 from cacheopt.instance.routes import spelt_paths
@@ -17,6 +17,7 @@ from cacheopt.memory import require_memory
 Holds = Callable[[Ints, Ints], Bools]  # (nodes, items) → whether each has a copy
 BYTES_PER_OPTION = 250
 MOST_CELLS = 200_000_000  # of a nodes × items table of bits; a larger one is searched as a list
+MOST_PLACES = 20_000_000  # of a lists × nodes table of options
 SHOWN = 20
 
 
@@ -74,20 +75,52 @@ class Options:
     def serves(self) -> Holds:
         return holders(self.net, self.net.server_node, self.net.server_item)
 
-    def cheapest(self, holds: Holds) -> Ints:
-        """Each request's cheapest open option, or −1."""
-        chosen, waiting = np.full(len(self.list_of), -1), np.arange(len(self.list_of))
-        option, end = self.start[self.list_of], self.start[self.list_of + 1]
+    def cheapest(self, placement: Placement) -> Ints:
+        """Each request's cheapest open option, or −1.
+
+        A request whose item has few holders looks those up in its list. Any other goes down the list until one answers.
+        """
+        net = self.net
+        node, item = np.append(net.server_node, placement.node), np.append(net.server_item, placement.item)
+        order, start = members(item, len(net.items))
+        count = np.diff(start)[net.request_item]
+        lists = len(self.start) - 1
+        looks_up = (count > 0) & (count * count <= np.diff(self.start)[self.list_of])
+        looks_up &= lists * len(net.nodes) <= MOST_PLACES
+        chosen = np.full(len(self.list_of), -1)
+        if len(asking := np.flatnonzero(looks_up)):
+            holder = order[ranges(start[net.request_item[asking]], count[asking])]
+            option = self._first_at[np.repeat(self.list_of[asking], count[asking]), node[holder]]
+            is_open = (option >= 0) & ((holder < len(net.server_node)) | self.in_reach[option])
+            best = np.minimum.reduceat(np.where(is_open, option, len(self.node)), starts(count[asking])[:-1])
+            chosen[asking] = np.where(best < len(self.node), best, -1)
+        scanning = np.flatnonzero(~looks_up & (count > 0))
+        chosen[scanning] = self.first_open(holders(net, placement.node, placement.item), scanning)
+        return chosen
+
+    def first_open(self, holds: Holds, requests: Ints) -> Ints:
+        """The cheapest open option of each of these requests, or −1."""
+        chosen, waiting = np.full(len(self.list_of), -1), requests
+        option, end = self.start[self.list_of[waiting]], self.start[self.list_of[waiting] + 1]
         while len(waiting):
             node, item = self.node[option], self.net.request_item[waiting]
             answers = self.serves(node, item) | (self.in_reach[option] & holds(node, item))
             chosen[waiting[answers]] = option[answers]
             going = ~answers & (option + 1 < end)
             waiting, option, end = waiting[going], option[going] + 1, end[going]
-        return chosen
+        return chosen[requests]
+
+    @cached_property
+    def _first_at(self) -> Ints:
+        """By list and node: the cheapest option there, or −1."""
+        table = np.full((len(self.start) - 1, len(self.net.nodes)), -1, dtype=np.int32)
+        owner = np.repeat(np.arange(len(table)), np.diff(self.start))
+        places, first = np.unique(pair_key(owner, self.node, table.shape[1]), return_index=True)
+        table.flat[places] = first
+        return table
 
     def cheapest_ways(self, placement: Placement) -> Paths:
-        return self.ways_of(self.cheapest(holders(self.net, placement.node, placement.item)))
+        return self.ways_of(self.cheapest(placement))
 
     def ways_of(self, option: Ints) -> Paths:
         return self.ways.of(option, np.where(option < 0, 0, self.ways.length[option]))
@@ -95,7 +128,7 @@ class Options:
     @cached_property
     def fallback(self) -> Ints:
         """Each request's cheapest option at a server, or −1."""
-        return self.cheapest(lambda node, _: np.zeros(len(node), dtype=bool))
+        return self.cheapest(Placement.empty())
 
     def counts(self, up_to_server: bool) -> Ints:
         """The length of each request's list, in all or up to its fallback."""

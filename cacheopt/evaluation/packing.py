@@ -62,18 +62,23 @@ class PackingLimits:
         return whole_slots(self.net, left + rounding_slack(self.capacity))
 
     def open_pairs(self, integer: bool) -> Bools:
-        """The pairs that are still to be decided and could hold (part of) a copy."""
-        net, pairs = self.net, self.net.pairs
-        room = np.minimum(self.left + rounding_slack(self.capacity), fitting(self.budget))[pairs.node]
-        fits = net.item_size[pairs.item] <= room if integer else room > 0
-        decided = self.pinned.on_pairs(net) + self.forbidden.on_pairs(net) > 0
-        return fits & ~decided & (self.most_copies[pairs.item] > 0)
+        return self.open_copies(self.net.pairs.node, self.net.pairs.item, integer)
 
-    def could_hold(self, node: Ints, item: Ints) -> Bools:
-        """Whether each of these whole copies is pinned, or fits beside those that are."""
-        net, room = self.net, np.minimum(self.left + rounding_slack(self.capacity), fitting(self.budget))
-        fits = (net.item_size[item] <= room[node]) & (self.most_copies[item] > 0)
-        return (fits & (self.forbidden.at(net, node, item) == 0)) | (self.pinned.at(net, node, item) > 0)
+    def open_copies(self, node: Ints, item: Ints, integer: bool) -> Bools:
+        """Whether each of these copies is still to be decided, and fits beside the pinned ones, at least in part."""
+        net = self.net
+        room = np.minimum(self.left + rounding_slack(self.capacity), fitting(self.budget))
+        is_open = net.item_size[item] <= room[node] if integer else (room > 0)[node]
+        if np.isfinite(self.most_copies).any():
+            is_open &= (self.most_copies > 0)[item]
+        for decided in filter(len, (self.pinned, self.forbidden)):
+            is_open &= decided.at(net, node, item) == 0
+        return is_open
+
+    def could_hold(self, node: Ints, item: Ints, integer: bool = True) -> Bools:
+        """Whether each of these copies is open or pinned."""
+        is_open = self.open_copies(node, item, integer)
+        return is_open | (self.pinned.at(self.net, node, item) > 0) if len(self.pinned) else is_open
 
     def placement(self, y: np.ndarray) -> Placement:
         """The copies that `y` has on the pairs, and the pinned ones."""

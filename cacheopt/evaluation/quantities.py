@@ -1,50 +1,120 @@
-"""The model's quantities for one solution: its numbers under the documented names, so that one formula serves both."""
+"""The named quantities that parts are stated in: their values under a solution, and the ranges that they stay in."""
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
-from cacheopt.evaluation.traffic import Traffic
+import numpy as np
+
+from cacheopt.arrays import Floats, Ints
+from cacheopt.evaluation.space import SolutionSpace
+from cacheopt.evaluation.traffic import Traffic, reference_cost, uncached_cost
+from cacheopt.instance import Instance
+
+OF_COPIES = frozenset({"x", "stored", "copies", "open"})
+OF_REQUESTS = frozenset({"cost", "gain", "hit"})
+# A request that passes a copy raises the first of these, or lowers the second.
+RISE_WITH_MISSES = frozenset({"link_load", "cost", "total_cost", "served"})
+FALL_WITH_MISSES = frozenset({"gain", "total_gain", "hit", "total_hits", "served"})
+# The cheapest open option gives the most of the first, and the least of the second.
+GAINS = frozenset({"gain", "total_gain"})
+COSTS = frozenset({"cost", "total_cost"})
 
 
-class Lookup:
-    def __init__(self, get: Callable[[Any], float]) -> None:
-        self.get = get
-
-    def __getitem__(self, key: Any) -> float:
-        return float(self.get(key))
+class Range(NamedTuple):
+    low: Floats
+    high: Floats
 
 
-class Quantities:
-    def __init__(self, traffic: Traffic) -> None:
-        self.traffic, net = traffic, traffic.net
-        self.nodes, self.catalog, self.links = net.nodes, net.items, net.links
-        self.requests = net.requests
-        self.x = Lookup(lambda pair: self.held.get(pair, 0.0))
-        self.stored = Lookup(lambda node: traffic.stored[net.node_index[node]])
-        self.copies = Lookup(lambda item: traffic.copies[net.item_index[item]])
-        self.link_load = Lookup(lambda link: self._loads.get(link, 0.0))  # a failed link carries nothing
-        self.open = Lookup(lambda node: traffic.open[net.node_index[node]])
-        self.served = Lookup(lambda node: traffic.served[net.node_index[node]])
-        self.rate = Lookup(lambda request: traffic.rate[net.request_row(request)])
-        self.cost = Lookup(lambda request: traffic.cost[net.request_row(request)])
-        self.gain = Lookup(lambda request: traffic.gain[net.request_row(request)])
-        self.hit = Lookup(lambda request: traffic.hit[net.request_row(request)])
+def count(net: Instance, name: str) -> int:
+    """How many entries a quantity has. Entry node × items + item of `x` is that item's copy at that node."""
+    if name == "x":
+        return len(net.nodes) * len(net.items)
+    if name in ("stored", "open", "served"):
+        return len(net.nodes)
+    if name == "copies":
+        return len(net.items)
+    if name == "link_load":
+        return len(net.link_cost)
+    return len(net.request_rate) if name in (*OF_REQUESTS, "rate") else 1
 
-    @cached_property
-    def held(self) -> dict[tuple[str, str], float]:
-        net, placement = self.traffic.net, self.traffic.solution.placement
-        pairs = zip(net.node_names(placement.node), net.item_names(placement.item), strict=True)
-        return dict(zip(pairs, placement.probability.tolist(), strict=True))
 
-    @cached_property
-    def _loads(self) -> dict[tuple[str, str], float]:
-        return dict(zip(self.links, self.traffic.load.tolist(), strict=True))
+def values(traffic: Traffic, name: str, index: Ints) -> Floats:
+    if name == "x":
+        node, item = np.divmod(index, len(traffic.net.items))
+        return traffic.solution.placement.at(traffic.net, node, item)
+    return np.atleast_1d(getattr(traffic, "load" if name == "link_load" else name))[index]
 
-    @property
-    def total_rate(self) -> float:
-        return float(self.traffic.rate.sum())
 
-    @property
-    def total_hits(self) -> float:
-        return self.traffic.total_hits
+def magnitudes(traffic: Traffic, name: str, index: Ints) -> Floats:
+    """The size of the parts that may cancel in each value."""
+    sizes = np.abs(values(traffic, name, index))
+    if name == "total_gain" and not traffic.sums_savings:
+        return sizes + traffic.total_cost
+    return sizes
+
+
+def possible_range(space: SolutionSpace, name: str, index: Ints) -> Range:
+    """What every solution keeps to, whatever the problem's limits."""
+    net = space.instance
+    low = np.zeros(len(index))
+    if name in ("x", "open", "hit"):
+        return Range(low, np.ones(len(index)))
+    if name in GAINS:
+        reference = reference_cost(net)
+        least = np.minimum(reference - _dearest(space), 0.0)
+        if name == "gain":
+            return Range(least[index], reference[index])
+        return Range(low + net.request_rate @ least, low + net.request_rate @ reference)
+    return Range(low, np.broadcast_to(_most(space, name), count(net, name))[index].astype(float))
+
+
+def reachable_range(space: SolutionSpace, name: str, index: Ints) -> Range:
+    """The same for the solutions whose copies fit. None does better than all such copies held at once."""
+    low, high = possible_range(space, name, index)
+    net = space.instance
+    if name == "stored":
+        return Range(space.packing.pinned.stored(net)[index], high)
+    if space.shares_ways:
+        return Range(low, high)
+    if name == "total_gain" and space.admits:
+        return Range(low, np.full(len(index), net.request_rate @ np.maximum(space.fullest.gain, 0.0)))
+    on_own_paths = not space.has_options
+    if name in GAINS or (name in ("hit", "total_hits") and on_own_paths):
+        return Range(low, values(space.fullest, name, index))
+    every_request_counts = not space.admits
+    if name == "cost" or (every_request_counts and (name == "total_cost" or (name == "link_load" and on_own_paths))):
+        return Range(values(space.fullest, name, index), high)
+    return Range(low, high)
+
+
+def _most(space: SolutionSpace, name: str) -> Floats | float:
+    net = space.instance
+    match name:
+        case "copies":
+            return len(net.nodes)
+        case "stored":
+            return float(net.item_size.sum())
+        case "link_load":
+            return space.most_load
+        case "served":
+            return float(net.request_traffic.sum())
+        case "rate":
+            return net.request_rate
+        case "cost":
+            return _dearest(space)
+        case "total_cost":
+            return float(net.request_rate @ _dearest(space))
+        case "total_rate" | "total_hits":
+            return float(net.request_rate.sum())
+    raise KeyError(name)
+
+
+def _dearest(space: SolutionSpace) -> Floats:
+    """The most that one request of each row can cost."""
+    net = space.instance
+    if space.shares_ways:
+        return net.request_size * net.link_cost.sum()
+    if not space.has_options:
+        return uncached_cost(net)
+    options = space.route_options
+    dearest = options.cost[options.start[options.list_of + 1] - 1]
+    return np.nextafter(net.request_size * dearest, np.inf)

@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints, pair_key, sum_by
-from cacheopt.instance import Instance, Routing, Solution
+from cacheopt.arrays import Bools, Floats, Ints, dot, pair_key, sum_by
+from cacheopt.instance import Instance, Placement, Routing, Solution
+from cacheopt.instance.shortest import TIE
 
 SHARE_TOLERANCE = 1e-6
 
@@ -37,8 +38,21 @@ class Traffic:
         """For each hop of `paths`, the chance that the response crosses its link."""
         if self.solution.ways is not None:
             return np.ones(len(self.paths))
-        y = self.solution.placement.on_pairs(self.net)
+        net, placement = self.net, self.solution.placement
+        if (placement.probability == 1).all():
+            return self._misses_of(placement.holds(net, net.paths.node, net.request_item[net.paths.request]))
+        y = placement.on_pairs(net)
         return self.net.paths.along(1 - y[self.net.pairs.of_hop], np.multiply)
+
+    @classmethod
+    def with_copies_at(cls, net: Instance, hops: Bools) -> "Traffic":
+        """Of whole copies at these hops of the instance's paths. Its solution does not list them."""
+        traffic = cls(net, Solution(Placement.empty()))
+        traffic.miss = traffic._misses_of(hops)
+        return traffic
+
+    def _misses_of(self, held: Bools) -> Floats:
+        return np.where(self.paths.along(held, np.logical_or), 0.0, 1.0)
 
     @cached_property
     def cost(self) -> Floats:
@@ -49,7 +63,9 @@ class Traffic:
     def gain(self) -> Floats:
         """The expected cost that the caches save on one request of each row."""
         if self.solution.ways is not None:
-            return reference_cost(self.net) - self.cost
+            reference = reference_cost(self.net)
+            gain = reference - self.cost
+            return np.where(np.abs(gain) <= TIE * reference, 0.0, gain)  # two ways of equal cost may differ by rounding
         return self._per_request(1 - self.miss) - (0.0 if self.net.detour is None else self.net.detour)
 
     @cached_property
@@ -91,6 +107,26 @@ class Traffic:
         if self.solution.routing is None:
             return float(self.rate @ self.hit)
         return float(self.forwarding.arrivals @ self.forwarding.held)
+
+    @property
+    def total_rate(self) -> float:
+        return float(self.rate.sum())
+
+    @cached_property
+    def total_cost(self) -> float:
+        return dot(self.net.link_cost, self.load)
+
+    @cached_property
+    def total_gain(self) -> float:
+        """The cost of the instance's paths with empty caches, less the cost that remains."""
+        if self.solution.routing is None:
+            return dot(self.rate, self.gain)
+        return dot(self.rate, reference_cost(self.net)) - self.total_cost
+
+    @property
+    def sums_savings(self) -> bool:
+        """On one demand's own paths the gain is a sum of savings. Elsewhere it is a difference of two costs."""
+        return self.solution.ways is None and self.solution.routing is None and self.net.request_number is None
 
     @cached_property
     def forwarding(self) -> "Forwarding":

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cacheopt.arrays import Ints, pair_key, split_by, starts
+from cacheopt.clock import watch
 from cacheopt.instance.loop_free import LoopFreePaths, Walk
 from cacheopt.instance.network import Network
 from cacheopt.instance.paths import Paths
@@ -33,6 +34,7 @@ def cheapest_candidates(net: Network, most: int) -> Candidates:
         if len(groups):
             paths = LoopFreePaths(router, some_servers)
             for number in groups.tolist():
+                watch()
                 found[number] = paths.cheapest(first_paths[number], most)
     return group, found
 

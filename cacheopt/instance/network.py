@@ -82,7 +82,15 @@ class Network:
 
     def link_numbers(self, source: Ints, target: Ints) -> Ints:
         """The link from each source to its target, or −1."""
-        return link_numbers(self.link_source, self.link_target, len(self.nodes), source, target)
+        return self._link_finder(source, target)
+
+    @cached_property
+    def _link_finder(self) -> "LinkFinder":
+        return LinkFinder(self.link_source, self.link_target, len(self.nodes))
+
+    @cached_property
+    def link_index(self) -> dict[tuple[str, str], int]:
+        return {link: number for number, link in enumerate(self.links)}
 
     @cached_property
     def reverse_link(self) -> Ints:
@@ -121,6 +129,11 @@ class Network:
     @cached_property
     def pairs(self) -> Pairs:
         return Pairs.on(self.paths, self.request_item, len(self.nodes), len(self.items))
+
+    @cached_property
+    def pair_paths(self) -> Paths:
+        """The paths, with the number of a pair in the place of each node."""
+        return Paths(self.paths.start, self.pairs.of_hop, self.paths.link)
 
     @property
     def request_size(self) -> Floats:
@@ -170,10 +183,18 @@ class Network:
         )
 
 
-def link_numbers(sources: Ints, targets: Ints, nodes: int, source: Ints, target: Ints) -> Ints:
-    keys = pair_key(sources, targets, nodes)
-    order = np.argsort(keys)
-    return np.append(order, -1)[find(keys[order], pair_key(source, target, nodes))]
+class LinkFinder:
+    """The link from each source to its target, or −1. The links are sorted once, however often it is asked."""
+
+    def __init__(self, sources: Ints, targets: Ints, nodes: int) -> None:
+        keys = pair_key(sources, targets, nodes)
+        order = np.argsort(keys)
+        self.nodes = nodes
+        self.keys = keys[order]
+        self.numbers = np.append(order, -1)
+
+    def __call__(self, source: Ints, target: Ints) -> Ints:
+        return self.numbers[find(self.keys, pair_key(source, target, self.nodes))]
 
 
 def _number(kind: str, name: str, index: dict[str, int]) -> int:

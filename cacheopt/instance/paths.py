@@ -114,8 +114,3 @@ class Pairs:
 
     def __len__(self) -> int:
         return len(self.key)
-
-    @cached_property
-    def at_node(self) -> list[Ints]:
-        ends = starts(np.bincount(self.node, minlength=self.node_count))[1:-1]
-        return np.split(np.arange(len(self)), ends) if self.node_count else []

@@ -10,9 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from cacheopt.arrays import Floats, Ints, members, ranges, weighted_graph
+from cacheopt.clock import watch
 
 TIE = 1e-12  # relative difference below which two costs are equal
 BLOCK = 2_000_000  # (server, link) cells worked on at once
+FEW_REACHED = 0.2  # of the links: if one-way links let content reach no more, only those are looked at
 
 
 def name_ranks(names: Sequence[str]) -> Ints:
@@ -80,17 +82,34 @@ class ShortestPaths:
         order, start = members(row, len(distinct))
         step = max(1, BLOCK // max(len(self.source), self.size))
         for low in range(0, len(distinct), step):
+            watch()
             high = min(low + step, len(distinct))
             chosen = order[start[low] : start[high]]
             servers = distinct[low:high]
             yield servers, chosen, row[chosen] - low, dijkstra(self.graph, indices=servers)
 
+    @cached_property
+    def _leaving(self) -> tuple[Ints, Ints]:
+        return members(self.source, self.size)
+
+    def _tight_links(self, distance: Floats) -> tuple[Ints, Ints]:
+        """(row, link) of the links that lie on a cheapest way."""
+        order, start = self._leaving
+        row, node = np.nonzero(np.isfinite(distance))
+        counts = np.diff(start)[node]
+        if counts.sum() > FEW_REACHED * len(distance) * len(self.source):
+            arrival = distance[:, self.source] + self.cost
+            row, link = np.nonzero(np.isfinite(arrival) & (arrival <= distance[:, self.target] * (1 + TIE)))
+            return row, link
+        row, link = np.repeat(row, counts), order[ranges(start[node], counts)]
+        tight = distance[row, self.source[link]] + self.cost[link] <= distance[row, self.target[link]] * (1 + TIE)
+        return row[tight], link[tight]
+
     def _trees(self, servers: Ints, distance: Floats) -> tuple[Ints, Ints]:
         """For each server and node: the link by which content arrives, and the number of hops."""
         from scipy.sparse.csgraph import dijkstra
 
-        arrival = distance[:, self.source] + self.cost
-        row, link = np.nonzero(np.isfinite(arrival) & (arrival <= distance[:, self.target] * (1 + TIE)))
+        row, link = self._tight_links(distance)
         far, near = row * self.size + self.source[link], row * self.size + self.target[link]
         cheapest = weighted_graph(np.ones(len(far)), far, near, distance.size)
         roots = np.arange(len(servers)) * self.size + servers

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cacheopt.arrays import Floats, Ints, find, pair_key, sum_by
+from cacheopt.arrays import Bools, Floats, Ints, find, pair_key, sum_by
 from cacheopt.instance.instance import Instance
 from cacheopt.instance.paths import Paths
 from cacheopt.instance.routes import read_paths, spelt_paths
 from cacheopt.instance.table import Faults, Table
+
+TABLE_BYTES_PER_QUESTION = 16  # up to this, a table of bits is quicker than a search
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,15 @@ class Placement:
         count = len(net.items)
         position = find(pair_key(self.node, self.item, count), pair_key(node, item, count))
         return np.append(self.probability, 0.0)[position]
+
+    def holds(self, net: Instance, node: Ints, item: Ints) -> Bools:
+        """Whether each given (node, item) has a copy."""
+        bytes_per_item = len(net.nodes) // 8 + 1
+        if bytes_per_item * len(net.items) > TABLE_BYTES_PER_QUESTION * len(node):
+            return self.at(net, node, item) > 0
+        table = np.zeros((len(net.items), bytes_per_item), dtype=np.uint8)
+        np.bitwise_or.at(table, (self.item, self.node >> 3), (1 << (self.node & 7)).astype(np.uint8))
+        return ((table[item, node >> 3] >> (node & 7).astype(np.uint8)) & 1).view(bool)
 
     def on_pairs(self, net: Instance) -> Floats:
         """One value for each of `net.pairs`; copies off every path are left out."""

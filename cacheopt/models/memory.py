@@ -7,13 +7,14 @@ from cacheopt.memory import free_bytes as free_bytes  # release 0.1.0 has it her
 from cacheopt.memory import require_memory
 
 # Peak bytes of the Pyomo model, its matrix and the solver's copies, measured by benchmarks/scale.py.
-PER_HOP, PER_FLOW = 4_000, 2_000
+PER_HOP = 4_000
+PER_FLOW = 2_000
 
 
 def model_terms(space: SolutionSpace, form: str) -> float:
     """The number of hops, options or flows, which is what the model's size grows with."""
     net = space.instance
-    if space.routing == "fixed":
+    if space.has_one_path:
         return len(net.paths)
     if space.has_options:
         return float(space.route_options.counts(space.cheapest_is_best).sum())

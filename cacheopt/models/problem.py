@@ -1,16 +1,19 @@
 """A problem: an instance, an objective and a list of constraints."""
 
-from copy import copy
+from dataclasses import replace
 from typing import Any, TypedDict
 
 from cacheopt.clock import Clock
 from cacheopt.instance import Instance
 from cacheopt.models import formulation
 from cacheopt.models.cases import Periods, Scenarios
-from cacheopt.models.core.copies import Core, Form
-from cacheopt.models.parts.base import Objective, Sum
-from cacheopt.models.parts.functions import CustomObjective
+from cacheopt.models.core.copies import Core, Formulation
+from cacheopt.models.parts.base import Objective
 from cacheopt.models.specification import Constraints, Specification
+
+# What a problem has worked out from its parts. A twin with other parts forgets it.
+OF_LIMITS = ("stated_limits", "packing")
+OF_ALL_PARTS = ("names", "pulls", "cheapest_is_best", "own")
 
 
 class Choices(TypedDict, total=False):
@@ -39,14 +42,19 @@ class Problem(Specification):
         m._origin = Origin(twin, relaxed)
         return m
 
-    def build(self, form: Form, clock: Clock, *, editable: bool = False) -> Core:
+    def build(self, form: Formulation, clock: Clock, *, editable: bool = False) -> Core:
         return formulation.build(self, form, clock, editable=editable)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Statements hold functions that cannot be pickled, and are made again on demand."""
+        forgotten = ("cases", "fullest", "stated_terms", *OF_LIMITS, *OF_ALL_PARTS)
+        return {name: kept for name, kept in vars(self).items() if name not in forgotten}
 
     def twin(self, *forgotten: str) -> "Problem":
         """A copy whose cases are its own, without these cached properties."""
-        twin = copy(self)
-        for name in ("cases", "fullest", *forgotten):
-            vars(twin).pop(name, None)
+        twin = object.__new__(type(self))
+        forgotten = ("cases", "fullest", *forgotten)
+        vars(twin).update({name: kept for name, kept in vars(self).items() if name not in forgotten})
         for ours, theirs in zip(vars(self).get("cases", ()), twin.cases, strict=False):
             vars(theirs).update({name: kept for name, kept in vars(ours).items() if name == "route_options"})
         return twin
@@ -57,17 +65,16 @@ class Problem(Specification):
         return twin
 
     def with_routing(self, routing: str) -> "Problem":
-        twin = self.on(self.instance)
+        twin = self.twin("route_options", "pulls", "cheapest_is_best")
+        vars(twin).pop("cases")
         twin.routing, twin.paths, twin.reach = routing, None, None
-        if "statement" in vars(self):
-            twin.statement = self.statement
         return twin
 
     def on(self, instance: Instance) -> "Problem":
         """The same problem on an instance with other numbers."""
-        twin = copy(self)
-        for name in ("cases", "fullest", "route_options", "packing", "cheapest_is_best", "statement"):
-            vars(twin).pop(name, None)
+        twin = self.twin("route_options", "stated_terms", *OF_LIMITS, *OF_ALL_PARTS)
+        vars(twin).pop("cases")
+        twin.is_centred, twin.constants = False, ()
         twin.instance, twin._pieces = instance, [] if self.split is None else self.split.pieces(instance)
         return twin
 
@@ -75,7 +82,7 @@ class Problem(Specification):
         self, objective: Objective | None = None, constraints: Constraints | None = None, fetching: bool = True
     ) -> "Problem":
         """The same instance, routing and cases under other parts. With `fetching`, periods add their cost."""
-        twin = self.twin("packing", "cheapest_is_best", "statement")
+        twin = self.twin(*OF_LIMITS, *OF_ALL_PARTS, *(() if objective is None else ("stated_terms",)))
         if objective is not None:
             twin.is_centred, twin.constants, twin.name, twin.settings = False, (), Problem.name, {}
         twin._take(
@@ -84,29 +91,32 @@ class Problem(Specification):
             fetching and objective is not None,
         )
         same = (self.rules, self.own_terms, self.admits) == (twin.rules, twin.own_terms, twin.admits)
-        if same and "statement" in vars(self):
-            twin.statement = self.statement
+        if same and "own" in vars(self):
+            twin.own = self.own
         return twin
 
     def afresh(self) -> "Problem":
-        """A twin that calls the user's functions anew, since what they read may have changed."""
-        return self.twin("statement", "cheapest_is_best")
+        """A twin that states its parts and calls the user's functions anew, since what they read may have changed."""
+        return self.twin(*OF_LIMITS, *OF_ALL_PARTS, *(() if self.is_centred else ("stated_terms",)))
 
     def centred(self) -> "Problem":
         """The twin that a search works on. Its objective lacks `offset`, the part that no solution changes."""
         if self.is_centred:
             return self
         twin = self.afresh()
-        own = iter(() if twin.statement is None else twin.statement.terms)
-        split = [
-            (weight, term, next(own).constant)
-            if isinstance(term, CustomObjective)
-            else (weight, *((term, 0.0) if self.split else term.centred(twin)))
-            for weight, term in self.objective.terms()
-        ]
-        terms = [(weight, term) for weight, term, _ in split]
-        twin.objective = Sum(terms) if isinstance(self.objective, Sum) else terms[0][1]
-        twin.is_centred, twin.constants = True, tuple(constant for *_, constant in split)
+        own = iter(() if twin.own is None else twin.own.terms)
+        terms, constants = [], []
+        for term in twin.stated_terms:
+            if term is None:
+                constant = next(own).constant
+            elif self.split is None:
+                score, constant = term.scores[0].centred(twin.ranges)
+                term = replace(term, scores=[score])
+            else:
+                constant = 0.0
+            terms.append(term)
+            constants.append(constant)
+        twin.stated_terms, twin.constants, twin.is_centred = terms, tuple(constants), True
         return twin
 
 

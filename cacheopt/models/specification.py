@@ -10,16 +10,20 @@ import numpy as np
 from cacheopt.arrays import Floats
 from cacheopt.errors import InputError, UnsupportedError, require_choice, require_number
 from cacheopt.evaluation import PackingLimits, SolutionSpace
+from cacheopt.evaluation.quantities import COSTS, GAINS, OF_COPIES, OF_REQUESTS
 from cacheopt.evaluation.space import ROUTINGS
-from cacheopt.instance import Instance, Solution
+from cacheopt.instance import Instance, Placement, Solution
 from cacheopt.instance.candidates import read_candidates
 from cacheopt.models.cases import Periods, Scenarios, Split
-from cacheopt.models.core.copies import Form
-from cacheopt.models.parts.across import AcrossCases, FetchCost
-from cacheopt.models.parts.base import Constraint, Objective, Part
+from cacheopt.models.core.copies import Formulation
+from cacheopt.models.parts.across import FetchCost
+from cacheopt.models.parts.base import Constraint, Objective, Part, require_sense
 from cacheopt.models.parts.constraints import Copies
 from cacheopt.models.parts.functions import CustomObjective, Rule, UserFunction
-from cacheopt.models.parts.own.statement import Statement, state
+from cacheopt.models.parts.own.stated import OwnPyomo, state
+from cacheopt.models.parts.stating import StatedLimits, StatedTerm, state_limits, state_term
+from cacheopt.models.statement.limits import Family
+from cacheopt.models.statement.score import Pull, Ranges, Score
 
 Constraints = Iterable[Constraint | Rule | Callable[[Any], Any]]
 DEFAULT_PATHS = 3
@@ -49,6 +53,7 @@ class Specification(SolutionSpace):
             raise InputError(
                 f"{objective!r} is no objective; call a shipped one, or wrap yours in Maximize or Minimize"
             )
+        require_sense(objective)
         require_choice("placement", placement, ("integer", "fractional"))
         require_choice("routing", routing, ROUTINGS)
         self.instance, self.placement, self.routing = instance, placement, routing
@@ -81,28 +86,22 @@ class Specification(SolutionSpace):
         if len(net.originless) and not any(isinstance(part, _HeldSomewhere) for part in self.constraints):
             self.constraints += (_HeldSomewhere(least=1, items=net.item_names(net.originless).tolist()),)
         self.admits = objective.admits
-        self.per_request = any(isinstance(part, UserFunction) or part.per_request for part in self.parts)
         self._refuse_what_is_not_served()
         for part in self.parts:
-            part.check(self)
-        for case in self.cases:
-            for part in self.parts:
-                part.in_case(case.number, case.instance).check(case)
+            for scope in (self, *self.cases):
+                part.check(scope)
+        self._refuse_quantities_that_are_absent()
 
     def _refuse_what_is_not_served(self) -> None:
-        for part in self.parts:
-            if self.routing == "free" and (part.per_request or getattr(part, "admits", False)):
-                raise UnsupportedError(
-                    f"{part!r} needs fixed routing, or source or nearest: with free routing, requests share their ways"
-                )
-            if isinstance(part, AcrossCases) and self.split is None:
-                raise UnsupportedError(f"{part!r} needs periods or scenarios, whose loads it compares")
-        if not self.integer:
-            whole = [f"{self.routing} routing"] * self.has_options + [repr(self.split)] * bool(self.split)
-            for what in whole + [repr(part) for part in self.parts if "open" in part.needs]:
-                raise UnsupportedError(
-                    f'{what} is stated for whole copies, not probabilities; give placement="integer"'
-                )
+        for _, term in self.objective.terms():
+            if self.shares_ways and term.admits:
+                raise _needs_own_ways(term)
+            if term.spans_cases and self.split is None:
+                raise UnsupportedError(f"{term!r} needs periods or scenarios, whose loads it compares")
+        if not self.integer and self.has_options:
+            raise _needs_whole_copies(f"{self.routing} routing")
+        if not self.integer and self.split is not None:
+            raise _needs_whole_copies(repr(self.split))
         for scope in self.scopes if self.routing != "nearest" else ():
             if len(stranded := (net := scope.instance).stranded) or len(self.instance.originless):
                 who = net.describe_request(stranded[0]) if len(stranded) else repr(net.items[net.originless[0]])
@@ -111,21 +110,98 @@ class Specification(SolutionSpace):
                     f'and {self.routing} routing needs one; with routing = "nearest" a copy can answer'
                 )
 
+    def _refuse_quantities_that_are_absent(self) -> None:
+        for part, names in self._names_by_part():
+            if self.shares_ways and names & OF_REQUESTS:
+                raise _needs_own_ways(part)
+            if not self.integer and "open" in names:
+                raise _needs_whole_copies(repr(part))
+
+    def _names_by_part(self) -> Iterator[tuple[Part, frozenset[str]]]:
+        for stated in self.stated_limits:
+            yield stated.part, stated.limits.body.names
+        for term in self.stated_terms:
+            if term is not None:
+                yield from ((term.part, score.names) for score in term.scores)
+
     def __repr__(self) -> str:
         verb = "maximise" if self.objective.maximize else "minimise"
         limits = f" subject to {', '.join(map(repr, self.constraints))}" if self.constraints else ""
         how = f"{self.placement}, {self.routing} routing{f', {self.split!r}' if self.split else ''}"
         return f"<{verb} {self.objective!r}{limits} on {self.instance.name!r}; {how}>"
 
-    def limits(self) -> Iterator[tuple[int, int | None, Constraint]]:
-        """(its place among the constraints, a case in which it has to hold or None for the whole, the part there)."""
-        for number, part in enumerate(self.constraints):
-            if not isinstance(part, Constraint):
-                continue
-            if self.split is None or (part.on_copies and isinstance(self.split, Scenarios)):
-                yield number, None, part
-            else:
-                yield from ((number, case.number, part.in_case(case.number, case.instance)) for case in self.cases)
+    @cached_property
+    def stated_limits(self) -> list[StatedLimits]:
+        """Of every constraint but the user's functions of the Pyomo model, which are in `own`."""
+        share_copies = isinstance(self.split, Scenarios)
+        return [
+            stated
+            for place, part in enumerate(self.constraints)
+            if isinstance(part, Constraint)
+            for stated in state_limits(place, part, self, self.cases, share_copies)
+        ]
+
+    @cached_property
+    def stated_terms(self) -> list[StatedTerm | None]:
+        """One for each term of the objective. None stands for a function of the Pyomo model, which is in `own`."""
+        return [
+            None if isinstance(term, CustomObjective) else state_term(weight, term, self, self.cases)
+            for weight, term in self.objective.terms()
+        ]
+
+    @property
+    def sign(self) -> float:
+        """sign × the objective is a cost."""
+        return -1.0 if self.objective.maximize else 1.0
+
+    @property
+    def case_costs(self) -> list[Score]:
+        """The stated terms that are scored in each case, added up as a cost."""
+        terms = [term for term in self.stated_terms if term is not None and term.per_case]
+        return [
+            sum((self.sign * term.weight * term.scores[number] for term in terms), Score.of(0.0))
+            for number in range(len(self.scopes))
+        ]
+
+    @property
+    def cost(self) -> Score | None:
+        """The whole objective as a cost, unless there are several cases or a function of the Pyomo model in it."""
+        if self.split is not None or self.own_terms:
+            return None
+        [cost] = self.case_costs
+        return replace(cost, linear=cost.linear.merged())
+
+    @property
+    def ranges(self) -> Ranges:
+        return Ranges(self.scopes)
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """The quantities that the stated parts read."""
+        return frozenset().union(*(names for _, names in self._names_by_part()))
+
+    @property
+    def per_request(self) -> bool:  # type: ignore[override]
+        return bool(self.names & OF_REQUESTS) or any(isinstance(part, UserFunction) for part in self.parts)
+
+    @cached_property
+    def pulls(self) -> list[Pull]:
+        """Which way each limit and each term of the objective would have the quantities go."""
+        found = [pull for stated in self.stated_limits for pull in stated.limits.pulls()]
+        for term in self.stated_terms:
+            if term is not None:
+                costs = (self.sign * term.weight * score for score in term.scores)
+                found += [pull for cost in costs for pull in cost.pulls(self.ranges)]
+        return found if self.own is None else found + self.own.pulls
+
+    @property
+    def wants_misses(self) -> bool:
+        """A request that passes a copy could help some limit or term."""
+        return any(pull.wants_misses for pull in self.pulls)
+
+    @cached_property
+    def cheapest_is_best(self) -> bool:
+        return all(pull.quantity.name in OF_COPIES | (GAINS if pull.up else COSTS) for pull in self.pulls)
 
     @cached_property
     def cases(self) -> list["Case"]:
@@ -148,13 +224,19 @@ class Specification(SolutionSpace):
     @property
     def ideal(self) -> float | None:
         """A value that no solution beats, found without a solver."""
-        scores = np.zeros(len(self.scopes))
-        for weight, term in self.objective.terms():
-            ideals = [term.in_case(n, scope.instance).ideal(scope) for n, scope in enumerate(self.scopes)]
-            if None in ideals:
+        costs, overall = np.zeros(len(self.scopes)), 0.0
+        for term in self.stated_terms:
+            if term is None:
                 return None
-            scores += weight * np.array(ideals)
-        return float(self.shares(scores) @ scores) if np.isfinite(scores).all() else None
+            least = [(self.sign * term.weight * score).least(self.ranges) for score in term.scores]
+            if None in least:
+                return None
+            if term.per_case:
+                costs += np.array(least)
+            else:
+                overall += least[0] or 0.0
+        scores = self.sign * costs
+        return float(self.shares(scores) @ scores) + self.sign * overall if np.isfinite(costs).all() else None
 
     @property
     def measure(self) -> str:
@@ -169,14 +251,14 @@ class Specification(SolutionSpace):
     @property
     def on_paths(self) -> bool:
         """One demand on the instance's own paths: the setting of the papers' methods."""
-        return self.routing == "fixed" and self.split is None
+        return self.has_one_path and self.split is None
 
     @property
     def parts(self) -> list[Part]:
         return [*self.constraints, *(term for _, term in self.objective.terms())]
 
     @property
-    def form(self) -> Form:
+    def form(self) -> Formulation:
         return "integer" if self.integer else "product"
 
     @property
@@ -190,7 +272,7 @@ class Specification(SolutionSpace):
     @property
     def own_places(self) -> list[bool]:
         """Whether each of `own_terms` is scored in every case."""
-        return [] if self.statement is None else [term.per_case for term in self.statement.terms]
+        return [] if self.own is None else [term.per_case for term in self.own.terms]
 
     @property
     def options(self) -> dict[str, Any]:
@@ -202,22 +284,48 @@ class Specification(SolutionSpace):
 
     @cached_property
     def packing(self) -> PackingLimits:
-        return _packing(self.instance, self.constraints)
+        """With periods, that of the first."""
+        return self.packing_in(0)
 
-    @cached_property
-    def cheapest_is_best(self) -> bool:
-        shipped = all(part.prefers_cheapest for part in self.parts if not isinstance(part, UserFunction))
-        return shipped and (self.statement is None or self.statement.prefers_cheapest)
+    def packing_in(self, case: int) -> PackingLimits:
+        packing = PackingLimits.unlimited(self.instance)
+        for stated in self.stated_limits:
+            if stated.case is None or stated.case == case:
+                stated.limits.restrict(packing)
+        return packing
+
+    def parts_beyond(self, *families: Family) -> list[Constraint | Rule]:
+        """The constraints that state more than limits of these families."""
+        scratch = PackingLimits.unlimited(self.instance)
+
+        def is_within(stated: StatedLimits) -> bool:
+            limits = stated.limits
+            return not len(limits) or (
+                limits.family in families and (limits.family == "links" or limits.restrict(scratch))
+            )
+
+        beyond = {stated.place for stated in self.stated_limits if not is_within(stated)}
+        return [part for place, part in enumerate(self.constraints) if place in beyond or isinstance(part, Rule)]
 
     @property
-    def beyond_packing(self) -> list[Constraint | Rule]:
-        """The constraints that `packing` does not express in full."""
-        net = self.instance
-        return [
-            part
-            for part in self.constraints
-            if isinstance(part, Rule) or not part.restrict(net, PackingLimits.unlimited(net))
-        ]
+    def parts_beyond_caches(self) -> list[Constraint | Rule]:
+        """The constraints that say more than that each node keeps to its `cache`."""
+        cache = self.instance.cache
+        if cache is not None and (self.packing.capacity >= cache).all():
+            return self.parts_beyond("room")
+        return self.parts_beyond()
+
+    @property
+    def parts_on_traffic(self) -> list[Constraint | Rule]:
+        """The constraints that the copies alone may not settle."""
+        places = {stated.place for stated in self.stated_limits if not stated.limits.on_copies}
+        return [part for place, part in enumerate(self.constraints) if place in places or isinstance(part, Rule)]
+
+    @property
+    def known_plans(self) -> list[Placement]:
+        """The placements that constraints start from."""
+        plans = (part.known_plan(self.instance) for part in self.constraints if isinstance(part, Constraint))
+        return [plan for plan in plans if plan is not None]
 
     def routed(self, solution: Solution) -> Solution:
         """A placement alone stands for every scenario or period."""
@@ -228,7 +336,7 @@ class Specification(SolutionSpace):
         return Solution.of_cases(routed, solution.variables)
 
     @cached_property
-    def statement(self) -> Statement | None:
+    def own(self) -> OwnPyomo | None:
         """The user's own rules and objectives, if there are any."""
         if not (self.rules or self.own_terms):
             return None
@@ -264,13 +372,9 @@ class Case(SolutionSpace):
     def per_request(self) -> bool:  # type: ignore[override]
         return self.problem.per_request
 
-    @property
-    def constraints(self) -> list[Constraint | Rule]:
-        return [part.in_case(self.number, self.instance) for part in self.problem.constraints]
-
     @cached_property
     def packing(self) -> PackingLimits:
-        return replace(_packing(self.problem.instance, self.constraints), net=self.instance)
+        return replace(self.problem.packing_in(self.number), net=self.instance)
 
     @cached_property
     def cheapest_is_best(self) -> bool:
@@ -291,12 +395,14 @@ def _split(scenarios: Any, periods: Any) -> Split | None:
     return scenarios or periods
 
 
-def _packing(net: Instance, constraints: Iterable[Constraint | Rule]) -> PackingLimits:
-    packing = PackingLimits.unlimited(net)
-    for part in constraints:
-        if isinstance(part, Constraint):
-            part.restrict(net, packing)
-    return packing
+def _needs_own_ways(part: Part) -> UnsupportedError:
+    return UnsupportedError(
+        f"{part!r} needs fixed routing, or source or nearest: with free routing, requests share their ways"
+    )
+
+
+def _needs_whole_copies(what: str) -> UnsupportedError:
+    return UnsupportedError(f'{what} is stated for whole copies, not probabilities; give placement="integer"')
 
 
 def _constraint(part: Any) -> Constraint | Rule:

@@ -11,21 +11,20 @@ from cacheopt.arrays import Floats
 from cacheopt.backends.linear import solve_linear
 from cacheopt.backends.linearisation.compile import compile_model
 from cacheopt.backends.linearisation.cuts import CuttingPlanes
-from cacheopt.backends.request import UNBOUNDED, Answer, Request, SolverChoice
+from cacheopt.backends.request import CLOSED_FORM, UNBOUNDED, Answer, Request, SolverChoice
 from cacheopt.clock import Clock
 from cacheopt.errors import InputError
 from cacheopt.instance import Solution
-from cacheopt.models.core.copies import Core, Form, values_of
+from cacheopt.models.assessment import Assessment
+from cacheopt.models.core.copies import Core, Formulation, values_of
+from cacheopt.models.mending import repaired
+from cacheopt.relaxations.reporting import Reporter
 from cacheopt.result import relative_gap
-from cacheopt.search.assessment import Assessment
-from cacheopt.search.explanation import explain_infeasibility
-from cacheopt.search.incumbent import CLOSED_FORM, Search
-from cacheopt.search.mending import repaired
 
 MOST_STALLS = 40  # placements that are settled one by one, although the program is exact but for tolerances
 MOST_DEGENERATE = 40  # LP rounds at the box's own optimum; at a smooth minimum they would never end
-CONFIRM_SECONDS = 0.5
-PREPARING = 0.6  # of the time; a step that needs more leaves none to solve the model, or even to free it
+CONFIRMING_EVERY = 0.5  # units of work; the bounds of quicker rounds are not confirmed, and so not claimed
+AFTER_PREPARING = 0.4  # of the limits; with less, the model could not be solved, or even freed
 PATIENCE = 6  # LP rounds without a better bound
 FINE = 1e-5  # of the objective's magnitude: a gap that a solver's tolerances can explain
 BELOW_TOLERANCE = "the remaining gap is below what the solver's tolerances can resolve"
@@ -37,11 +36,12 @@ WIDE_RANGE = "the model's coefficients span more orders of magnitude than the so
 class OuterApproximation:
     """Reports to `search`. A `restricted` core covers only some solutions, so it yields no bound."""
 
-    def __init__(self, search: Search, clock: Clock, restricted: Core | None = None) -> None:
+    def __init__(self, search: Reporter, clock: Clock, restricted: Core | None = None) -> None:
         self.search, self.problem, self.bounding = search, search.problem, restricted is None
-        form: Form = "integer" if self.problem.integer else "relaxed"
-        self.core = restricted or self.problem.build(form, clock.share(PREPARING))
-        self.compiled = compile_model(self.core.m, clock.share(PREPARING))
+        self._clock = clock  # for the count of work alone
+        form: Formulation = "integer" if self.problem.integer else "relaxed"
+        self.core = restricted or self.problem.build(form, clock.leaving(AFTER_PREPARING))
+        self.compiled = compile_model(self.core.m, clock.leaving(AFTER_PREPARING))
         self.planes = CuttingPlanes(self.compiled)
         self.program = self.planes.program
         self.level = -np.inf  # the best bound on the program, which is minimised
@@ -107,7 +107,7 @@ class OuterApproximation:
             answer, found = self._solve_integers(clock)
             if search.proven or clock.expired:
                 return
-            if answer.status == "stopped" and np.isfinite(answer.bound):
+            if answer.status == "stopped" and (np.isfinite(answer.bound) or search.solver.name != "highs"):
                 search.reason = "the solver stopped before it had closed the gap"
                 return
             if found is not None and (self._refine(answer, found) or search.working_gap < asked / 2):
@@ -145,7 +145,7 @@ class OuterApproximation:
         request = Request(clock, True, gap, self._start(clock), on_point=on_point, careful=self.careful)
         answer = self._solve(replace(request, proving=self.bounding, worth_confirming=self._worth_confirming))
         if answer.proof is not None:
-            self.confirmed_at = self.search.clock.elapsed
+            self.confirmed_at = self._clock.work
         found = None if answer.point is None else self._offer(answer.point)
         self._raise_level(min(answer.bound, horizon), answer.proof, answer.noise)
         for point in points[-4:-1]:
@@ -155,7 +155,7 @@ class OuterApproximation:
     def _worth_confirming(self, bound: float) -> bool:
         """Of many quick rounds, only the last one's bound matters."""
         search = self.search
-        if self.careful or search.clock.elapsed - self.confirmed_at > CONFIRM_SECONDS:
+        if self.careful or self._clock.work - self.confirmed_at > CONFIRMING_EVERY:
             return True
         return search.objective is not None and search.sign * search.objective - bound <= 2 * (search.tolerance or 0.0)
 
@@ -172,7 +172,7 @@ class OuterApproximation:
         self.answers.add(signature)
         cuts = planes.separate(point) + planes.separate_covers(point) + planes.partition(point)
         progress = bool(cuts + rescaled) and not repeated
-        own = self.problem.statement
+        own = self.problem.own
         settles = own is None or not own.variables  # assessing a placement tells all there is to know of it
         misjudged = (bool(planes.doubts) and (settles or not progress)) or (bool(found.faults) and not progress)
         # A large gap that no cut closes comes from coefficients that the solver cannot tell from 0.
@@ -186,7 +186,7 @@ class OuterApproximation:
         key = (point[columns[columns >= 0]] > 0.5).tobytes()
         if key in self.excluded or not (found.copies_at_fault or self.problem.discrete):
             return False
-        own = self.problem.statement
+        own = self.problem.own
         if not found.copies_at_fault and own is not None and (own.scored or found.faults):
             settled = search.completion(replace(found.solution, variables=None), thorough=True)
             if settled.best is not None:
@@ -222,12 +222,6 @@ class OuterApproximation:
         answer = solve_linear(widened, SolverChoice(), Request(clock, basis=self.relaxed.basis), self.planes.span)
         if answer.status == "optimal" and (duals := answer.duals) is not None:
             self.search.set_prices((limit, float(np.abs(duals[own]).sum())) for limit, own in priced)
-
-    def conflict(self, clock: Clock) -> str:
-        """Which limits make the problem infeasible, in the user's terms."""
-        # Options that the limits rule out are missing from the model, and could matter once those limits give.
-        core = self.problem.build("integer", clock, editable=True) if self.problem.has_options else self.core
-        return explain_infeasibility(self.problem, core, clock)
 
     def _solve(self, request: Request) -> Answer:
         answer = solve_linear(self.program, self.search.solver, request, self.planes.span)

@@ -94,7 +94,11 @@ def _experiment(section: Section, rows: pd.DataFrame) -> Iterator[Block]:
             yield Image.of(f"The {name}, by method.", partial(plot_methods, rows, column))
         yield means_table(rows, column)
     fixed = [(name, str(values[0])) for name, values in section.parameters.items() if len(values) == 1]
-    limits = [("seeds", number(len(section.seeds))), ("time limit", f"{number(section.time_limit)} s a run")]
+    limits = [("seeds", number(len(section.seeds)))]
+    if section.time_limit is not None:
+        limits.append(("time limit", f"{number(section.time_limit)} s a run"))
+    if section.work_limit is not None:
+        limits.append(("work limit", f"{number(section.work_limit)} units a run"))
     yield Facts([("problem", section.problem), *fixed, *limits])
 
 

@@ -1,1 +1,5 @@
-"""The incumbent and the bound. Every method reports to them, and nothing counts until it is checked here."""
+"""solve, compare and certify; the methods by name; and the plan that `auto` follows."""
+
+from cacheopt.preload import load_scipy_past_pyomo
+
+load_scipy_past_pyomo()

@@ -11,10 +11,13 @@ from cacheopt.models.problem import Problem
 from cacheopt.units import spelt
 
 NAMED = 3  # of one kind; more are counted
-SECONDS = 10.0  # for thinning out the limits of the parts that conflict
+THINNING_WORK = 10.0  # for thinning out the limits of the parts that conflict
 
 
 def explain_infeasibility(problem: Problem, core: Core, clock: Clock) -> str:
+    """`core` is the model that a solver has found infeasible."""
+    if problem.has_options:  # options that the limits rule out are missing from it, and could matter once those give
+        core = problem.build("integer", clock, editable=True)
     limits = [limit for limit, _ in core.limits]
     conflicts = Conflicts(core.m, [row for _, row in core.limits], clock)
     by_kind: dict[Kind, list[int]] = {}
@@ -28,7 +31,7 @@ def explain_infeasibility(problem: Problem, core: Core, clock: Clock) -> str:
     parts.sort(key=lambda part: (limits[part[0]].kind.given, limits[part[0]].kind.reach is None, part[0]))
     numbers = [number for part in parts for number in part]
     reach = _reach(conflicts, limits, parts, clock.share(0.5))
-    thinning = Clock(min(clock.remaining, SECONDS), parent=clock)
+    thinning = clock.allowing(THINNING_WORK)
     few = {number for (number,) in conflicts.among([[number] for number in numbers], thinning) or []} or set(numbers)
     texts = [_spelt([limits[number] for number in part if number in few]) for part in parts]
     said = list(dict.fromkeys(text for some in texts for text in some))

@@ -8,21 +8,22 @@ from functools import cached_property
 import numpy as np
 
 from cacheopt.arrays import Floats
-from cacheopt.backends.request import SolverChoice
+from cacheopt.backends.request import CLOSED_FORM, SolverChoice
 from cacheopt.clock import Clock
 from cacheopt.evaluation import Limit
 from cacheopt.instance import Solution
+from cacheopt.models.assessment import Assessment, assess
 from cacheopt.models.problem import Problem
 from cacheopt.optimality import FINEST_GAP, SOLVER_SLACK, gap_tolerance
+from cacheopt.relaxations.completion import Completion, baseline, complete
 from cacheopt.result import relative_gap
-from cacheopt.search.assessment import Assessment, assess
-from cacheopt.search.completion import Completion, baseline, complete
 from cacheopt.settings import Progress
+from cacheopt.threads import ONE_THREAD, Threads
 
-CLOSED_FORM = "a closed form"
 ROUNDED = 1e-12  # of an objective's magnitude
 SOLVER_PRECISION = 1e-8
-SIDE_SECONDS = 1.0, 30.0  # the least and the most for settling the user's variables
+SIDE_WORK = 15.0  # for settling the user's variables
+SIDE_SECONDS = 1.0  # which it gets even if the time is up
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,13 @@ class Search:
         seed: int,
         solver: SolverChoice,
         progress: Callable[[Progress], None] | None = None,
+        threads: Threads = ONE_THREAD,
     ) -> None:
+        self.threads = threads
         self.problem, self.clock, self.target_gap = problem, clock, max(gap, FINEST_GAP)
         self.seed, self.rng = seed, np.random.default_rng(seed)
         self.solver, self.progress = solver, progress
-        self.sign = -1.0 if problem.objective.maximize else 1.0  # sign × objective is minimised
+        self.sign = problem.sign  # sign × objective is minimised
         self.listener: Search | None = None  # a search of a wider problem, to which our solutions belong too
         self.best: Assessment | None = None
         self.rejected: Assessment | None = None  # the last infeasible offer
@@ -147,7 +150,7 @@ class Search:
 
     def offer(self, solution: Solution) -> Assessment:
         """Where the user's variables are missing, slightly off or could be better, they are settled first."""
-        found, own = assess(self.problem, solution), self.problem.statement
+        found, own = assess(self.problem, solution), self.problem.own
         improvable = own is not None and own.scored and not found.faults and self._improves(found)
         if found.variables_at_fault or improvable:
             better = self.completion(replace(solution, variables=None)).best
@@ -160,7 +163,7 @@ class Search:
         return complete(self.problem, solution, self._side_clock(), self.working_gap / 4 if thorough else np.inf)
 
     def _side_clock(self) -> Clock:
-        return Clock(float(np.clip(self.clock.remaining / 4, *SIDE_SECONDS)), parent=self.clock)
+        return Clock(max(self.clock.remaining, SIDE_SECONDS), parent=self.clock).allowing(SIDE_WORK)
 
     def _improves(self, assessment: Assessment) -> bool:
         return self.best is None or self.sign * assessment.value < self.sign * self.best.value

@@ -9,10 +9,12 @@ import numpy as np
 from cacheopt.errors import InputError, UnsupportedError, require_number
 from cacheopt.instance import Instance, Placement, Solution
 from cacheopt.io import read_solution
-from cacheopt.models.papers.elastic import Elastic, Rent
-from cacheopt.models.papers.kelly import Kelly, QueueCost, QueueLengthCost
+from cacheopt.models.papers.elastic import Elastic
+from cacheopt.models.papers.kelly import Kelly
 from cacheopt.models.parts.constraints import require_capacities
 from cacheopt.models.problem import Problem
+from cacheopt.models.statement.curves import Queue
+from cacheopt.models.structure import rent_of
 from cacheopt.result import Result
 from cacheopt.simulation.caches import Caches, Setting, positive, request_interval
 from cacheopt.simulation.catalog import Plan
@@ -21,7 +23,10 @@ from cacheopt.simulation.policies.pinning import Pinning
 from cacheopt.simulation.policies.replay import solved_problem
 from cacheopt.simulation.queues import Queues
 
-GAIN_INTERVALS, ELASTIC_DURATION, DEPLOYMENT_PERIOD = 5000, 20_000.0, 200.0  # the papers' own
+# The papers' own.
+GAIN_INTERVALS = 5000
+ELASTIC_DURATION = 20_000.0
+DEPLOYMENT_PERIOD = 200.0
 DEFAULT_REQUESTS = 3e7  # at most, in a run whose duration nobody gave
 
 
@@ -33,7 +38,7 @@ def problem_for(subject: Any, plan: Plan) -> tuple[Instance, Problem | None]:
             raise UnsupportedError(
                 f"a simulation has one demand, and no {word}s; give it the instance, or that of one {word}"
             )
-        if plan.rents and not any(isinstance(term, Rent) for _, term in subject.objective.terms()):
+        if plan.rents and rent_of(subject) is None:
             raise InputError(f"{plan.name} rents its caches here, so it needs a problem with a rent, such as elastic")
         return subject.instance, subject
     if not isinstance(subject, Instance):
@@ -100,11 +105,11 @@ def _pinned(net: Instance, given: Any) -> Placement:
 
 def build_queues(setting: Setting, wanted: bool | None) -> Queues | None:
     """By default there are queues if the problem scores them, and they are of its kind."""
-    cost = setting.links
+    queue = setting.links.queue
     if wanted is None:
-        wanted = isinstance(setting.problem, Kelly) or isinstance(cost, QueueCost | QueueLengthCost)
+        wanted = isinstance(setting.problem, Kelly) or queue is not None
     if not wanted:
         return None
     require_capacities(setting.net)
-    servers, exponential = (cost.servers, cost.cost != "md1") if isinstance(cost, QueueCost) else (1, True)
+    servers, exponential = queue or Queue(servers=1, exponential=True)
     return Queues(setting.net, servers, exponential, setting.rng.spawn(1)[0])

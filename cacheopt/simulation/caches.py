@@ -11,9 +11,9 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.errors import InputError, require_number
 from cacheopt.instance import Instance, Placement
-from cacheopt.models.papers.elastic import Congestion, Rent
-from cacheopt.models.parts.link_cost import LinkCost
 from cacheopt.models.problem import Problem
+from cacheopt.models.statement.each import CostOfEach
+from cacheopt.models.structure import cost_of_each, rent_of
 from cacheopt.simulation.flows import Flows
 
 
@@ -43,21 +43,21 @@ class Setting:
     def interval(self) -> float:
         return request_interval(self.net)
 
-    @property
-    def links(self) -> LinkCost:
-        return next((term for term in self._terms if isinstance(term, LinkCost)), None) or Congestion("linear")
+    @cached_property
+    def links(self) -> CostOfEach:
+        stated = None if self.problem is None else cost_of_each(self.problem, "link_load")
+        return stated or CostOfEach.linear(self.net.link_cost)
 
     @property
     def rents(self) -> bool:
-        return any(isinstance(term, Rent) for term in self._terms)
+        return self.problem is not None and rent_of(self.problem) is not None
 
-    @property
-    def rent(self) -> Rent:
-        return next(term for term in self._terms if isinstance(term, Rent))
-
-    @property
-    def _terms(self) -> list[object]:
-        return [term for _, term in self.problem.objective.terms()] if self.problem else []
+    @cached_property
+    def rent(self) -> CostOfEach:
+        assert self.problem is not None
+        rent = rent_of(self.problem)
+        assert rent is not None
+        return rent
 
 
 class Caches(ABC):

@@ -6,9 +6,13 @@ from cacheopt.arrays import Floats
 from cacheopt.evaluation import Traffic, uncached_cost
 from cacheopt.instance import Instance, Paths, Placement, Solution
 
+MEASURED = frozenset(
+    {"rate", "gain", "link_load", "stored", "open", "total_rate", "total_gain", "total_cost", "total_hits"}
+)
+
 
 class Flows(Traffic):
-    """Given figures under Traffic's names, so that every shipped objective can score them."""
+    """Given figures under Traffic's names, so that an objective of those in MEASURED can score them."""
 
     def __init__(self, net: Instance, rate: Floats, saving: Floats, load: Floats, stored: Floats, hits: float) -> None:
         """`saving` is the gain of each request row in a unit of time."""
@@ -16,6 +20,7 @@ class Flows(Traffic):
         self.saving, self.load, self.stored, self.total_hits = saving, load, stored, hits
         self.open = (stored > 0).astype(float)
         self.gain = np.divide(saving, rate, out=np.zeros(len(rate)), where=rate > 0)
+        self.total_gain = float(saving.sum())
 
     @classmethod
     def on_paths(cls, net: Instance, placement: Placement, rate: Floats, ways: Paths | None = None) -> "Flows":

@@ -1,15 +1,20 @@
 """Sums over a stretch of time, and the figures that follow from them."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats, Ints, sum_by
+from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.compiled import uncounted
-from cacheopt.errors import InputError
+from cacheopt.evaluation.quantities import OF_REQUESTS
 from cacheopt.instance import Instance
 from cacheopt.models.papers.fair import FairGain
+from cacheopt.models.parts.stating import score_on
 from cacheopt.models.problem import Problem
+from cacheopt.models.statement.curves import Curves
+from cacheopt.models.statement.score import Reading
 from cacheopt.simulation.caches import Served
-from cacheopt.simulation.flows import Flows
+from cacheopt.simulation.flows import MEASURED, Flows
 from cacheopt.simulation.queues import Queues
 
 Sums = dict[str, np.ndarray]  # every entry adds up over time
@@ -24,12 +29,8 @@ class Meter:
 
     def __init__(self, net: Instance, problem: Problem | None, queues: Queues | None, by_row: bool = True) -> None:
         self.net, self.queues, self.by_row = net, queues, by_row
-        self.objective = None if problem is None or problem.own_terms else problem.objective
-        terms = [term for _, term in problem.objective.terms()] if problem else []
-        self.fair = next((term for term in terms if isinstance(term, FairGain)), FairGain())
-        self.group, self.groups = self.fair.groups(net)
-        if len(self.group) != len(net.request_rate):
-            raise InputError("the log has requests that the instance lacks, and the fairness labels leave them out")
+        self.problem = problem if problem is not None and can_measure(problem) else None
+        self.fair = _fair_utility(net, problem)
         self.rows = np.zeros(len(net.request_rate), dtype=ROW)
         self.rows["size"], self.rows["node"] = net.request_size, net.request_node
         self.rows["cost"] = net.paths.per_request(net.link_cost[net.paths.link])
@@ -104,13 +105,41 @@ class Meter:
         return [f"the load exceeds the capacity of {first}{others}, so queue size and delay grow with the duration"]
 
     def _fair_utility(self, saving: Floats) -> float:
-        # A detour can cost more than the instance's path, and a loss has no fair utility.
-        return float(self.fair.utility(sum_by(self.group, saving, self.groups).clip(min=0.0)).sum())
+        """A detour can cost more than the instance's path. Such a loss counts as no gain."""
+        return float(self.fair.heights(self.fair.argument.value(lambda _, rows: saving[rows])).sum())
 
     def _scores(self, flows: Flows) -> dict[str, float]:
         scores = {"gain": flows.saving.sum(), "cost": self.net.link_cost @ flows.load}
         scores["fair_utility"] = self._fair_utility(flows.saving)
-        return scores if self.objective is None else scores | {"objective": self.objective.value(flows)}
+        return scores if self.problem is None else scores | {"objective": self._objective(self.problem, flows)}
+
+    def _objective(self, problem: Problem, flows: Flows) -> float:
+        """A term that reads each request is stated again, at the rates that were measured."""
+        total = 0.0
+        for term in filter(None, problem.stated_terms):
+            [score] = term.scores
+            if score.names & {*OF_REQUESTS, "rate"}:
+                net = self.net if problem.admits else replace(self.net, request_rate=flows.rate)
+                score = score_on(term.part, net, problem.admits)
+            total += term.weight * score.value(Reading([flows]))
+        return total
+
+
+def can_measure(problem: Problem) -> bool:
+    """Whether a simulation has all that the objective reads."""
+    return all(term is not None and term.scores[0].names <= MEASURED for term in problem.stated_terms)
+
+
+def _fair_utility(net: Instance, problem: Problem | None) -> Curves:
+    """The problem's own, or else the default one. It is stated for a rate of 1, so its forms add up gain rates."""
+    at_unit_rates = replace(net, request_rate=np.ones(len(net.request_rate)))
+    stated = () if problem is None else filter(None, problem.stated_terms)
+    parts = [term.part for term in stated if "gain" in term.scores[0].names]
+    for part in (*parts, FairGain()):
+        for atom in score_on(part, at_unit_rates, admits=False).atoms:
+            if isinstance(atom, Curves) and atom.function.alpha is not None:
+                return atom
+    raise AssertionError("the default fair utility is a curve")
 
 
 def added(first: Sums, second: Sums) -> Sums:

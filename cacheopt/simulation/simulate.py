@@ -83,7 +83,7 @@ def simulate(
             instance=net.name,
             policy=plan.name,
             options=dict(options),
-            problem=None if problem is None or meter.objective is None else problem.name,
+            problem=None if problem is None or meter.problem is None else problem.name,
             seed=seed,
             duration=float(engine.now),
             warm_up=warm_up if record.measured else 0.0,

@@ -1,5 +1,1 @@
-"""solve, compare and certify; the methods by name; and the plan that `auto` follows."""
-
-from cacheopt.preload import load_scipy_past_pyomo
-
-load_scipy_past_pyomo()
+"""Release 0.2.0 had the search here. Its tests, which never change, read the table of methods."""

@@ -18,14 +18,14 @@ from cacheopt.io.logs import LogFile, LogOptions, named_log_files
 from cacheopt.io.unpack import open_input
 from cacheopt.models.problem import Problem
 from cacheopt.scenarios import is_scenario, scenario, scenario_names
-from cacheopt.solving.problem_file import named_files, named_problem, read_toml
+from cacheopt.search.problem_file import named_files, named_problem, read_toml
 from cacheopt.studies.file import Experiment
 from cacheopt.studies.outline import Case
 from cacheopt.studies.parameters import OF_INSTANCE, OF_PROBLEM, OF_SCENARIO, is_argument
 
 if TYPE_CHECKING:  # these load Numba
+    from cacheopt.search.on_log.trial import Trial
     from cacheopt.simulation.demand.recorded import Recorded
-    from cacheopt.solving.on_log.trial import Trial
 
 
 class Sources:
@@ -67,8 +67,8 @@ class Sources:
 
     def trial(self, experiment: Experiment, case: Case, problem: Problem) -> "Trial":
         """Cases that differ only in their caches read the log once."""
+        from cacheopt.search.on_log.trial import Trial
         from cacheopt.simulation.demand.recorded import Recorded
-        from cacheopt.solving.on_log.trial import Trial
 
         wanted = (experiment.log, experiment.reading, _instance_digest(problem.instance.changed(cache=0), False))
         if self.latest is None or self.latest[0] != wanted:

@@ -9,9 +9,9 @@ from typing import Any
 
 from cacheopt.errors import InputError, require_choice, require_number, suggestion
 from cacheopt.io.logs import LogOptions
+from cacheopt.search.given import method_name
+from cacheopt.search.problem_file import read_toml
 from cacheopt.settings import Settings, named_options
-from cacheopt.solving.given import method_name
-from cacheopt.solving.problem_file import read_toml
 from cacheopt.studies.parameters import PARAMETERS, is_argument
 from cacheopt.studies.table import FIGURES
 
@@ -21,6 +21,7 @@ DEFAULTS: dict[str, Any] = {
     "methods": {"auto": ("auto", {})},
     "seeds": (0,),
     "time_limit": Settings.time_limit,
+    "work_limit": Settings.work_limit,
     "gap": Settings.gap,
     "price_of_fairness": False,
     "show": (),
@@ -42,12 +43,17 @@ class Experiment:
     seeds: tuple[int, ...]
     methods: dict[str, tuple[Any, dict[str, Any]]]  # label → (name or function, options)
     time_limit: float
+    work_limit: float | None
     gap: float
     price_of_fairness: bool
     show: tuple[str, ...]  # the columns that the summary and the report show
     log: tuple[str, ...]  # files or folders, on which every method is replayed
     train: float | None
     reading: dict[str, Any]  # the keywords of read_log
+
+    def settings(self, seed: int) -> Settings:
+        """A study fills the cores with runs, so each run has one thread."""
+        return Settings(self.time_limit, self.gap, seed, work_limit=self.work_limit, threads=1)
 
 
 @dataclass(frozen=True)
@@ -261,6 +267,7 @@ SETTINGS: dict[str, Callable[[Any], Any]] = {
     "methods": _methods,
     "seeds": _seeds,
     "time_limit": lambda value: require_number("the time limit", value),
+    "work_limit": lambda value: require_number("the work limit", value),
     "gap": lambda value: require_number("the gap", value, most=1),
     "price_of_fairness": _switch,
     "show": lambda value: _several(value, _figure),

@@ -22,6 +22,7 @@ from cacheopt.studies.table import FIGURES, tidy_table
 
 FORMAT = 1
 OUTLINE, RUNS, TABLE = "study.json", "runs", "table.csv"
+ADDED_SINCE = {"work_limit": None}  # keys that the folders of release 0.2.0 lack
 KEY = re.compile(r"[0-9a-f]{20}")
 Saved = TypeVar("Saved", Record, Section, Outline)
 
@@ -133,6 +134,7 @@ def _read_outline(path: Path) -> Outline:
 
 
 def _made(kind: type[Saved], content: Any, path: Path) -> Saved:
+    content = ADDED_SINCE | content if isinstance(content, dict) else content
     for field in fields(kind):
         if not isinstance(content, dict) or field.name not in content:
             raise InputError(f"{path}: no {field.name!r}")

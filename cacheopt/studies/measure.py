@@ -1,7 +1,6 @@
 """Make one run, and reduce its result to a record."""
 
 import math
-import os
 import platform
 import re
 from dataclasses import dataclass, replace
@@ -15,26 +14,25 @@ from cacheopt.clock import Clock
 from cacheopt.errors import InputError
 from cacheopt.models.problem import Problem
 from cacheopt.result import Result
+from cacheopt.search.compare import BOUND_ALONE, resolve_method, run_alone
+from cacheopt.search.fairness import price_of_fairness
+from cacheopt.search.outcome import versions
+from cacheopt.search.policies import SIMULATED
+from cacheopt.search.rows import REPLAYED
+from cacheopt.search.solve import new_clock, start_run
 from cacheopt.settings import Settings
-from cacheopt.solving.compare import BOUND_ALONE, resolve_method, run_alone
-from cacheopt.solving.fairness import price_of_fairness
-from cacheopt.solving.outcome import versions
-from cacheopt.solving.policies import SIMULATED
-from cacheopt.solving.rows import REPLAYED
-from cacheopt.solving.solve import start_run
 from cacheopt.studies.outline import FAILED, Record
+from cacheopt.threads import usable_cores
 
 if TYPE_CHECKING:
-    from cacheopt.solving.on_log.trial import Trial
+    from cacheopt.search.on_log.trial import Trial
 
 
 @dataclass(frozen=True)
 class Task:
     problem: Problem
     method: tuple[str, dict[str, Any]] | None  # None: only bound the optimum
-    seed: int
-    time_limit: float
-    gap: float
+    settings: Settings
     price_of_fairness: bool
     trial: "Trial | None" = None  # the log, if the method is replayed on one
     preloaded: bool = False  # some method of its case starts with copies in its caches
@@ -45,7 +43,7 @@ def measure(task: Task) -> Record:
     if task.trial is not None:
         return _replayed(task, task.trial)
     _, method, options = ("", BOUND_ALONE, {}) if task.method is None else resolve_method(task.problem, task.method)
-    run = start_run(task.problem, Settings(task.time_limit, task.gap, task.seed))
+    run = start_run(task.problem, task.settings)
     result = run_alone(run, method, options, asked_for=True)
     return Record(
         status=result.status,
@@ -64,15 +62,15 @@ def measure(task: Task) -> Record:
 
 
 def _replayed(task: Task, trial: "Trial") -> Record:
-    from cacheopt.solving.on_log.entrants import Entrant
-    from cacheopt.solving.on_log.table import covers, reason
+    from cacheopt.search.on_log.entrants import Entrant
+    from cacheopt.search.on_log.table import covers, reason
 
     clock = Clock()
     record = Record(REPLAYED, None, None, machine(), dict(versions()), task.problem.measure, True, baseline=0.0)
     if task.method is None:
-        bound = trial.most(trial.counts_hits, task.preloaded, Clock(task.time_limit)) / trial.seconds
+        bound = trial.most(trial.counts_hits, task.preloaded, new_clock(task.settings)) / trial.seconds
         return replace(record, reason=f"it covers {covers(task.preloaded)}", bound=bound, seconds=clock.elapsed)
-    found = Entrant.of(trial, task.method).measure(trial, Settings(task.time_limit, task.gap, task.seed), clock)
+    found = Entrant.of(trial, task.method).measure(trial, task.settings, clock)
     if isinstance(found, str):
         return replace(record, status="unknown", reason=found, seconds=clock.elapsed)
     figures = {name: value for name, value in found.figures.items() if math.isfinite(value)}
@@ -98,7 +96,8 @@ def _figures(task: Task, result: Result) -> dict[str, float]:
         for name, column in (("user", "node"), ("item", "item")):
             figures[f"{name}_gain_deviation"] = gains.groupby(requests[column]).sum().std(ddof=0)
     if task.price_of_fairness:
-        least, most = price_of_fairness(task.problem, result, time_limit=task.time_limit, gap=task.gap)
+        limits = {name: getattr(task.settings, name) for name in ("time_limit", "work_limit", "threads", "gap")}
+        least, most = price_of_fairness(task.problem, result, **limits)
         figures |= {"price_of_fairness": least, "price_of_fairness_at_most": most}
     return figures
 
@@ -109,8 +108,5 @@ def machine() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.+)", info.read_text(errors="replace")) if info.exists() else None
     processor = model.group(1).strip() if model else platform.processor() or platform.machine()
-    return f"{cores()} cores of {processor}, {psutil.virtual_memory().total / 2**30:.0f} GiB, {platform.system()}"
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    memory = psutil.virtual_memory().total / 2**30
+    return f"{usable_cores()} cores of {processor}, {memory:.0f} GiB, {platform.system()}"

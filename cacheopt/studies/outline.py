@@ -6,7 +6,8 @@ from itertools import product
 from typing import Any
 
 Value = bool | float | str
-FAILED, PENDING = "failed", "pending"
+FAILED = "failed"
+PENDING = "pending"
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,11 @@ class Section:
     parameters: dict[str, tuple[Value, ...]]
     seeds: tuple[int, ...]
     methods: tuple[str, ...]
-    time_limit: float
+    time_limit: float | None
     gap: float
     show: tuple[str, ...]
     runs: tuple[tuple[str, ...], ...]  # for each case, one key a method; then that of the bound's own run, if any
+    work_limit: float | None = None
 
     def cases(self) -> Iterator[tuple[Case, tuple[str, ...]]]:
         return zip(cases(self.scenarios, self.parameters, self.seeds), self.runs, strict=True)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
@@ -11,9 +12,9 @@ from typing import Any
 import cloudpickle
 
 from cacheopt.errors import InputError, UnsupportedError
-from cacheopt.solving.compare import resolve_method
-from cacheopt.solving.methods import METHODS
-from cacheopt.solving.rows import preloads
+from cacheopt.search.compare import resolve_method
+from cacheopt.search.methods import METHODS
+from cacheopt.search.rows import preloads
 from cacheopt.studies import functions
 from cacheopt.studies.cases import Sources, log_digest
 from cacheopt.studies.file import Experiment, Study
@@ -63,7 +64,7 @@ class Plan:
                     given.add(key)
                     try:
                         problem = problem or self.sources.problem(experiment.problem, case)
-                        task = Task(problem, method, case.seed, **_limits(experiment))
+                        task = Task(problem, method, experiment.settings(case.seed), experiment.price_of_fairness)
                         if experiment.log:
                             trial = self.sources.trial(experiment, case, problem)
                             task = replace(task, trial=trial, preloaded=_preloaded(experiment))
@@ -87,7 +88,7 @@ class Plan:
                     if trial is None:
                         resolve_method(problem, method)
                     else:
-                        from cacheopt.solving.on_log.entrants import Entrant
+                        from cacheopt.search.on_log.entrants import Entrant
 
                         Entrant.of(trial, method)
                     served.add(label)
@@ -126,7 +127,8 @@ class Plan:
             parameters=experiment.parameters,
             seeds=experiment.seeds,
             methods=tuple(experiment.methods),
-            time_limit=experiment.time_limit,
+            time_limit=seconds if math.isfinite(seconds := experiment.settings(0).seconds) else None,
+            work_limit=experiment.work_limit,
             gap=experiment.gap,
             show=experiment.show,
             runs=tuple(map(keys, cases(experiment.scenarios, experiment.parameters, experiment.seeds))),
@@ -144,8 +146,10 @@ def _preloaded(experiment: Experiment) -> bool:
 
 
 def _limits(experiment: Experiment) -> dict[str, Any]:
-    return {
-        "time_limit": experiment.time_limit,
+    """Part of each run's key. Without a work limit it is as in release 0.2.0, whose folders can so be resumed."""
+    work = {} if experiment.work_limit is None else {"work_limit": experiment.work_limit}
+    return work | {
+        "time_limit": experiment.settings(0).seconds,
         "gap": experiment.gap,
         "price_of_fairness": experiment.price_of_fairness,
     }

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 import cacheopt as co
 from cacheopt import clock
-from cacheopt.backends.outside import calling, interfaces
+from cacheopt.backends.outside import interfaces
 from cacheopt.backends.program import LinearProgram
 
 PRESENT = {"cbc": shutil.which("cbc"), "glpk": shutil.which("glpsol"), "appsi_highs": True}
@@ -69,7 +69,7 @@ def test_a_program_that_hangs_is_ended_at_the_time_limit(glpk_that, tmp_path, mo
     hanging, limit = tmp_path / "hanging", 1e5
     glpk_that(f"touch '{hanging}'; exec sleep 600")
     monkeypatch.setattr(clock, "source", lambda: limit if hanging.exists() else 0.0)
-    monkeypatch.setattr(calling, "GRACE", 0.0)
+    monkeypatch.setattr("cacheopt.backends.process.GRACE", 0.0)
     assert_survived(co.solve(kelly(), "exact", solver="glpk", time_limit=limit), "time limit")
     assert hanging.exists()
 

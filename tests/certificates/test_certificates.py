@@ -35,10 +35,7 @@ PARTS = [
     "sites",
     "queues",
 ]
-PRICED = {
-    "fixed": {*PARTS} - {"throughput", "sites"},
-    "other": {"gain", "fair", "fair items", "rent", "cost", "budget"},
-}
+UNPRICED = {"sites"}  # the verifier checks this limit, but its bound leaves it out
 
 
 def garbled(tree, rng, names):
@@ -88,13 +85,9 @@ def assert_sound(net, result, optimum, folder, rng):
 def test_against_brute_force(routing, part, seed, tmp_path):
     world = World(zlib.crc32(f"{routing}{part}{seed}".encode()))
     assert not refusal(routing, "one", part)
-    if part in ("queues", "hit count") and routing != "fixed":
-        with pytest.raises(co.UnsupportedError, match="a certificate cannot cover"):
-            solved(world, routing, "one", part, certificate=True)
-        return
     gap = 1e-3 if part == "fair items" else 1e-4  # its prices converge slowly
     _, result, optimum = solved(world, routing, "one", part, certificate=True, gap=gap, **AMPLE)
-    priced = part in PRICED["fixed" if routing == "fixed" else "other"]
+    priced = part not in UNPRICED and (part != "queues" or routing == "fixed")  # the tree does not branch on options
     if math.isinf(optimum):
         assert result.status == "infeasible"
         assert not priced or part == "queues" or co.verify(world.instance, result).infeasible

@@ -8,8 +8,9 @@ from oracle import Tiny
 
 import cacheopt as co
 from cacheopt.clock import Clock
-from cacheopt.heuristics import rounding
-from cacheopt.heuristics.gradients import ExactGradient
+from cacheopt.heuristics.papers import rounding
+from cacheopt.heuristics.papers.gradients import ExactGradient
+from cacheopt.heuristics.papers.ground import Ground
 
 
 def distribution(marginals):
@@ -29,7 +30,9 @@ def test_pipage_never_lowers_the_gain(seed):
     problem = co.CachingGain(net := tiny.instance())
     y = np.random.default_rng(seed).random(len(net.pairs))
     y *= np.minimum(net.cache / np.bincount(net.pairs.node, y, len(net.nodes)).clip(1e-9), 1)[net.pairs.node]
-    x = rounding.pipage(problem.packing, y, ExactGradient(net, problem.objective.hop_costs(net)), Clock())
+    hop_costs = net.request_traffic[net.paths.request] * net.link_cost[net.paths.link]
+    gradient = ExactGradient(net.pair_paths, hop_costs, Clock())
+    x = rounding.pipage(Ground.on_paths(problem.packing), y, gradient, Clock())
     assert (np.bincount(net.pairs.node, x, len(net.nodes)) <= net.cache).all()
     assert tiny.gain(named(net, x.astype(float))) >= tiny.gain(named(net, y)) - 1e-12
 

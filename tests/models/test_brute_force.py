@@ -1,17 +1,22 @@
-"""Exact equals brute force, for every objective crossed with every constraint."""
+"""Every objective crossed with every constraint: the model and the program against brute force."""
 
 import math
 from collections import Counter
+from copy import copy
 
+import numpy as np
+import pandas as pd
 import pyomo.core as pyo
 import pytest
 from oracle import Tiny, erlang_c, held
 from sampling import crossed, seeds
+from scipy.optimize import linprog
 
 import cacheopt as co
 from cacheopt.clock import Clock
 from cacheopt.instance import Placement, Solution
-from cacheopt.search.assessment import assess
+from cacheopt.models.assessment import assess
+from cacheopt.program.build import translate
 
 
 def mmk_size(rho, _):
@@ -30,6 +35,10 @@ def length_cost(cost):
 
 def total_rate(tiny):
     return sum(rate for _, _, rate in tiny.requests)
+
+
+def sites(y):
+    return {v for v, _ in y}
 
 
 OBJECTIVES = {
@@ -63,6 +72,8 @@ OBJECTIVES = {
         lambda t, y: sum(t.request_cost(request, y) ** 2 for request in t.requests),
     ),
     "hits": (co.Hits(), lambda t, y: t.hit_ratio(y) * total_rate(t)),
+    "opening": (co.Gain() - co.OpeningCost(1.7), lambda t, y: t.gain(y) - 1.7 * len(sites(y))),
+    "own-gain": (co.Maximize(lambda m: m.gain[1]), lambda t, y: t.gain_rate(t.requests[0], y) / t.requests[0][2]),
 }
 
 
@@ -87,6 +98,7 @@ def copies(y):
     return Counter(item for _, item in y)
 
 
+THROUGHPUT = 2.937
 # name → (the part, whether a placement satisfies it)
 CONSTRAINTS = {
     "none": (lambda t: co.CacheCapacity(), lambda t, y: True),
@@ -105,6 +117,8 @@ CONSTRAINTS = {
         lambda t, y: all(t.request_cost(r, y) <= 3.3 for r in t.requests),
     ),
     "changes": (lambda t: co.MaxChanges(today(t), 2), lambda t, y: len(today(t) ^ set(y)) <= 2),
+    "sites": (lambda t: co.MaxSites(2), lambda t, y: len(sites(y)) <= 2),
+    "throughput": (lambda t: co.MaxThroughput(THROUGHPUT), lambda t, y: max(t.served(y).values()) <= THROUGHPUT),
     "rewards-misses": (
         lambda t: lambda m: m.link_load[busiest(t)] >= 0.6137 * t.loads({})[busiest(t)],
         lambda t, y: t.loads(y)[busiest(t)] >= 0.6137 * t.loads({})[busiest(t)],
@@ -135,23 +149,115 @@ def test_exact_equals_brute_force(objective, constraint):
         assert_optimal(result, [score(tiny, y) for y in tiny.placements() if holds(tiny, y)], tiny, score, holds)
 
 
+def rows_on_rates(tiny, constraint, y):
+    """(a row of coefficients, its upper limit) for each limit that depends on the admitted rates."""
+    alone = np.eye(len(tiny.requests))
+    if constraint == "links":
+        return [([tiny.loads(y, rates)[e] for rates in alone], 0.7 * tiny.capacity[e]) for e in tiny.links]
+    if constraint == "throughput":
+        return [([tiny.served(y, rates)[v] for rates in alone], THROUGHPUT) for v in tiny.nodes]
+    if constraint == "hits":
+        return [([list(tiny.hops(request, y))[-1][1] - 0.2 for request in tiny.requests], 0)]
+    if constraint == "rewards-misses":
+        link = busiest(tiny)
+        return [([-tiny.loads(y, rates)[link] for rates in alone], -0.6137 * tiny.loads({})[link])]
+    return []
+
+
+@pytest.mark.parametrize("constraint", CONSTRAINTS)
+def test_admitted_rates_against_a_linear_program_for_each_placement(constraint):
+    part, holds = CONSTRAINTS[constraint]
+    tiny = Tiny(list(CONSTRAINTS).index(constraint), nodes=4, headroom=(0.3, 1.2))
+    most = -math.inf
+    for y in tiny.placements():
+        if rows := rows_on_rates(tiny, constraint, y):
+            ranges = [(0, rate) for *_, rate in tiny.requests]
+            found = linprog([-1] * len(ranges), *zip(*rows, strict=True), bounds=ranges)
+            most = max(most, -found.fun if found.success else -math.inf)
+        elif holds(tiny, y):
+            most = total_rate(tiny)
+    problem = co.Problem(tiny.instance(), co.RateUtility(0, 0), [co.CacheCapacity(), part(tiny)])
+    result = co.solve(problem, "exact", gap=1e-6)
+    expected = ("infeasible", None) if most == -math.inf else ("optimal", pytest.approx(most, rel=1e-5))
+    assert (result.status, result.objective) == expected
+
+
+@pytest.mark.parametrize("constraint", [name for name in CONSTRAINTS if name != "rewards-misses"])
+def test_a_percentile_bill_against_brute_force(constraint):
+    """Of three days, the busiest is free."""
+    part, holds = CONSTRAINTS[constraint]
+    seed = list(CONSTRAINTS).index(constraint)
+    tiny, rng = Tiny(seed, nodes=4, requests=5), np.random.default_rng(seed)
+    days = [copy(tiny) for _ in range(3)]
+    for day in days:
+        day.requests = [(item, path, rate * rng.uniform(0.3, 1.3)) for item, path, rate in tiny.requests]
+    requests = pd.concat(day.instance().tables()["requests"].assign(day=n) for n, day in enumerate(days))
+    net = co.Instance.from_tables(**tiny.instance().tables() | {"requests": requests})
+
+    def bill(_, y):
+        loads = [day.loads(y) for day in days]
+        return sum(tiny.cost[e] * sorted(load[e] for load in loads)[1] for e in tiny.links)
+
+    def always(_, y):
+        return all(holds(day, y) for day in days)
+
+    problem = co.Problem(net, co.PercentileBill(60), [co.CacheCapacity(), part(tiny)], scenarios=co.Scenarios("day"))
+    values = [bill(tiny, y) for y in tiny.placements() if always(tiny, y)]
+    assert_optimal(co.solve(problem, "exact", gap=1e-6), values, tiny, bill, always)
+
+
+def test_no_shipped_part_is_left_out():
+    tested = {type(term) for goal, _ in OBJECTIVES.values() for _, term in goal.terms()}
+    tested |= {type(part(Tiny(0))) for part, _ in CONSTRAINTS.values()} | {co.RateUtility, co.PercentileBill}
+    public = [getattr(co, name) for name in co.__all__]
+    parts = {kind for kind in public if isinstance(kind, type) and issubclass(kind, co.Objective | co.Constraint)}
+    assert parts - tested == {co.Objective, co.Constraint}
+
+
+@pytest.mark.parametrize(("objective", "constraint"), crossed(OBJECTIVES, CONSTRAINTS))
+def test_the_program_has_every_placements_value_and_limits(objective, constraint):
+    """Whatever the engines do, they read this."""
+    (goal, score), (part, holds) = OBJECTIVES[objective], CONSTRAINTS[constraint]
+    seed = 50 * list(OBJECTIVES).index(objective) + list(CONSTRAINTS).index(constraint)
+    tiny = Tiny(seed, nodes=4, sized=seed % 2, headroom=(1.1, 2.0), partial=seed % 3 == 0)
+    net = tiny.instance()
+    problem = co.Problem(net, goal, [co.CacheCapacity(), part(tiny)]).centred()
+    translation = translate(problem, Clock())
+    program, layout = translation.program, translation.layout
+    pairs = set(zip(net.node_names(layout.copies.node), net.item_names(layout.copies.item), strict=True))
+    placements = [y for y in tiny.placements() if set(y) <= pairs]
+    assert placements and not translation.unpriced
+    for y in placements[:: len(placements) // 25 + 1]:
+        x = translation.point(Solution(Placement.from_table(net, list(y))))
+        cost, activity = program.evaluate(x)
+        allowed = (x <= program.columns.possible).all() and (x >= program.columns.pinned).all()
+        assert (allowed and program.feasible(activity)) == holds(tiny, y)
+        error = problem.sign * (score(tiny, y) - problem.offset) - cost
+        # Where a utility is upright, a tangent just beside that stands in for it.
+        assert not holds(tiny, y) or -1e-9 <= error <= (1e-3 if objective == "fair-user" else 1e-9)
+
+
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize("placement", ["integer", "fractional"])
 def test_the_pyomo_and_numpy_forms_of_an_objective_agree(objective, placement):
     goal, score = OBJECTIVES[objective]
     tiny = Tiny(7, sized=True, partial=True)
     net = tiny.instance()
+    if (objective, placement) == ("opening", "fractional"):
+        with pytest.raises(co.UnsupportedError, match="whole copies"):
+            co.Problem(net, goal, placement=placement)
+        return
     problem = co.Problem(net, goal, placement=placement)
     core = problem.build(problem.form, Clock())
     for number, y in enumerate(list(tiny.placements())[::29]):
         y = y if problem.integer else {pair: (number + n) % 7 / 7 for n, pair in enumerate(y)}
         rows = [{"node": v, "item": i, "probability": p} for (v, i), p in y.items()]
         solution = Solution(Placement.from_table(net, rows))
-        if objective == "profit":  # rent is paid for copies off the paths too, which the model leaves out
+        if objective in ("profit", "opening"):  # rent is paid for copies off the paths too, which the model leaves out
             solution = Solution(Placement.from_pairs(net, solution.placement.on_pairs(net)))
             y = {(r.node, r.item): r.probability for r in solution.placement.frame(net).itertuples()}
         assert assess(problem, solution).value == pytest.approx(score(tiny, y))
-        if objective not in ("peak", "elastic"):
+        if objective not in ("peak", "elastic", "opening"):
             core.assign(solution)
             assert pyo.value(core.m.objective) == pytest.approx(score(tiny, y), abs=1e-6)
 

@@ -77,10 +77,10 @@ SPLIT_FLOWS = ("queues", "own variable", "links", "hits", "throughput", "own loa
 
 
 def refusal(routing, split, part):
-    if routing == "free" and part in ("fair", "fair items", "cost"):
-        return "with free routing, requests share their ways"
     if split == "failures" and part.startswith("fair"):
         return "has not failed"
+    if routing == "free" and part in ("fair", "fair items", "cost"):
+        return "with free routing, requests share their ways"
     if part == "own variable" and split in ("worst", "cvar", "failures"):
         return "cannot have variables of its own"
     return None

@@ -9,7 +9,8 @@ from oracle import Tiny, held, line, subsets
 from sampling import long_case, seeds
 
 import cacheopt as co
-from cacheopt.solving import auto
+from cacheopt.relaxations.lagrangian import flows
+from cacheopt.search import auto
 
 
 def routed_loads(tiny, result):
@@ -70,7 +71,7 @@ def test_fixed_routing_methods_against_brute_force(seed):
 @pytest.mark.parametrize("large", [False, True], ids=["flow model", "pricing"])
 def test_free_routing_against_brute_force(seed, large, monkeypatch):
     monkeypatch.setattr(auto, "SMALL_FLOWS", 0 if large else auto.SMALL_FLOWS)
-    monkeypatch.setattr("cacheopt.relaxations.lagrangian.flows.STEPS", 300)
+    monkeypatch.setattr(flows, "PARAMS", flows.FlowDualParams(steps=300))
     tiny = Tiny(seed, requests=8, sized=seed % 2)
     tiny.price = {v: price / 2 for v, price in tiny.price.items()}
     best = best_with_linear_links(tiny)
@@ -83,7 +84,7 @@ def test_free_routing_against_brute_force(seed, large, monkeypatch):
 
 @pytest.mark.parametrize("seed", seeds(3, quick=1))
 def test_free_routing_with_congestion(seed, monkeypatch):
-    monkeypatch.setattr("cacheopt.relaxations.lagrangian.flows.STEPS", 300)
+    monkeypatch.setattr(flows, "PARAMS", flows.FlowDualParams(steps=300))
     tiny = Tiny(seed, nodes=4, items=2, requests=3)
     tiny.price = {v: 6 * price for v, price in tiny.price.items()}
     problem = co.Elastic(tiny.instance(), routing="free")

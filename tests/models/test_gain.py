@@ -129,5 +129,5 @@ def test_certify_measures_a_placement_or_names_the_limit_it_breaks():
 def test_the_result_lists_the_steps_that_ran():
     problem = co.CachingGain(Tiny(3, requests=9).instance())
     assert co.solve(problem, **SPENT).steps == ("pinned copies alone",)
-    assert co.solve(problem, "decomposition").steps == ("decomposition by items",)
+    assert co.solve(problem, "decomposition").steps == ("pinned copies alone", "greedy", "decomposition by requests")
     assert co.solve(problem, "random").steps == ("convex relaxation",)

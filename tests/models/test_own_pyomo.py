@@ -421,7 +421,7 @@ def test_an_objective_that_is_not_concave_in_own_variables(chain):
 
 
 def test_a_side_solve_that_fails_proves_nothing(chain, monkeypatch):
-    monkeypatch.setattr("cacheopt.search.completion.ROUNDS", 0)
+    monkeypatch.setattr("cacheopt.relaxations.completion.ROUNDS", 0)
     problem = co.CachingGain(chain, constraints=[root])
     assert co.certify(problem, [("a", "i")]).status == "unknown"
     result = co.solve(problem, **BRIEF)

@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, minimize
 
 import cacheopt as co
 from cacheopt.instance import Placement, Solution
-from cacheopt.search.assessment import assess
+from cacheopt.models.assessment import assess
 
 HEURISTICS = ["lbsb", "greedy1", "greedy2", "ipopt", "auto"]
 

@@ -9,8 +9,9 @@ from sampling import crossed, long_case
 
 import cacheopt as co
 from cacheopt.clock import Clock
-from cacheopt.solving import auto
-from cacheopt.solving.algorithms import lagrangian
+from cacheopt.program import structure
+from cacheopt.relaxations.lagrangian.item_dual import ItemDual
+from cacheopt.search import auto
 
 PROBLEMS = {
     "gain": (co.CachingGain, Tiny.gain),
@@ -34,8 +35,9 @@ def assert_brackets(result, best):
 @pytest.fixture
 def bounds(monkeypatch):
     """Every bound that prices give, before the search caps it at its best solution."""
-    seen, tighten = [], lagrangian.LagrangianSearch._tighten
-    monkeypatch.setattr(lagrangian.LagrangianSearch, "_tighten", lambda s, b, at: (seen.append(b), tighten(s, b, at)))
+    seen, bound = [], ItemDual.bound
+    monkeypatch.setattr(ItemDual, "bound", lambda *arguments: seen.append(bound(*arguments)) or seen[-1])
+    monkeypatch.setattr(structure, "MOST_FORKS", 1)
     return seen
 
 
@@ -115,9 +117,8 @@ def test_units_do_not_matter(units):
 @pytest.mark.parametrize(
     ("build", "named"),
     [
-        (lambda net: co.CachingGain(net, constraints=[co.MaxSites(1)]), "MaxSites"),
-        (lambda net: co.CachingGain(net, constraints=[lambda m: m.total_hits <= 1]), "rule <lambda>"),
-        (lambda net: co.Problem(net, co.PeakUtilisation(), [co.CacheCapacity()]), "PeakUtilisation"),
+        (lambda net: co.CachingGain(net, constraints=[lambda m: m.total_hits**2 <= 1]), "rule <lambda>"),
+        (lambda net: co.Problem(net, co.LinkCost(lambda load: load**0.5), [co.CacheCapacity()]), "not proven convex"),
     ],
 )
 def test_what_cannot_be_priced_is_named_and_solved_in_full(build, named):

@@ -16,11 +16,13 @@ from sampling import crossed, seeds
 
 import cacheopt as co
 from cacheopt.clock import Clock
-from cacheopt.relaxations.lagrangian import knapsack_kernels
+from cacheopt.program import structure
+from cacheopt.relaxations.lagrangian import knapsacks
+from cacheopt.search import auto
+from cacheopt.search.decomposition.driver import Driver
 from cacheopt.search.incumbent import Search
-from cacheopt.solving import auto
-from cacheopt.solving.algorithms import decomposition, pricing
-from cacheopt.solving.run import Run
+from cacheopt.search.run import Run
+from cacheopt.search.steps import decomposition
 
 GEANT = Path(__file__).parents[2] / "data" / "geant"
 PARTS = ["gain", "fair", "fair items", "queues", "rent", "own hits", "links", "hits", "cost", "budget", "own load"]
@@ -31,14 +33,16 @@ SERVED = [case for case in crossed(["fixed", "source", "nearest", "reach"], SPLI
 @pytest.fixture
 def bounds(monkeypatch):
     """Every bound that it finds, before the search caps it at its best solution. No other search helps out."""
-    seen, tighten = [], pricing.PricingSearch._tighten
+    seen, take = [], Driver._take
 
-    def spy(self, bound, proof, noise=0.0):
-        seen.append(bound - noise + self.search.sign * self.run.problem.offset)
-        tighten(self, bound, proof, noise)
+    def spy(self, finding):
+        if finding.proof is not None and finding.bound < math.inf:
+            seen.append(finding.bound - finding.noise + self.search.sign * self.run.problem.offset)
+        take(self, finding)
 
-    monkeypatch.setattr(pricing.PricingSearch, "_tighten", spy)
-    monkeypatch.setattr(decomposition, "_on_trees", lambda _: None)
+    monkeypatch.setattr(Driver, "_take", spy)
+    monkeypatch.setattr(structure, "MOST_FORKS", -1)
+    monkeypatch.setattr("cacheopt.search.steps.first_plan.first_plans", lambda program, start, clock: [start])
     monkeypatch.setattr(decomposition, "FINDING", -1)
     monkeypatch.setattr(Run, "aside", lambda run, *_: Run(Search(run.problem, Clock(0), 1, 0, run.search.solver)))
     return seen
@@ -55,10 +59,8 @@ def assert_valid(result, optimum, bounds):
     assert result.bound is None or sign * (result.bound - optimum) >= -slack
 
 
-def has_prices(routing, split, part):
-    if part == "queues":
-        return routing == "fixed" and split in ("one", "mean", "periods")
-    return routing == "fixed" or part != "own hits"
+def has_prices(split, part):
+    return part not in ("queues", "fair items") or split in ("one", "mean", "periods")
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -76,7 +78,7 @@ def test_against_brute_force(routing, split, part, seed, bounds):
             continue
         if bounds:
             return
-        if not has_prices(routing, split, part) and result.status != "optimal":
+        if not has_prices(split, part) and result.status != "optimal":
             assert "cannot price" in result.reason
             return
     pytest.fail("no world had a solution and needed prices")
@@ -162,19 +164,19 @@ def test_free_routing_with_linear_costs_is_nearest(seed, split):
 def test_a_hopeless_model_is_not_built(monkeypatch):
     monkeypatch.setattr(auto, "LARGE_HOPS", 0)
     monkeypatch.setattr(decomposition, "FINDING", 0)
-    result = co.solve(co.CachingGain(co.read(GEANT), constraints=[co.MaxSites(2)]))
-    assert "cannot price MaxSites(most=2), and the full model has no chance" in result.reason
+    result = co.solve(co.CachingGain(co.read(GEANT), constraints=[lambda m: m.total_hits**2 <= 100]))
+    assert "cannot price rule <lambda>, and the full model has no chance" in result.reason
     assert "convex relaxation" not in result.steps
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_knapsacks_against_brute_force(seed):
     worth, size = np.random.default_rng(seed).uniform(0.1, 1, (2, 9))
-    order = np.argsort(-worth / size)
-    worth, size, (trial, best) = worth[order], size[order], np.zeros((2, 9), dtype=bool)
-    most = knapsack_kernels.knapsacks(np.array([0, 9]), worth, size, np.array([seed / 4]), trial, best)
+    packed = knapsacks.pack(np.zeros(9, dtype=np.int64), worth, size, np.array([seed / 4]), 10_000, Clock())
     fitting = [chosen for chosen in itertools.product((0, 1), repeat=9) if size @ chosen <= seed / 4]
-    assert most == pytest.approx(max(worth @ chosen for chosen in fitting)) == pytest.approx(worth @ best)
+    assert packed.most == pytest.approx(max(worth @ chosen for chosen in fitting))
+    assert packed.most == pytest.approx(worth @ packed.taken)
+    assert size @ packed.taken <= seed / 4
 
 
 @pytest.mark.parametrize(("seed", "alpha"), crossed(range(6), [0, 0.5, 1, 2]))
@@ -186,9 +188,8 @@ def test_the_perspective_bound_covers_every_solution(seed, alpha, monkeypatch):
     monkeypatch.setattr(RateDual, "proof", lambda dual: seen.append(proof(dual)) or seen[-1])
     net = Tiny(seed, sized=seed % 2, requests=6).instance().changed(capacity_factor=0.1)
     result = co.solve(co.RateControl(net, alpha=alpha), "ipopt", certificate=True)
-    at_server = co.RateUtility(alpha).curve(net.request_rate[net.paths.length == 0]).sum()
     assert seen
-    assert all(at_server - found.bound >= result.objective - 1e-7 * (1 + abs(result.objective)) for found in seen)
+    assert all(-found.bound >= result.objective - 1e-7 * (1 + abs(result.objective)) for found in seen)
     assert result.verified_bound is not None
     assert not any("contradicted" in note for note in result.notes)
 

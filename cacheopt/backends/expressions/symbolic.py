@@ -12,6 +12,7 @@ from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 from cacheopt.clock import Clock
 from cacheopt.errors import UnsupportedError
 
+WORK_PER_NODE = 5e-5  # of an expression, with its derivatives
 OPERATORS: tuple[tuple[type, Callable[..., Any]], ...] = (
     (nodes.ProductExpression, operator.mul),
     (nodes.DivisionExpression, operator.truediv),
@@ -48,7 +49,7 @@ class Rewriter(StreamBasedExpressionVisitor):
         return True, None
 
     def exitNode(self, node: Any, arguments: list[Any]) -> Any:
-        self.clock.check()  # one objective can hold the whole model
+        self.clock.check(WORK_PER_NODE)  # one objective can hold the whole model
         result = self._apply(node, arguments)
         self.done[id(node)] = node, result
         return result

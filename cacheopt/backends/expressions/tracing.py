@@ -14,7 +14,7 @@ from cacheopt.backends.expressions.hints import hint_for
 from cacheopt.errors import InputError, UnsupportedError
 
 FUNCTIONS = "+ − × / **, abs, and Pyomo's exp, log, log10, sqrt and tanh"
-Form = dict[int, tuple[Any, float]]  # id of a variable → (the variable, its coefficient)
+Coefficients = dict[int, tuple[Any, float]]  # id of a variable → (the variable, its coefficient)
 
 
 class SeveralForms(Exception):
@@ -25,7 +25,7 @@ class Tracer:
     """`tree(expression)` is a function of z = `form`, the first linear form that it meets."""
 
     def __init__(self) -> None:
-        self.form: Form = {}
+        self.form: Coefficients = {}
 
     def tree(self, node: Any) -> Tree:
         if type(node) in native_numeric_types or node.is_fixed():

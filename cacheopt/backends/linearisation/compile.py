@@ -25,6 +25,9 @@ from cacheopt.backends.program import LinearProgram, Terms
 from cacheopt.clock import Clock
 from cacheopt.errors import InputError, UnsupportedError
 
+WORK_PER_ROW = 2.5e-5
+WORK_PER_SUMMAND = 3e-5
+
 
 @dataclass(frozen=True)
 class Product:
@@ -84,6 +87,7 @@ class _Compiler:
         rows: dict[int, list[int]] = {}
         nonlinear = []
         for number, constraint in enumerate(model.component_data_objects(pyo.Constraint, active=True)):
+            self.clock.spend(WORK_PER_ROW)
             if number % 1000 == 0:
                 self.clock.check()
             low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
@@ -176,7 +180,7 @@ class _Compiler:
         offset = 0.0
         curves: dict[tuple[tuple[int, float], ...], list[tuple[float, Tree]]] = defaultdict(list)
         for factor, node in summands(expression, sign):
-            self.clock.check()
+            self.clock.check(WORK_PER_SUMMAND)
             if pyo.is_fixed(node) or node.polynomial_degree() == 1:
                 repn = generate_standard_repn(node, quadratic=False)
                 offset += factor * repn.constant

@@ -14,7 +14,8 @@ from cacheopt.io.logs.files import LogFile
 from cacheopt.io.logs.options import LogOptions
 from cacheopt.io.logs.sources import Splitter, open_log
 
-THREADS, AHEAD = 2, 8  # blocks that are read before their turn
+THREADS = 2
+AHEAD = 8  # blocks that are read before their turn
 HOPELESS = 100_000  # unreadable lines, after which the wrong kind of file is given up
 
 

@@ -11,7 +11,7 @@ from cacheopt.clock import Clock
 from cacheopt.evaluation import SolutionSpace
 from cacheopt.instance import Solution
 from cacheopt.instance.table import as_name
-from cacheopt.models.core.copies import Core, Form, Host
+from cacheopt.models.core.copies import Core, Formulation, Host
 
 
 class ByLabel(dict[str, Any]):
@@ -33,7 +33,7 @@ class CasesCore(Core):
     def __init__(
         self,
         space: SolutionSpace,
-        form: Form,
+        form: Formulation,
         clock: Clock,
         word: str,
         cases: Sequence[tuple[str, Callable[[Host], Core]]],

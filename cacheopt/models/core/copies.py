@@ -20,9 +20,10 @@ from cacheopt.instance import Instance, Placement, Solution
 
 # integer: binary copies, linear and exact. relaxed: the same rows with copies in [0, 1], a relaxation
 # of both kinds of placement. product: probabilities multiplied out, exact for fractional placement.
-Form = Literal["integer", "relaxed", "product"]
+Formulation = Literal["integer", "relaxed", "product"]
 Host: TypeAlias = "Core | None"  # the core of all scenarios or periods, if this one is for one of them
 MOST_COPIES = 1_000_000  # in an editable model; each takes about 15 µs and 300 bytes
+WORK_PER_STEP = 8e-6  # of building a model, such as one row
 
 
 class Core:
@@ -33,7 +34,7 @@ class Core:
     has_copies = True
 
     def __init__(
-        self, space: SolutionSpace, form: Form, clock: Clock, node: Ints, item: Ints, host: Host = None
+        self, space: SolutionSpace, form: Formulation, clock: Clock, node: Ints, item: Ints, host: Host = None
     ) -> None:
         self._begin(space, form, clock, host)
         m, net = self.m, self.net
@@ -53,7 +54,7 @@ class Core:
         self.rate = [m.rate[r] for r in demand]
         m.total_rate = pyo.Expression(expr=pyo.quicksum(self.rate))
 
-    def _begin(self, space: SolutionSpace, form: Form, clock: Clock, host: Host) -> None:
+    def _begin(self, space: SolutionSpace, form: Formulation, clock: Clock, host: Host) -> None:
         self.space, self.form, self.clock, self.holder = space, form, clock, self
         self.net = net = space.instance
         self.cases: list[Core] = []  # of each scenario or period
@@ -152,6 +153,7 @@ class Core:
     def timed(self, steps: Iterable[Any]) -> Iterable[Any]:
         """The same steps, cut short by OutOfTime when the clock runs out."""
         for number, step in enumerate(steps):
+            self.clock.spend(WORK_PER_STEP)
             if number % 1000 == 0:
                 self.clock.check()
             yield step
@@ -254,7 +256,7 @@ def linear(weights: Floats, terms: list[Any], constant: float = 0.0) -> Any:
     """constant + Σ weight × term, built without Pyomo's operator overloading where the terms are variables."""
     if not terms:
         return constant
-    if terms[0].is_variable_type():
+    if getattr(terms[0], "is_variable_type", bool)():
         return LinearExpression(constant=constant, linear_coefs=weights.tolist(), linear_vars=terms)
     return constant + pyo.quicksum(weight * term for weight, term in zip(weights.tolist(), terms, strict=True))
 

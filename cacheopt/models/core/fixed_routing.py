@@ -10,13 +10,13 @@ from cacheopt.arrays import Ints, pair_key, sum_by
 from cacheopt.clock import Clock
 from cacheopt.evaluation import SolutionSpace, Traffic
 from cacheopt.instance import Instance, Solution
-from cacheopt.models.core.copies import Core, Form, Host, linear, set_values
+from cacheopt.models.core.copies import Core, Formulation, Host, linear, set_values
 
 
 class FixedRouting(Core):
     """One variable `miss` for each distinct (item, path prefix): the chance that no node of it holds the item."""
 
-    def __init__(self, space: SolutionSpace, form: Form, clock: Clock, host: Host = None) -> None:
+    def __init__(self, space: SolutionSpace, form: Formulation, clock: Clock, host: Host = None) -> None:
         net = space.instance
         super().__init__(space, form, clock, net.pairs.node, net.pairs.item, host)
         self.prefix, self.first_hop = _prefixes(net)

@@ -10,11 +10,11 @@ from cacheopt.clock import Clock
 from cacheopt.evaluation import Commodities, SolutionSpace, Strategy
 from cacheopt.evaluation.strategy import server_mask, strategy_from_flows
 from cacheopt.instance import Placement, Routing, Solution
-from cacheopt.models.core.copies import Core, Form, Host, linear, set_values, values_of
+from cacheopt.models.core.copies import Core, Formulation, Host, linear, set_values, values_of
 
 
 class _FreeCore(Core):
-    def __init__(self, space: SolutionSpace, form: Form, clock: Clock, host: Host = None) -> None:
+    def __init__(self, space: SolutionSpace, form: Formulation, clock: Clock, host: Host = None) -> None:
         net = space.instance
         self.demand = Commodities.of(net)
         # The (item, node) states in which a request still has to be answered.
@@ -45,7 +45,7 @@ class CommodityFlows(_FreeCore):
     def __init__(
         self,
         space: SolutionSpace,
-        form: Form,
+        form: Formulation,
         clock: Clock,
         host: Host = None,
         links: Bools | None = None,

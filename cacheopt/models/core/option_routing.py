@@ -10,7 +10,7 @@ from cacheopt.backends.blocks import LazyExpression
 from cacheopt.clock import Clock
 from cacheopt.evaluation import Kind, Limit, SolutionSpace
 from cacheopt.instance import Solution
-from cacheopt.models.core.copies import Core, Form, Host, linear, values_of
+from cacheopt.models.core.copies import Core, Formulation, Host, linear, values_of
 
 ANSWERED = Kind("{} requests have no way to a server")
 
@@ -25,7 +25,7 @@ class OptionRouting(Core):
     """
 
     def __init__(
-        self, space: SolutionSpace, form: Form, clock: Clock, host: Host = None, editable: bool = False
+        self, space: SolutionSpace, form: Formulation, clock: Clock, host: Host = None, editable: bool = False
     ) -> None:
         net, self.options = space.instance, space.route_options
         self.cheapest = space.cheapest_is_best and not editable
@@ -82,9 +82,8 @@ class OptionRouting(Core):
             ways = self.options.ways.of(self.option)
             order, start = members(ways.link, len(net.links))
             self._crossing = ways.request[order], start
-        source, target = (np.array([net.node_index[end]]) for end in link)
         crossing, start = self._crossing
-        number = int(net.link_numbers(source, target)[0])
+        number = net.link_index[link]
         options = crossing[start[number] : start[number + 1]]
         weight = self.factor[options] * net.request_size[self.request[options]]
         return linear(weight, [self.terms[o] for o in options.tolist()])

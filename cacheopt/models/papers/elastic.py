@@ -1,22 +1,21 @@
 """Congestion-aware Routing and Content Placement in Elastic Cache Networks: minimise link cost plus rent."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
-import pyomo.core as pyo
 
 from cacheopt.arrays import Floats
-from cacheopt.backends.expressions.shape import is_convex, is_increasing
-from cacheopt.backends.expressions.tracing import trace
 from cacheopt.errors import InputError, require_choice
 from cacheopt.evaluation import SolutionSpace, Traffic
 from cacheopt.instance import Instance
-from cacheopt.models.core.copies import Core
 from cacheopt.models.parts.base import Objective
 from cacheopt.models.parts.link_cost import LinkCost
 from cacheopt.models.problem import Choices, Problem
 from cacheopt.models.specification import Constraints
+from cacheopt.models.statement.curves import Curves, Function
+from cacheopt.models.statement.symbols import Symbols
 
 # Functions of u = d·F, where d is the link's cost and F its load.
 
@@ -73,7 +72,8 @@ class Congestion(LinkCost):
     def __init__(self, cost: str = "cubic") -> None:
         require_choice("link cost", cost, LINK_COSTS)
         super().__init__(LINK_COSTS[cost], of="cost")
-        self.cost, self.prefers_cheapest = cost, cost == "linear"
+        self.cost = cost
+        self.traced = replace(self.traced, name={"part": "Congestion", "cost": cost})
 
     def __repr__(self) -> str:
         return f"Congestion({self.cost!r})"
@@ -95,53 +95,23 @@ class Congestion(LinkCost):
 class Rent(Objective):
     """Σ cache_price × function(room used). `function` is "linear", "quadratic" or a convex function."""
 
-    maximize, measure, prefers_cheapest = False, "rent", True
+    maximize = False
+    measure = "rent"
 
     def __init__(self, function: str | Callable[[Any], Any] = "linear") -> None:
         if isinstance(function, str):
             require_choice("rent", function, RENTS)
-        self.name = function if isinstance(function, str) else getattr(function, "__name__", "function")
-        self.linear = function == "linear"
-        self.function = RENTS[function] if isinstance(function, str) else function
-        self.curve = trace(self.function, "a rent")
+            self.name = function
+            self.rent = Function.of(RENTS[function], "a rent", name={"part": "Rent", "function": function})
+        else:
+            self.name = getattr(function, "__name__", "function")
+            self.rent = Function.of(function, "a rent")
 
     def __repr__(self) -> str:
         return f"Rent({self.name!r})"
 
-    def prices(self, net: Instance) -> Floats:
-        assert net.cache_price is not None
-        return net.cache_price
-
-    def rents(self, net: Instance, stored: Floats) -> Floats:
-        return self.prices(net) * self.curve(stored)
-
-    def marginal_rents(self, net: Instance, stored: Floats) -> Floats:
-        return self.prices(net) * self.curve.slope(stored)
-
-    def value(self, traffic: Traffic) -> float:
-        return float(self.rents(traffic.net, traffic.stored).sum())
-
-    def express(self, core: Core) -> Any:
-        m, net = core.m, core.net
-        if not self.increasing(net):  # then a copy that no request meets can lower the rent
-            [m.x[v, i] for v in m.nodes for i in m.catalog]
-        stored = [m.stored[v] for v in m.nodes]
-        if not self.linear and core.form == "product":  # one variable a node keeps the Hessian sparse
-            stored = core.define("room", stored, np.zeros(len(stored)), np.full(len(stored), 2 * net.item_size.sum()))
-        return pyo.quicksum(
-            price * self.function(room) for price, room in zip(self.prices(net).tolist(), stored, strict=True)
-        )
-
-    def increasing(self, net: Instance) -> bool:
-        return is_increasing(self.curve, 0.0, float(net.item_size.sum()))
-
-    def convex_and_increasing(self, space: SolutionSpace) -> bool:
-        return self.increasing(space.instance) and is_convex(self.curve, 0.0, float(space.instance.item_size.sum()))
-
-    def ideal(self, space: SolutionSpace) -> float | None:
-        net = space.instance
-        stored = space.packing.pinned.stored(net)
-        return float(self.rents(net, stored).sum()) if self.increasing(net) else None
+    def score(self, net: Instance, m: Symbols) -> Any:
+        return Curves.of(self.rent, m.stored, net.cache_price)
 
     def details(self, traffic: Traffic) -> dict[str, float]:
         return {"cache_rented": float(traffic.stored.sum())}
@@ -152,12 +122,3 @@ class Rent(Objective):
             raise InputError("this problem rents caches, so the nodes table needs a 'cache_price' column")
         if len(blank := np.flatnonzero(np.isnan(net.cache_price))):
             raise InputError([f"node {net.nodes[node]!r} has no cache_price" for node in blank[:20]])
-
-
-def links_and_rent(problem: Problem) -> tuple[LinkCost, Rent] | None:
-    """The two parts of an objective that is a link cost plus a rent, both proven convex and increasing."""
-    match problem.objective.terms():
-        case [(1, LinkCost() as links), (1, Rent() as rent)] | [(1, Rent() as rent), (1, LinkCost() as links)]:
-            if links.convex_and_increasing(problem) and rent.convex_and_increasing(problem):
-                return links, rent
-    return None

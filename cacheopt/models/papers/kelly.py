@@ -1,23 +1,24 @@
 """Kelly Cache Networks: minimise a cost of the queues on the links, and keep them all stable."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
-import pyomo.core as pyo
 
 from cacheopt.arrays import Floats
 from cacheopt.errors import InputError, UnsupportedError, require_choice, require_number
 from cacheopt.evaluation import SolutionSpace, Traffic
 from cacheopt.instance import Instance
-from cacheopt.models.core.copies import Core
 from cacheopt.models.parts import queues
 from cacheopt.models.parts.base import Objective
 from cacheopt.models.parts.constraints import CacheCapacity
-from cacheopt.models.parts.link_cost import LinkCost, require_service
+from cacheopt.models.parts.link_cost import LinkCost, per_capacity, require_service
 from cacheopt.models.problem import Choices, Problem
 from cacheopt.models.specification import Constraints
+from cacheopt.models.statement.curves import Queue
+from cacheopt.models.statement.symbols import Symbols
 
 # name → (the cost of a queue with k servers at utilisation ρ, what the sum measures)
 COSTS: dict[str, tuple[Callable[..., Any], str]] = {
@@ -70,6 +71,8 @@ class QueueCost(LinkCost):
             raise InputError("an M/D/1 queue has one server")
         function, self.measure = COSTS[cost]
         super().__init__(partial(function, servers=self.servers), of="utilisation")
+        name = {"part": "QueueCost", "cost": cost, "servers": self.servers}
+        self.traced = replace(self.traced, name=name, queue=Queue(self.servers, exponential=cost != "md1"))
 
     def __repr__(self) -> str:
         return f"QueueCost({self.cost!r}, servers={self.servers})"
@@ -103,42 +106,26 @@ class QueueLengthCost(LinkCost):
 
     def __init__(self, cost: Callable[[int], float] | Sequence[float]) -> None:
         super().__init__(queues.expected_length_cost(cost), of="utilisation")
+        # Equation (8) is a power series without negative terms.
+        self.traced = replace(self.traced, increasing=True, queue=Queue(servers=1, exponential=True))
         self.name = getattr(cost, "__name__", None) or repr(cost)
 
     def __repr__(self) -> str:
         return f"QueueLengthCost({self.name})"
 
-    def monotone(self, space: SolutionSpace) -> bool:
-        return True  # equation (8) is a power series without negative terms
-
 
 class PeakUtilisation(Objective):
     """The highest load / capacity of any link. Demand can grow by any factor below its reciprocal and stay stable."""
 
-    maximize, measure = False, "peak utilisation"
+    maximize = False
+    measure = "peak utilisation"
 
-    def _per_load(self, net: Instance) -> Floats:
-        return 1 / np.where(net.link_capacity > 0, net.link_capacity, np.inf)
-
-    def express(self, core: Core) -> Any:
-        net, per_load = core.net, self._per_load(core.net)
-        levels = LinkCost(lambda load: load).highest_level(core.space) * per_load
-        peak = core.add(
-            "peak", pyo.Var(bounds=(0, float(levels.max(initial=0.0))), initialize=float(levels.max(initial=0.0)))
-        )
-        core.rows(
-            "below_peak", (float(per_load[e]) * core.m.link_load[net.links[e]] <= peak for e in np.flatnonzero(levels))
-        )
-        return peak
-
-    def value(self, traffic: Traffic) -> float:
-        return float((self._per_load(traffic.net) * traffic.load).max(initial=0.0))
-
-    def ideal(self, space: SolutionSpace) -> float:
-        return self.value(space.fullest) if space.routing == "fixed" and not space.admits else 0.0
+    def score(self, net: Instance, m: Symbols) -> Any:
+        return m.largest(per_capacity(net) * m.link_load) if len(net.link_cost) else 0.0
 
     def details(self, traffic: Traffic) -> dict[str, float]:
-        return {"demand_multiple": 1 / peak} if (peak := self.value(traffic)) else {}
+        peak = float(np.max(per_capacity(traffic.net) * traffic.load, initial=0.0))
+        return {"demand_multiple": 1 / peak} if peak else {}
 
     def check(self, space: SolutionSpace) -> None:
         require_service(space)

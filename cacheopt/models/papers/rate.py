@@ -1,23 +1,18 @@
 """Rate Allocation and Content Placement in Cache Networks: admit the most utility that the links can carry."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, Unpack
 
-import numpy as np
-import pyomo.core as pyo
-
-from cacheopt.backends.expressions.shape import is_convex, is_increasing
-from cacheopt.backends.expressions.tracing import trace
 from cacheopt.errors import InputError, require_number
 from cacheopt.evaluation import SolutionSpace, Traffic
 from cacheopt.instance import Instance
-from cacheopt.models.core.copies import Core
 from cacheopt.models.parts.base import Objective
 from cacheopt.models.parts.constraints import CacheCapacity, LinkCapacity
 from cacheopt.models.parts.utility import alpha_fair
 from cacheopt.models.problem import Choices, Problem
 from cacheopt.models.specification import Constraints
+from cacheopt.models.statement.curves import Curves, Function
+from cacheopt.models.statement.symbols import Symbols
 
 
 class RateControl(Problem):
@@ -58,39 +53,25 @@ class RateUtility(Objective):
     U is α-fair in rate + epsilon, by default the paper's log(rate + 0.1), unless `utility` gives another.
     """
 
-    maximize, measure, admits = True, "utility of the admitted rates", True
+    maximize = True
+    measure = "utility of the admitted rates"
+    admits = True
 
     def __init__(self, alpha: float = 1.0, epsilon: float = 0.1, utility: Callable[[Any], Any] | None = None) -> None:
         self.alpha, self.epsilon = require_number("alpha", alpha), require_number("epsilon", epsilon)
         self.own = utility
-        self.function = utility or partial(alpha_fair, alpha=self.alpha, offset=self.epsilon)
-        self.curve = trace(self.function, "a utility")
+        name = {"part": "RateUtility", "alpha": self.alpha, "epsilon": self.epsilon}
+        self.utility = (
+            alpha_fair(self.alpha, self.epsilon, name) if utility is None else Function.of(utility, "a utility")
+        )
 
     def __repr__(self) -> str:
         if self.own is not None:
             return f"RateUtility(utility={getattr(self.own, '__name__', 'function')})"
         return f"RateUtility(alpha={self.alpha:g}, epsilon={self.epsilon:g})"
 
-    def express(self, core: Core) -> Any:
-        return pyo.quicksum(self.function(rate) for rate in core.rate)
-
-    def value(self, traffic: Traffic) -> float:
-        return float(self.curve(traffic.rate).sum())
-
-    def magnitude(self, traffic: Traffic, value: float) -> float:
-        """A utility may be 0 at a rate that a solver gives only roughly."""
-        rate = traffic.rate[traffic.rate > 0]
-        return max(abs(value), float(np.abs(rate * self.curve.slope(rate)).sum()))
-
-    def ideal(self, space: SolutionSpace) -> float | None:
-        demand = space.instance.request_rate
-        return float(self.curve(demand).sum()) if is_increasing(self.curve, 0.0, float(demand.max(initial=0))) else None
-
-    def concave_and_increasing(self, space: SolutionSpace) -> bool:
-        top = float(space.instance.request_rate.max(initial=0))
-        return is_increasing(self.curve, 0.0, top) and is_convex(
-            trace(lambda r: -self.function(r), "a utility"), 0.0, top
-        )
+    def score(self, net: Instance, m: Symbols) -> Any:
+        return Curves.of(self.utility, m.rate)
 
     def details(self, traffic: Traffic) -> dict[str, float]:
         demand = traffic.net.request_rate.sum()
@@ -98,7 +79,7 @@ class RateUtility(Objective):
 
     def check(self, space: SolutionSpace) -> None:
         net = space.instance
-        for request, utility in enumerate(self.curve(net.request_rate).tolist()):
+        for request, utility in enumerate(self.utility.curve(net.request_rate).tolist()):
             if not abs(utility) < 1e280:
                 raise InputError(
                     f"the utility of {net.describe_request(request)} at its full rate is {utility}; raise epsilon"

@@ -6,34 +6,33 @@ from typing import Any
 
 import numpy as np
 
+from cacheopt.arrays import Ints
 from cacheopt.errors import InputError, require_number
-from cacheopt.evaluation import Kind, Limit, PackingLimits, SolutionSpace
+from cacheopt.evaluation import Kind, Limit, SolutionSpace
 from cacheopt.instance import Instance, Placement
 from cacheopt.models.parts.base import Constraint
+from cacheopt.models.statement.limits import Limits
+from cacheopt.models.statement.symbols import Symbols
 from cacheopt.units import spelt, step
 
 
 class CacheCapacity(Constraint):
     """No node stores more than its `cache`."""
 
-    on_copies = limits_room = True
-
     def check(self, space: SolutionSpace) -> None:
         if space.instance.cache is None:
             raise InputError("this problem limits caches, so the nodes table needs a 'cache' column")
 
-    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
-        assert net.cache is not None
-        unit = net.units.get("size")
+    def limits(self, net: Instance, m: Symbols) -> Iterator[Limits]:
+        cache, unit = net.cache, net.units.get("size")
+        assert cache is not None
         kind = Kind("{} caches are full", "some cache would need at least {} more room", given=True, unit=unit)
-        for number, (v, cache) in enumerate(zip(net.nodes, net.cache.tolist(), strict=True)):
-            text = f"cache {v!r} holds at most {spelt(cache, unit)}"
-            yield Limit(kind, text, m.stored[v], upper=cache, priced=("cache", number), key=v)
 
-    def restrict(self, net: Instance, packing: PackingLimits) -> bool:
-        assert net.cache is not None
-        packing.capacity = np.minimum(packing.capacity, net.cache)
-        return True
+        def words(node: int) -> Limit:
+            text = f"cache {net.nodes[node]!r} holds at most {spelt(float(cache[node]), unit)}"
+            return Limit(kind, text, priced=("cache", node), key=net.nodes[node])
+
+        yield Limits.of(m.stored <= cache, words, name=lambda: {"part": "CacheCapacity"})
 
 
 @dataclass(frozen=True)
@@ -48,27 +47,27 @@ class LinkCapacity(Constraint):
     def check(self, space: SolutionSpace) -> None:
         require_capacities(space.instance)
 
-    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+    def limits(self, net: Instance, m: Symbols) -> Iterator[Limits]:
+        limited, unit = np.flatnonzero(np.isfinite(net.link_capacity)), net.units.get("load")
         kind = Kind(
             "{} links are full",
             "some link is loaded to at least {} of its capacity",
             self.utilisation,
             per=("point of utilisation", 0.01),
         )
-        for number in np.flatnonzero(np.isfinite(net.link_capacity)).tolist():
-            (u, v), capacity = net.links[number], float(net.link_capacity[number])
-            most = self.utilisation * capacity
-            text = f"link {u!r} → {v!r} carries at most {spelt(most, net.units.get('load'))}"
-            yield Limit(
-                kind,
-                text,
-                m.link_load[u, v],
-                upper=most,
-                priced=("link", number),
-                unit=capacity,
-                key=f"{u}>{v}",
-                body_unit=net.units.get("load"),
-            )
+
+        def words(row: int) -> Limit:
+            link = int(limited[row])
+            source, target = net.links[link]
+            capacity = float(net.link_capacity[link])
+            text = f"link {source!r} → {target!r} carries at most {spelt(self.utilisation * capacity, unit)}"
+            return Limit(kind, text, priced=("link", link), unit=capacity, key=f"{source}>{target}", body_unit=unit)
+
+        yield Limits.of(
+            m.link_load.take(limited) <= self.utilisation * net.link_capacity[limited],
+            words,
+            name=lambda: {"part": "LinkCapacity", "utilisation": float(self.utilisation)},
+        )
 
 
 @dataclass(frozen=True)
@@ -76,26 +75,22 @@ class CacheBudget(Constraint):
     """All caches together store at most `total`."""
 
     total: float
-    on_copies = limits_room = True
 
     def __post_init__(self) -> None:
         require_number("total", self.total)
 
-    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
-        stored = sum(m.stored[v] for v in m.nodes)
+    def limits(self, net: Instance, m: Symbols) -> Iterator[Limits]:
         unit = net.units.get("size")
         per = step(self.total, unit) if unit else ("unit of size", 1)
         kind = Kind("{} budgets are spent", "the budget would have to be at least {}", self.total, per=per, unit=unit)
-        yield Limit(kind, f"all caches together hold at most {spelt(self.total, unit)}", stored, upper=self.total)
-
-    def restrict(self, net: Instance, packing: PackingLimits) -> bool:
-        packing.budget = min(packing.budget, self.total)
-        return True
+        yield Limits.of(
+            m.stored.sum() <= self.total,
+            lambda _: Limit(kind, f"all caches together hold at most {spelt(self.total, unit)}"),
+            name=lambda: {"part": "CacheBudget", "total": float(self.total)},
+        )
 
 
 class _NamedCopies(Constraint):
-    on_copies = True
-
     def __init__(self, copies: Any) -> None:
         self.copies = list(copies) if isinstance(copies, Iterator) else copies
 
@@ -109,43 +104,47 @@ class _NamedCopies(Constraint):
     def placement(self, net: Instance) -> Placement:
         return Placement.from_table(net, self.copies, type(self).__name__)
 
-    def names(self, net: Instance) -> list[tuple[str, str]]:
-        placement = self.placement(net)
-        return list(zip(net.node_names(placement.node), net.item_names(placement.item), strict=True))
+
+def _pairs(net: Instance, copies: Placement) -> list[list[str]]:
+    return [list(pair) for pair in zip(net.node_names(copies.node), net.item_names(copies.item), strict=True)]
+
+
+def _copy_words(net: Instance, copies: Placement, state: str) -> Any:
+    kind = Kind(f"{{}} copies are {state}")
+
+    def words(row: int) -> Limit:
+        node, item = net.nodes[copies.node[row]], net.items[copies.item[row]]
+        return Limit(kind, f"{item!r} is {state} at {node!r}", key=f"{node}>{item}")
+
+    return words
 
 
 class Pinned(_NamedCopies):
     """These copies are held: (node, item) pairs, or a table with those columns."""
 
-    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
-        kind = Kind("{} copies are pinned")
-        return (
-            Limit(kind, f"{i!r} is pinned at {v!r}", m.x[v, i], lower=1, key=f"{v}>{i}") for v, i in self.names(net)
+    def limits(self, net: Instance, m: Symbols) -> Iterator[Limits]:
+        copies = self.placement(net)
+        yield Limits.of(
+            m.x.at(copies.node, copies.item) >= 1,
+            _copy_words(net, copies, "pinned"),
+            name=lambda: {"part": "Pinned", "copies": _pairs(net, copies)},
         )
-
-    def restrict(self, net: Instance, packing: PackingLimits) -> bool:
-        packing.pinned = packing.pinned.joined(self.placement(net))
-        return True
 
 
 class Forbidden(_NamedCopies):
     """These copies are not held: (node, item) pairs, or a table with those columns."""
 
-    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
-        kind = Kind("{} copies are forbidden")
-        return (
-            Limit(kind, f"{i!r} is forbidden at {v!r}", m.x[v, i], upper=0, key=f"{v}>{i}") for v, i in self.names(net)
+    def limits(self, net: Instance, m: Symbols) -> Iterator[Limits]:
+        copies = self.placement(net)
+        yield Limits.of(
+            m.x.at(copies.node, copies.item) <= 0,
+            _copy_words(net, copies, "forbidden"),
+            name=lambda: {"part": "Forbidden", "copies": _pairs(net, copies)},
         )
-
-    def restrict(self, net: Instance, packing: PackingLimits) -> bool:
-        packing.forbidden = packing.forbidden.joined(self.placement(net))
-        return True
 
 
 class Exactly(Constraint):
     """These copies and no others, so that only rates and routing are left to decide. Periods have a placement each."""
-
-    on_copies = True
 
     def __init__(self, placements: Sequence[Placement]) -> None:
         self.placements = placements
@@ -153,26 +152,14 @@ class Exactly(Constraint):
     def __repr__(self) -> str:
         return "the given placement"
 
-    def in_case(self, number: int, net: Instance) -> "Exactly":
-        return Exactly([self.placements[number]])
-
-    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
-        held, kind = self.placements[0], Kind("{} copies are given")
-        for v, i, y in zip(
-            net.node_names(held.node), net.item_names(held.item), held.probability.tolist(), strict=True
-        ):
-            yield Limit(kind, f"{i!r} is held at {v!r}", m.x[v, i], y, y)
-        total = float(held.probability.sum())
-        yield Limit(kind, "no other copy is held", sum(m.copies[i] for i in m.catalog), upper=total)
-
-    def restrict(self, net: Instance, packing: PackingLimits) -> bool:
-        held = self.placements[0]
-        if whole := bool((held.probability == 1).all()):
-            packing.pinned, packing.capacity = (
-                packing.pinned.joined(held),
-                np.minimum(packing.capacity, held.stored(net)),
-            )
-        return whole
+    def limits(self, net: Instance, m: Symbols) -> Iterator[Limits]:
+        held = self.placements[m.case or 0]
+        x, words = m.x.at(held.node, held.item), _copy_words(net, held, "held")
+        no_other = Limit(Kind("{} copies are given"), "no other copy is held")
+        yield Limits.of(x >= held.probability, words)
+        yield Limits.of(m.copies.sum() <= float(held.probability.sum()), lambda _: no_other)
+        # This follows from the two above. Stated, it keeps the options that need other copies out of the model.
+        yield Limits.of(m.stored <= held.stored(net), lambda _: no_other)
 
 
 class MaxChanges(_NamedCopies):
@@ -180,7 +167,8 @@ class MaxChanges(_NamedCopies):
 
     def __init__(self, current: Any, most: float, *, removals: bool = True) -> None:
         super().__init__(current)
-        self.most, self.removals = require_number("most", most), removals
+        self.most = require_number("most", most)
+        self.removals = removals
 
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, most={self.most:g}, removals={self.removals})"
@@ -188,14 +176,19 @@ class MaxChanges(_NamedCopies):
     def known_plan(self, net: Instance) -> Placement:
         return self.placement(net)
 
-    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
-        current = self.names(net)
-        kept = sum(m.x[copy] for copy in current)
-        added = sum(m.copies[i] for i in m.catalog) - kept
+    def limits(self, net: Instance, m: Symbols) -> Iterator[Limits]:
+        current = self.placement(net)
+        kept = m.x.at(current.node, current.item).sum()
+        added = m.copies.sum() - kept
         changes = added + len(current) - kept if self.removals else added
         verb = "added or removed" if self.removals else "added"
         kind = Kind("{} limits on changes bind", "it takes at least {} changes", self.most, per=("change", 1))
-        yield Limit(kind, f"at most {self.most:g} copies are {verb}", changes, upper=self.most, size=len(current))
+        arguments = {"most": self.most, "removals": bool(self.removals)}
+        yield Limits.of(
+            changes <= self.most,
+            lambda _: Limit(kind, f"at most {self.most:g} copies are {verb}"),
+            name=lambda: {"part": "MaxChanges", "copies": _pairs(net, current), **arguments},
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -205,7 +198,6 @@ class Copies(Constraint):
     least: float = 0
     most: float | None = None
     items: Any = None
-    on_copies = True
 
     def __post_init__(self) -> None:
         require_number("least", self.least)
@@ -217,39 +209,33 @@ class Copies(Constraint):
     def check(self, space: SolutionSpace) -> None:
         self.numbers(space.instance)
 
-    def numbers(self, net: Instance) -> list[int]:
+    def numbers(self, net: Instance) -> Ints:
         if self.items is None:
-            return list(range(len(net.items)))
+            return np.arange(len(net.items))
         several = isinstance(self.items, Iterable) and not isinstance(self.items, str)
-        return [net.item_number(item) for item in (self.items if several else [self.items])]
+        return np.array([net.item_number(item) for item in (self.items if several else [self.items])], dtype=np.int64)
 
-    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
-        few = Kind(
-            f"{{}} items have at least {self.least:g} copies",
-            "some item has {} at most",
-            self.least,
-            False,
-            per=("copy", 1),
-        )
-        many = Kind(
-            f"{{}} items have at most {self.most or 0:g} copies",
-            "some item needs at least {}",
-            self.most or 0,
-            per=("copy", 1),
-        )
-        for i in (net.items[number] for number in self.numbers(net)):
-            if self.least:  # a copy off every path counts too, so name them all
-                everywhere = sum(m.x[v, i] for v in m.nodes)
-                yield Limit(few, f"{i!r} has at least {self.least:g} copies", everywhere, self.least, key=f"{i}>least")
-            if self.most is not None:
-                yield Limit(
-                    many, f"{i!r} has at most {self.most:g} copies", m.copies[i], upper=self.most, key=f"{i}>most"
-                )
+    def limits(self, net: Instance, m: Symbols) -> Iterator[Limits]:
+        items = self.numbers(net)
+        copies = m.copies.take(items)
 
-    def restrict(self, net: Instance, packing: PackingLimits) -> bool:
+        def words(side: str, count: float, reach: str) -> Any:
+            has = f"at {side} {count:g} copies"
+            kind = Kind(f"{{}} items have {has}", reach, count, rising=side == "most", per=("copy", 1))
+            return lambda row: Limit(
+                kind, f"{net.items[items[row]]!r} has {has}", key=f"{net.items[items[row]]}>{side}"
+            )
+
+        def name(least: float, most: float | None) -> Any:
+            listed = None if self.items is None else net.item_names(items).tolist()
+            return lambda: {"part": "Copies", "least": least, "most": most, "items": listed}
+
+        if self.least:
+            few = words("least", self.least, "some item has {} at most")
+            yield Limits.of(copies >= self.least, few, name=name(float(self.least), None))
         if self.most is not None:
-            np.minimum.at(packing.most_copies, np.array(self.numbers(net), dtype=int), self.most)
-        return not self.least
+            many = words("most", self.most, "some item needs at least {}")
+            yield Limits.of(copies <= self.most, many, name=name(0.0, float(self.most)))
 
 
 @dataclass(frozen=True)
@@ -261,8 +247,8 @@ class MinHitRatio(Constraint):
     def __post_init__(self) -> None:
         require_number("ratio", self.ratio, most=1)
 
-    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
-        surplus, demand = m.total_hits - self.ratio * m.total_rate, float(net.request_rate.sum())
+    def limits(self, net: Instance, m: Symbols) -> Iterator[Limits]:
+        demand = float(net.request_rate.sum())
         kind = Kind(
             "{} hit ratios are asked for",
             "the hit ratio can reach {} at most",
@@ -270,7 +256,12 @@ class MinHitRatio(Constraint):
             rising=False,
             per=("point of hit ratio", 0.01),
         )
-        yield Limit(kind, f"the hit ratio is at least {self.ratio:g}", surplus, lower=0, size=demand, unit=demand)
+        yield Limits.of(
+            m.total_hits - self.ratio * m.total_rate >= 0,
+            lambda _: Limit(kind, f"the hit ratio is at least {self.ratio:g}", unit=demand),
+            size=demand,
+            name=lambda: {"part": "MinHitRatio", "ratio": float(self.ratio)},
+        )
 
 
 @dataclass(frozen=True)
@@ -278,17 +269,20 @@ class MaxRequestCost(Constraint):
     """Serving any one request costs at most `cost` (in expectation, if the placement is fractional)."""
 
     cost: float
-    per_request = prefers_cheapest = True
 
     def __post_init__(self) -> None:
         require_number("cost", self.cost)
 
-    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+    def limits(self, net: Instance, m: Symbols) -> Iterator[Limits]:
         unit = net.units.get("request_cost")
-        most, per = f"at most {spelt(self.cost, unit)}", step(self.cost, unit) if unit else ("unit of cost", 1)
+        most = f"at most {spelt(self.cost, unit)}"
+        per = step(self.cost, unit) if unit else ("unit of cost", 1)
         kind = Kind(f"{{}} requests cost {most}", "some request costs at least {}", self.cost, per=per, unit=unit)
-        for row, r in enumerate(net.requests):
-            yield Limit(kind, f"{net.describe_request(row)} costs {most}", m.cost[r], upper=self.cost, key=str(r))
+        yield Limits.of(
+            m.cost <= self.cost,
+            lambda row: Limit(kind, f"{net.describe_request(row)} costs {most}", key=str(net.requests[row])),
+            name=lambda: {"part": "MaxRequestCost", "cost": float(self.cost)},
+        )
 
 
 def require_capacities(net: Instance) -> None:

@@ -23,7 +23,7 @@ class Rule(UserFunction):
 
 
 class CustomObjective(UserFunction, Objective):
-    """Its expression and its value come from the problem's Statement, where it shares variables with the rules."""
+    """Its expression and its value come from the problem's OwnPyomo, where it shares variables with the rules."""
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
         super().__init__(function)

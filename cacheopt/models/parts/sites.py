@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
 
 from cacheopt.arrays import Floats
 from cacheopt.errors import require_number
 from cacheopt.evaluation import Kind, Limit, SolutionSpace, Traffic
 from cacheopt.instance import Instance
-from cacheopt.models.core.copies import Core
 from cacheopt.models.parts.base import Constraint, Objective
+from cacheopt.models.statement.limits import Limits
+from cacheopt.models.statement.symbols import Symbols
 from cacheopt.units import spelt
 
 PerNode = float | str | Mapping[Any, float]  # one number, the name of a column of the nodes table, or some by node
@@ -38,17 +38,24 @@ class MaxThroughput(Constraint):
     """
 
     most: PerNode = "throughput"
-    needs, wants_misses = ("served",), True
 
     def check(self, space: SolutionSpace) -> None:
         by_node("most", self.most, space.instance, np.inf)
 
-    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+    def limits(self, net: Instance, m: Symbols) -> Iterator[Limits]:
+        most = by_node("most", self.most, net, np.inf)
+        limited = np.flatnonzero(np.isfinite(most))
+        by_name = dict(zip(net.node_names(limited).tolist(), most[limited].tolist(), strict=True))
         unit = net.units.get("load")
         kind = Kind("{} nodes send all that they can", "some node would have to send at least {} more", unit=unit)
-        for v, most in zip(net.nodes, by_node("most", self.most, net, np.inf).tolist(), strict=True):
-            if most < np.inf:
-                yield Limit(kind, f"node {v!r} answers at most {spelt(most, unit)}", m.served[v], upper=most)
+
+        def words(row: int) -> Limit:
+            node = net.nodes[limited[row]]
+            return Limit(kind, f"node {node!r} answers at most {spelt(by_name[node], unit)}", key=node)
+
+        yield Limits.of(
+            m.served.take(limited) <= most[limited], words, name=lambda: {"part": "MaxThroughput", "most": by_name}
+        )
 
 
 @dataclass(frozen=True)
@@ -56,20 +63,24 @@ class MaxSites(Constraint):
     """At most `most` nodes hold any copy."""
 
     most: float
-    needs, on_copies = ("open",), True
 
     def __post_init__(self) -> None:
         require_number("most", self.most, whole=True)
 
-    def limits(self, net: Instance, m: Any) -> Iterator[Limit]:
+    def limits(self, net: Instance, m: Symbols) -> Iterator[Limits]:
         kind = Kind("{} limits on sites bind", "it takes at least {} sites", self.most, per=("site", 1))
-        yield Limit(kind, f"at most {self.most:g} sites are open", sum(m.open[v] for v in m.nodes), upper=self.most)
+        yield Limits.of(
+            m.open.sum() <= self.most,
+            lambda _: Limit(kind, f"at most {self.most:g} sites are open"),
+            name=lambda: {"part": "MaxSites", "most": float(self.most)},
+        )
 
 
 class OpeningCost(Objective):
     """Σ cost over the nodes that hold any copy. `cost` is one number, {node: number}, or a column of the nodes."""
 
-    maximize, measure, needs, prefers_cheapest = False, "opening cost", ("open",), True
+    maximize = False
+    measure = "opening cost"
 
     def __init__(self, cost: PerNode = "opening_cost") -> None:
         self.cost = cost
@@ -83,17 +94,8 @@ class OpeningCost(Objective):
     def check(self, space: SolutionSpace) -> None:
         self.costs(space.instance)
 
-    def express(self, core: Core) -> Any:
-        is_open = core.provide("open")
-        return pyo.quicksum(
-            cost * is_open[v] for v, cost in zip(core.net.nodes, self.costs(core.net).tolist(), strict=True)
-        )
-
-    def value(self, traffic: Traffic) -> float:
-        return float(self.costs(traffic.net) @ traffic.open)
-
-    def ideal(self, space: SolutionSpace) -> float:
-        return 0.0
+    def score(self, net: Instance, m: Symbols) -> Any:
+        return self.costs(net) @ m.open
 
     def details(self, traffic: Traffic) -> dict[str, float]:
         return {"sites": float(traffic.open.sum())}

@@ -1,14 +1,20 @@
-"""The α-fair utility, for NumPy arrays and Pyomo expressions alike."""
+"""The α-fair utility."""
 
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pyomo.core as pyo
 
+from cacheopt.models.statement.curves import Function
 
-def alpha_fair(amount: Any, alpha: float, offset: float) -> Any:
+
+def alpha_fair(alpha: float, offset: float, name: Mapping[str, Any] | None) -> Function:
+    """U(z) = (z + offset)^(1 − α) / (1 − α), and log(z + offset) at α = 1."""
+    utility = partial(_utility, alpha, offset)
+    return Function.of(utility, "a utility", increasing=True, concave=True, name=name, alpha=alpha)
+
+
+def _utility(alpha: float, offset: float, amount: Any) -> Any:
     shifted = amount + offset if offset else amount
-    if not isinstance(amount, np.ndarray):
-        return pyo.log(shifted) if alpha == 1 else shifted ** (1 - alpha) / (1 - alpha)
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.log(shifted) if alpha == 1 else shifted ** (1.0 - alpha) / (1 - alpha)
+    return pyo.log(shifted) if alpha == 1 else shifted ** (1 - alpha) / (1 - alpha)

@@ -7,25 +7,25 @@ all of a copy's vertices or none, and so pays the same as before: any split keep
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, sum_by
-from cacheopt.relaxations.lagrangian.kernels import Trees
+from cacheopt.relaxations.lagrangian.item_kernels import Trees
 
 CLOSED = -1.0
 LEAST = 1e-6  # a share that reached 0 could never grow again
 
 
 class CostSplit:
-    """A pinned copy is free, since its room is already set aside."""
+    """A pinned copy is free, since its room is already set aside. The first shares follow each vertex's `weight`."""
 
-    def __init__(self, trees: Trees, open_pairs: Bools, pinned: Bools) -> None:
-        self.of_vertex: Floats = np.where(open_pairs, 1.0, np.where(pinned, 0.0, CLOSED))[trees.pair]
-        several = open_pairs & (np.bincount(trees.pair, minlength=len(open_pairs)) > 1)
-        self.split = np.flatnonzero(several[trees.pair])
-        pairs, self._group = np.unique(trees.pair[self.split], return_inverse=True)
-        self._groups = len(pairs)
-        self._divide(trees.traffic[self.split] + 1e-300)
+    def __init__(self, trees: Trees, weight: Floats, free: Bools, pinned: Bools) -> None:
+        self.of_vertex: Floats = np.where(free, 1.0, np.where(pinned, 0.0, CLOSED))[trees.copy]
+        several = free & (np.bincount(trees.copy, minlength=len(free)) > 1)
+        self.split = np.flatnonzero(several[trees.copy])
+        copies, self._group = np.unique(trees.copy[self.split], return_inverse=True)
+        self._groups = len(copies)
+        self._divide(weight[self.split] + 1e-300)
 
     def shift(self, held: Bools, step: float) -> None:
-        """Move the price toward the vertices that buy, until all of a pair's vertices agree."""
+        """Move the price toward the vertices that buy, until all of a copy's vertices agree."""
         self._divide(np.maximum(self.of_vertex[self.split], LEAST) * (1 + step * held[self.split]))
 
     def with_split(self, shares: Floats) -> Floats:

@@ -19,11 +19,25 @@ from cacheopt.clock import Clock
 from cacheopt.evaluation import Commodities
 from cacheopt.evaluation.commodities import ShortestPathTrees
 from cacheopt.evaluation.strategy import server_mask
-from cacheopt.models.papers.elastic import Rent
-from cacheopt.models.parts.link_cost import STABLE, LinkCost
-from cacheopt.search.incumbent import Search
+from cacheopt.models.structure import LinksAndRoom
+from cacheopt.relaxations.reporting import Reporter
 
-STEPS = 2500
+
+@dataclass(frozen=True)
+class FlowDualParams:
+    steps: int = 2500
+    most_load: float = 0.99  # of a queue's limit; a tangent is taken no nearer to its pole
+    most_payment: float = 1.05  # of what a commodity would pay for a copy of its own
+    early_steps: int = 20  # step k has the weight 2 / (k + this) in the averages
+    least_weight: float = 0.004
+    memory: float = 0.3  # the weight of the latest subgradient in the direction
+    first_length: float = 0.1  # of a step, as a share of that payment
+    halving: int = 50  # steps after which they are half as long
+    work_per_cell: float = 1.2e-8  # of commodities × (nodes + links), in one step
+    work_per_step: float = 6e-4
+
+
+PARAMS = FlowDualParams()
 
 
 @dataclass(frozen=True)
@@ -33,48 +47,43 @@ class RelaxedFlows:
     flow: Floats  # commodities × links
 
 
-def price_flows(search: Search, links: LinkCost, rent: Rent, clock: Clock) -> RelaxedFlows:
+def price_flows(search: Reporter, costs: LinksAndRoom, clock: Clock) -> RelaxedFlows:
     """Further constraints are ignored, which keeps the bound valid."""
-    net = search.problem.instance
+    net, (links, rent) = search.problem.instance, costs
     demand = Commodities.of(net)
     size, count = net.item_size, len(demand)
     traffic = demand.traffic
     of_item = csr_array((np.ones(count), (demand.item, np.arange(count))), shape=(len(net.items), count))
     served = server_mask(net)
-    most_load = np.divide(
-        0.99 * STABLE,
-        links.scale(net),
-        out=np.full(len(net.links), np.inf),
-        where=links.needs_stability & (links.scale(net) > 0),
-    )
+    most_load = PARAMS.most_load * links.most
     mean = RelaxedFlows(np.zeros(served.shape), np.zeros((count, len(net.nodes))), np.zeros((count, len(net.links))))
     payment, unserved = None, np.zeros(count)
-    for step in range(STEPS):
+    for step in range(PARAMS.steps):
         load, stored = np.minimum(traffic @ mean.flow, most_load), size @ mean.held
-        link_price, room_price = links.marginal_costs(net, load), rent.marginal_rents(net, stored)
+        link_price, room_price = links.slopes(load), rent.slopes(stored)
         trees = ShortestPathTrees(net, demand, link_price)
         cost = traffic[:, None] * trees.distance
         opening = np.where(served, 0.0, size[:, None] * room_price)
         alone = (cost + opening[demand.item]).min(axis=1)  # nobody pays more than this
-        payment = alone / 2 if payment is None else np.clip(payment, 0.0, alone * 1.05)
+        payment = alone / 2 if payment is None else np.clip(payment, 0.0, alone * PARAMS.most_payment)
         surplus = np.maximum(payment[:, None] - cost, 0.0)
         profit = of_item @ surplus - opening
-        tangents = (
-            links.link_costs(net, load).sum() - link_price @ load + rent.rents(net, stored).sum() - room_price @ stored
-        )
+        tangents = links.costs(load).sum() - link_price @ load + rent.costs(stored).sum() - room_price @ stored
         bound = tangents + payment.sum() - np.maximum(profit, 0.0).sum()
         search.tighten(bound, MULTIPLIERS, 1e-13 * (abs(tangents) + payment.sum()))
+        clock.spend(PARAMS.work_per_step + PARAMS.work_per_cell * (mean.flow.size + mean.answered.size))
         if clock.expired or search.proven:
             break
 
         answered = (surplus > 0) & (profit > 0)[demand.item]
-        weight = max(0.004, 2 / (step + 20))
+        weight = max(PARAMS.least_weight, 2 / (step + PARAMS.early_steps))
         commodity, link = trees.links_to(*np.nonzero(answered))
         for average in (mean.held, mean.answered, mean.flow):
             average *= 1 - weight
         mean.held[(profit > 0) & ~served] += weight
         mean.answered[answered] += weight
         np.add.at(mean.flow, (commodity, link), weight)
-        unserved += 0.3 * (np.clip(1 - answered.sum(axis=1), -1, 1) - unserved)
-        payment = payment + 0.1 * (1 - step / STEPS) ** 2 / (1 + step / 50) * alone * unserved
+        unserved += PARAMS.memory * (np.clip(1 - answered.sum(axis=1), -1, 1) - unserved)
+        length = PARAMS.first_length * (1 - step / PARAMS.steps) ** 2 / (1 + step / PARAMS.halving)
+        payment = payment + length * alone * unserved
     return mean

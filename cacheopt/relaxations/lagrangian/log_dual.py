@@ -8,6 +8,7 @@ whose path passes v. With a price p_v(t) ≥ 0 on v's room, where t counts the r
 Prices are constant over short windows. They rise where the requests' choices overfill a cache, and fall elsewhere.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +21,21 @@ from cacheopt.instance import Instance
 from cacheopt.memory import require_memory
 
 STAY = np.dtype([("since", "f8"), ("until", "f8"), ("saving", "f8")])  # its ends are in windows
-WINDOWS_A_CACHEFUL, LONGEST_WINDOW = 8, 1024
-STEPS, FIRST_STEP, LAST_STEP, MOMENTUM = 600, 1.0, 0.05, 0.7
-MOST_WORK = 1.5e9  # stays × steps
+
+
+@dataclass(frozen=True)
+class LogDualParams:
+    windows_a_cacheful: int = 8  # for as many requests as a cache holds items
+    longest_window: int = 1024  # requests
+    steps: int = 600  # or down to a quarter of them, to keep within `most_visits`
+    most_visits: float = 1.5e9  # stays × steps
+    first_step: float = 1.0  # of the logarithm of a price
+    last_step: float = 0.05
+    momentum: float = 0.7
+    work_per_visit: float = 1e-8
+
+
+PARAMS = LogDualParams()
 
 
 class Stays(NamedTuple):
@@ -43,7 +56,9 @@ def bound_on_log(net: Instance, rows: Ints, weight: Floats, hop_saving: Floats, 
     if not len(stays):
         return 0.0
     typical = stays["saving"].sum() / dot(np.repeat(size, np.diff(start)), stays["until"] - stays["since"] + 1e-9)
-    best, steps = np.inf, int(np.clip(MOST_WORK / len(stays), STEPS / 4, STEPS))
+    best, steps = np.inf, int(np.clip(PARAMS.most_visits / len(stays), PARAMS.steps / 4, PARAMS.steps))
+    work_per_step = PARAMS.work_per_visit * len(stays)
+    steps = int(min(steps, clock.remaining_work / work_per_step + 1))
     price, drift, total = np.zeros(len(room)), np.zeros(len(room)), np.zeros(len(room) + 1)
     for step in range(steps + 1):
         np.cumsum(price, out=total[1:])
@@ -53,11 +68,12 @@ def bound_on_log(net: Instance, rows: Ints, weight: Floats, hop_saving: Floats, 
         value = kept + dot(room, quoted)
         best = min(best, value + np.finfo(float).eps * (8 * size.sum() * total[-1] + (len(stays) + len(room)) * value))
         used += np.cumsum(change)[:-1]
+        clock.spend(work_per_step)
         if clock.expired or (not step and (used <= room).all()):
             break
-        done = max(step / steps, clock.elapsed / clock.limit)
-        drift = MOMENTUM * drift + (1 - MOMENTUM) * np.clip(_shares(used, room) - 1, -1, 1)
-        price = np.maximum(price * np.exp(FIRST_STEP * (LAST_STEP / FIRST_STEP) ** done * drift), 1e-9 * typical)
+        drift = PARAMS.momentum * drift + (1 - PARAMS.momentum) * np.clip(_shares(used, room) - 1, -1, 1)
+        length = PARAMS.first_step * (PARAMS.last_step / PARAMS.first_step) ** (step / steps)
+        price = np.maximum(price * np.exp(length * drift), 1e-9 * typical)
         price = price if step else np.where(used > room, typical, 1e-3 * typical)
     return float(best)
 
@@ -80,7 +96,7 @@ def _stays(net: Instance, rows: Ints, weight: Floats, hop_saving: Floats, preloa
     mean_size = np.bincount(paths.node, asked * size[paths.request], nodes) / np.maximum(passes, 1)
     held = np.minimum(np.divide(cache, mean_size, out=np.zeros(nodes), where=mean_size > 0), passes / 50)
     # A power of two, so that a position in windows is exact.
-    window = 2.0 ** np.floor(np.log2(np.clip(held / WINDOWS_A_CACHEFUL, 1, LONGEST_WINDOW)))
+    window = 2.0 ** np.floor(np.log2(np.clip(held / PARAMS.windows_a_cacheful, 1, PARAMS.longest_window)))
     count = (passes // window).astype(np.int64) + 1
     first, room = starts(count), np.repeat(cache, count)
     room[first[1:] - 1] *= passes / window % 1

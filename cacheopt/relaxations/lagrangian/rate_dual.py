@@ -2,63 +2,73 @@
 
 At link prices μ, a request that is answered after k hops is worth V_k = max over its rate of U(rate) − rate × the
 price of those hops. The Lagrangian is multilinear in the copies' probabilities, so whole copies attain it. It is
-therefore a ChainProgram whose hops weigh V_k − V_(k+1), and its bound covers fractional placements too.
+therefore a program whose hops weigh V_k − V_(k+1), and its bound covers fractional placements too.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cacheopt.arrays import Floats
 from cacheopt.backends.expressions.curve import Curve
-from cacheopt.instance import Instance, Paths
-from cacheopt.relaxations.lagrangian.priced import Priced
-from cacheopt.relaxations.lagrangian.program import ChainProgram
-from cacheopt.relaxations.lagrangian.request_dual import RequestDual
-
-GRID = 4_000  # rates at which the utility's slope is tabulated
+from cacheopt.program.program import Program
+from cacheopt.relaxations.lagrangian.request_dual import Proof, RequestDual
+from cacheopt.relaxations.lagrangian.request_kernels import Proximal
 
 
-def rate_dual(priced: Priced, utility: Curve, net: Instance) -> tuple["RateDual", float]:
-    """(the dual, the utility that it leaves out: that of the requests that arise at a server)."""
-    at_server = float(utility(net.request_rate[net.paths.length == 0]).sum())
-    return RateDual(priced.program, utility, net.request_rate[priced.layout.row]), at_server
+@dataclass(frozen=True)
+class RateDualParams:
+    grid: int = 4_000  # rates at which the utility's slope is tabulated
+    first_scale: float = 0.1  # of a request's mean rate × slope. Before links have prices, no copy is worth anything
+    trial_rise: float = 0.2  # of a way's price, to see how fast the best rate falls
+    work_per_hop: float = 2.5e-7  # in one pass
+    work_per_level: float = 3e-5
+
+
+PARAMS = RateDualParams()
 
 
 class RateDual(RequestDual):
-    """`program` has no hop costs, and its `on_hops` are the loads for a rate of 1. `demand` is by chain."""
+    """The `on_hops` of `unit` are the loads for a rate of 1, and its costs are not read. `demand` is by chain.
 
-    def __init__(self, program: ChainProgram, utility: Curve, demand: Floats) -> None:
-        self.unit, self.utility, self.chains = program, utility, Paths(program.start, program.pair, program.pair)
-        self.demand, self.full = demand[self.chains.request], utility(demand)
-        self.grid = demand.max(initial=1.0) * np.append(
-            np.geomspace(1e-12, 1e-3, GRID // 4), np.linspace(1e-3, 1, GRID)[1:]
-        )
+    `full_utility` is that of all demand, which is what the cost is measured from.
+    """
+
+    def __init__(self, unit: Program, utility: Curve, demand: Floats, full_utility: float) -> None:
+        self.unit, self.utility, self.paths = unit, utility, unit.paths
+        self.demand, self.full = demand[self.paths.request], utility(demand)[self.paths.request]
+        shares = np.append(np.geomspace(1e-12, 1e-3, PARAMS.grid // 4), np.linspace(1e-3, 1, PARAMS.grid)[1:])
+        self.grid = demand.max(initial=1.0) * shares
         self.slopes = np.maximum.accumulate(-utility.slope(self.grid))
-        self.rate, self.fall = self.demand.copy(), np.zeros(len(self.demand))  # by hop, for a request that misses there
-        super().__init__(replace(program, on_hops=program.on_hops.copy(), constant=program.constant - self.full.sum()))
-        self.scale[:] = (
-            0.1 * float(np.mean(np.abs(demand * utility.slope(demand))[demand > 0])) if demand.any() else 1.0
-        )
-        self.least = self.scale.max(initial=1e-300)  # before links have prices, no copy is worth anything
+        # By hop, for a request that misses there last: its best rate, and how fast that falls with the price.
+        self.rate, self.fall = self.demand.copy(), np.zeros(len(self.demand))
+        super().__init__(replace(unit, on_hops=unit.on_hops.copy(), constant=-full_utility))
+        elasticity = np.abs(demand * utility.slope(demand))[demand > 0]
+        self.least_scale = PARAMS.first_scale * float(elasticity.mean()) if elasticity.any() else 1.0
+        self.scale[:] = self.least_scale
+
+    @property
+    def work_per_pass(self) -> float:
+        more = PARAMS.work_per_hop * len(self.demand) + PARAMS.work_per_level * len(self.paths.levels)
+        return super().work_per_pass + more
 
     def _weights(self) -> Floats:
-        price = self.chains.along(self.unit.on_hops.T @ self.price, np.add)
+        price = self.paths.along(self.unit.on_hops.T @ self.price, np.add)
         self.rate = rate = np.where(price > 0, self._best_rate(price), self.demand)
-        rise = 0.2 * (price + (float(-self.slopes[-1]) or 1e-300))
+        rise = PARAMS.trial_rise * (price + (float(-self.slopes[-1]) or 1e-300))
         self.fall = (rate - self._best_rate(price + rise)) / rise
         # The tangent at a rate that is only nearly the best still bounds what any rate is worth.
         tilt = np.where(self.demand > 0, self.utility.slope(rate) - price, 0.0)
         worth = self.utility(rate) - rate * price + np.maximum(tilt * (self.demand - rate), -tilt * rate)
-        loss = np.maximum(self.full[self.chains.request] - worth, 0.0)
-        for hops in reversed(self.chains.levels[1:]):  # a farther answer is worth no more, also after rounding
+        loss = np.maximum(self.full - worth, 0.0)
+        for hops in reversed(self.paths.levels[1:]):  # a farther answer is worth no more, also after rounding
             loss[hops - 1] = np.minimum(loss[hops - 1], loss[hops])
         self.program.on_hops.data[:] = self.unit.on_hops.data * rate[self.unit.on_hops.indices]
-        return loss - self.chains.before(loss, 0.0)
+        return loss - self.paths.before(loss, 0.0)
 
-    def proves_infeasibility(self) -> bool:
+    def proof_of_infeasibility(self) -> Proof | None:
         """Admitting nothing keeps every link's limit."""
-        return False
+        return None
 
     def _best_rate(self, price: Floats) -> Floats:
         return np.minimum(np.interp(-price, self.slopes, self.grid), self.demand)
@@ -66,17 +76,17 @@ class RateDual(RequestDual):
     def _through(self, x: Floats, per_miss: Floats) -> Floats:
         """For each hop, the sum over the later last misses of their chance × `per_miss`."""
         miss, onward = self.unit.misses(x), np.zeros(len(per_miss))
-        onward[:-1] = np.where(self.chains.depth[1:] > 0, miss[1:], 0.0)
-        return self.chains.beyond((miss - onward) * per_miss)
+        onward[:-1] = np.where(self.paths.depth[1:] > 0, miss[1:], 0.0)
+        return self.paths.beyond((miss - onward) * per_miss)
 
     def activity(self, x: Floats) -> Floats:
-        lp = self.unit
-        return lp.base + lp.on_pairs @ x + lp.on_hops @ self._through(x, self.rate)
+        unit = self.unit
+        return unit.base + unit.on_columns @ x + unit.on_hops @ self._through(x, self.rate)
 
-    def _response(self, wish: Floats, give: Floats) -> Floats:
+    def _estimate_response(self, state: Proximal) -> Floats:
         """Beside the copies, the rates give way."""
-        lp, direction = self.unit, np.zeros(len(self.price))
-        direction[self.joint] = 1.0
-        rise = self.chains.along(lp.on_hops.T @ direction, np.add)
-        by_rates = lp.on_hops @ self._through(np.clip(wish, 0.0, 1.0), self.fall * rise)
-        return super()._response(wish, give) + self.stiffness * by_rates
+        unit, direction = self.unit, np.zeros(len(self.price))
+        direction[self._joint] = 1.0
+        rise = self.paths.along(unit.on_hops.T @ direction, np.add)
+        by_rates = unit.on_hops @ self._through(np.clip(state.target, 0.0, 1.0), self.fall * rise)
+        return super()._estimate_response(state) + self.proximal_weight * by_rates

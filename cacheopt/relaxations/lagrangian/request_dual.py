@@ -1,27 +1,77 @@
 """The Lagrangian dual with a price on every request and every row, climbed by proximal coordinate ascent.
 
-Rows at the prices μ add on_pairsᵀμ to the cost c of each pair, and on_hopsᵀμ to the weight of each hop. If request r
-pays u_r, and d_rp is the weight of its hops before the pair p, then for any u and μ
+Rows at the prices μ add on_columnsᵀμ to the cost c of each column, and on_hopsᵀμ to the weight of each hop. If
+request r pays u_r, and d_rp is the priced cost of its option at the copy p, then for any u and μ
 
     cost ≥ constant + Σ_r u_r − Σ_j φ*_j(μ_j) − Σ_p max(0, Σ_r max(0, u_r − d_rp) − c_p),
 
-and the best of these bounds is the linear relaxation's. Each pass adds (x_p − x̄_p)² / (2 give_p) to the cost. That
-makes the last sum smooth, so that one price at a time can be set to its best; x̄ then moves to the new x.
+and the best of these bounds is the linear relaxation's. This is the proximal point method (Rockafellar): each pass adds
+(x_p − x̄_p)² / (2 step_p) to the cost. That makes the last sum smooth, so that one price at a time can be set to its
+best; x̄ then moves to the new x.
 """
 
 from copy import copy
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints, dot
+from cacheopt.clock import Clock
+from cacheopt.program.program import CurveRows, Program, Role
+from cacheopt.program.restriction import Restriction
 from cacheopt.relaxations.lagrangian import request_kernels as kernels
-from cacheopt.relaxations.lagrangian.program import ChainProgram, Curves
+from cacheopt.relaxations.lagrangian.payments import BLOCK, ChainPayments, Payments, blocks_of, payments_of
+from cacheopt.relaxations.lagrangian.request_kernels import Pricing, Proximal, Rows, Span, Weights
+from cacheopt.threads import ONE_THREAD, Threads
 
 ROUNDING = 1e-12  # of the sizes of the bound's terms, which may cancel
-BISECTIONS = 50
-STIFFEST, LONGEST_STRIDE = 0.8, 10.0
-TAIL_STEP = 20  # the scenarios' prices move against each other, so most of their response cancels
+
+
+@dataclass(frozen=True)
+class ProximalParams:
+    """A column's step is 1 / (weight × its scale). A low weight moves x fast, and the prices slowly."""
+
+    most_weight: float = 0.8  # and the first
+    least_weight: float = 1e-9
+    # Residual balancing compares the profit that x leaves unclaimed with the excess of the rows and requests.
+    lighten_above: float = 0.6
+    lightening: float = 0.85
+    stiffen_below: float = 0.15
+    stiffening: float = 1.1
+    first_scale: float = 0.3  # of what a copy would be offered if it were the only one
+    least_scale: float = 1e-3  # of the median of that
+    first_site_scale: float = 0.1  # of the scales of a site's copies together
+
+
+@dataclass(frozen=True)
+class NewtonParams:
+    """Rows on hops, curves and tails move together, by a Newton step with an estimate of the Hessian's diagonal."""
+
+    early_passes: int = 8  # in which that estimate is always renewed
+    renewal: int = 4  # passes between two later estimates
+    # The estimate is too high. A row's steps lengthen while it keeps missing on the same side, and else shorten.
+    lengthening: float = 1.1
+    shortening: float = 0.5
+    longest: float = 10.0
+    tail_length: float = 20.0  # the prices of a tail move against each other, so most of their response cancels
+    least_response: float = 1e-3
+
+
+@dataclass(frozen=True)
+class DualWork:
+    per_pass: float = 1.5e-4
+    per_entry: float = 6e-9  # of the program, in one pass
+    per_joint_entry: float = 1.2e-8  # of the rows on hops
+    per_option_column: float = 4e-8
+    per_curve_block: float = 4e-4
+    per_curve: float = 2e-6
+
+
+PROXIMAL = ProximalParams()
+NEWTON = NewtonParams()
+WORK = DualWork()
+TANGENT_GRIDS = (np.append(0.0, np.geomspace(1e-12, 1.0, 19)), np.linspace(0.0, 1.0, 13))
 
 
 @dataclass(frozen=True)
@@ -29,197 +79,263 @@ class Proof:
     """A bound, and the prices that prove it."""
 
     bound: float
-    depth: Floats
-    price: Floats
-    anchor: Floats  # the activity at which each curve's tangent is taken
-    profit: Floats  # by pair: what requests offer for it, less its cost
-    weight: Floats  # by hop
+    paid: Floats  # by request
+    price: Floats  # by row
+    tangent_at: Floats  # by row: the activity at which a curve's tangent is taken
+    profit: Floats  # by column: what requests offer for it, less its priced cost
+    weight: Floats  # by hop, with the prices
 
 
-def intercepts(lp: ChainProgram, price: Floats, anchor: Floats) -> Floats:
+def intercepts(program: Program, price: Floats, tangent_at: Floats) -> Floats:
     """φ_j(activity) ≥ intercept_j + price_j × (activity − base_j), for every activity that the row allows."""
-    found = price * (lp.base - lp.limit - np.where(lp.hard, 2 * lp.slack, 0.0))
-    for block in lp.curves:
-        at = anchor[block.rows]
-        found[block.rows] = block.cost(at) + price[block.rows] * (lp.base[block.rows] - at)
+    found = price * (program.base - program.limit - np.where(program.hard, 2 * program.slack, 0.0))
+    for block in program.curves:
+        at = tangent_at[block.rows]
+        found[block.rows] = block.cost(at) + price[block.rows] * (program.base[block.rows] - at)
     return found
 
 
 class RequestDual:
-    def __init__(self, program: ChainProgram, start: Bools | None = None) -> None:
-        self.program = lp = program
-        self.free, self.pinned = lp.possible & ~lp.pinned, lp.pinned.copy()
-        self.x = np.where(self.free & (start is not None), start is not None and start, lp.pinned).astype(float)
-        self.price, self.anchor = np.zeros(len(lp.limit)), np.zeros(len(lp.limit))
-        self.aim = lp.limit  # what the steps aim at; a bound is always for the limits themselves
-        self.depth, self.passes, self.stiffness = np.zeros(len(lp.start) - 1), 0, STIFFEST
-        self.jointly = jointly = lp.counts_misses | (np.isinf(lp.most_price) & ~lp.hard)
-        self.joint, self.single = np.flatnonzero(jointly), np.flatnonzero(~jointly)
-        self.matrix = lp.on_pairs.indptr.astype(np.int64), lp.on_pairs.indices.astype(np.int32), lp.on_pairs.data
-        self.magnitudes = abs(lp.on_pairs) if (lp.on_pairs.data < 0).any() else lp.on_pairs
-        total = lp.on_hops.sum(axis=1) + self.magnitudes.sum(axis=1)
-        self.reach, self.response = np.where(total > 0, total, 1.0), np.ones(len(total))
-        self.stride, self.excess = np.ones(len(total)), np.zeros(len(total))
-        activity = lp.activity(self.x)
-        for block in lp.curves:
-            self.anchor[block.rows] = np.minimum(activity[block.rows], block.top) / 2
-            self.price[block.rows] = block.slope(self.anchor[block.rows])
-        if lp.tail is not None:
-            self.price[lp.tail.rows] = lp.tail.caps / lp.tail.caps.sum()
+    """The program's sites have to be tied to their copies by rows."""
+
+    def __init__(self, program: Program, start: np.ndarray | None = None, threads: Threads = ONE_THREAD) -> None:
+        self.program, self.threads = program, threads
+        columns, rows = program.columns, len(program.limit)
+        self.free, self.pinned = columns.free.copy(), columns.pinned.copy()
+        self.x: Floats = np.where(self.free, 0.0 if start is None else start, self.pinned).astype(float)
+        self.price, self.tangent_at = np.zeros(rows), np.zeros(rows)
+        self.aimed_limit = program.limit  # what the steps aim at; a bound is always for the limits themselves
+        self.passes = 0
+        self.proximal_weight = PROXIMAL.most_weight
+        self.payments = payments_of(program, threads)
+
+        matrix = program.on_columns
+        self._magnitudes = abs(matrix) if (matrix.data < 0).any() else matrix
+        self._is_joint = program.counts_misses | ~(program.hard | program.soft)
+        self._joint = np.flatnonzero(self._is_joint)
+        self._matrix = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data
+        self._row_stages = self._stages(np.flatnonzero(~self._is_joint & (np.diff(matrix.indptr) > 0)))
+        norm = program.on_hops.sum(axis=1) + self._magnitudes.sum(axis=1)
+        self._row_norm = np.where(norm > 0, norm, 1.0)
+        self._response, self._step_length, self._excess = np.ones(rows), np.ones(rows), np.zeros(rows)
+
+        if program.curves or program.tails:
+            activity = program.activity(self.x)
+            for block in program.curves:
+                self.tangent_at[block.rows] = (block.low + np.clip(activity[block.rows], block.low, block.top)) / 2
+            self.price = program.tangent_prices(self.tangent_at)
         self.weight = self._weights()
-        alone = self._offers(self.weight, np.diff(lp.start).astype(float))[0] + np.abs(lp.pair_cost)
-        self.least = 1e-3 * (float(np.median(alone[alone > 0])) if alone.any() else 1.0)
-        self.scale = 0.3 * alone + self.least  # of the sums that each pair's profit is the difference of
+        self._set_first_scales()
+
+    def _set_first_scales(self) -> None:
+        columns = self.program.columns
+        decided = slice(columns.of(Role.OPTION).start)
+        alone = self.payments.alone(self.weight)
+        alone[decided] += np.abs(columns.cost[decided])
+        sample = alone[:: max(len(alone) // BLOCK, 1)]
+        self.least_scale = PROXIMAL.least_scale * (float(np.median(sample[sample > 0])) if sample.any() else 1.0)
+        if columns.has(Role.SITE):
+            of_copies = np.bincount(columns.site + 1, alone, len(alone) + 1)[1:]
+            alone = np.maximum(alone, PROXIMAL.first_site_scale * of_copies)
+        self.scale: Floats = PROXIMAL.first_scale * alone + self.least_scale
+
+    def _stages(self, rows: Ints) -> list[list[Ints]]:
+        """The rows in their order, as stages whose parts share no column and so can be priced at once."""
+        first, column_of, _ = self._matrix
+        length = np.diff(first)[rows]
+        if length.sum() < 2 * BLOCK:
+            return [[rows]]
+        overlaps = np.zeros(len(rows), dtype=bool)
+        kernels.mark_overlaps(rows, first, column_of, np.full(len(self.x), -1, dtype=np.int32), overlaps)
+        edges = np.concatenate(([0], np.flatnonzero(overlaps), [len(rows)]))
+        is_large = np.diff(np.append(0, np.cumsum(length))[edges]) >= 2 * BLOCK
+        stages, done = [], 0
+        for low, high in zip(edges[:-1][is_large].tolist(), edges[1:][is_large].tolist(), strict=True):
+            stages += [[rows[done:low]], [rows[low:high][slice(*block)] for block in blocks_of(length[low:high])]]
+            done = high
+        return [*stages, [rows[done:]]]
+
+    @property
+    def work_per_pass(self) -> float:
+        program = self.program
+        options = 0 if program.choices is None else program.options
+        entries = self.payments.visits + program.on_columns.nnz + program.on_hops.nnz + 2 * len(self.x)
+        on_entries = WORK.per_entry * entries + WORK.per_joint_entry * program.on_hops.nnz
+        on_curves = sum(WORK.per_curve_block + WORK.per_curve * len(block.top) for block in program.curves)
+        return WORK.per_pass + on_entries + WORK.per_option_column * options + on_curves
 
     @property
     def worth(self) -> Floats:
-        """The order of magnitude of what holding each pair, or not, decides."""
-        return self.scale * min(1.0, 10 * self.stiffness)
-
-    def restricted(self, program: ChainProgram, free: Ints) -> "RequestDual":
-        """The dual of the program's restriction to these pairs, going on from the present prices."""
-        part = RequestDual(program)
-        part.x, part.scale, part.stiffness = self.x[free], self.scale[free], self.stiffness
-        part.price, part.anchor, part.least = self.price.copy(), self.anchor.copy(), self.least
-        part.weight = part._weights()
-        if len(part.depth):
-            part.depth = np.maximum(np.add.reduceat((program.misses(part.x) > 1e-3) * 1.0, program.start[:-1]), 0.5)
-        return part
+        """The order of magnitude of what holding each column, or not, decides."""
+        return self.scale * min(1.0, 10 * self.proximal_weight)
 
     @property
     def overshoot(self) -> float:
-        """By how much the rows on hops were broken in the last pass, at their prices."""
-        return dot(self.price * self.program.hard, np.maximum(self.excess, 0.0))
+        """By how much the rows on traffic were broken in the last pass, at their prices."""
+        return dot(self.price * self.program.hard, np.maximum(self._excess, 0.0))
+
+    def restricted(self, part: Restriction) -> "RequestDual":
+        """The dual of a restriction of the program, going on from the present prices."""
+        dual = RequestDual(part.program, threads=self.threads)
+        dual.x = np.where(dual.free, self.x[part.columns], dual.pinned)
+        dual.scale, dual.least_scale = self.scale[part.columns], self.least_scale
+        dual.price, dual.tangent_at = self.price.copy(), self.tangent_at.copy()
+        dual.proximal_weight = self.proximal_weight
+        dual.weight = dual._weights()
+        dual.payments.start_from(dual.x, dual.priced_cost(dual.price))
+        return dual
 
     def fork(self) -> "RequestDual":
         twin = copy(self)
-        for name in ("x", "free", "pinned", "price", "anchor", "depth", "scale"):
+        for name in ("x", "free", "pinned", "price", "tangent_at", "scale"):
             setattr(twin, name, getattr(self, name).copy())
+        twin.payments = self.payments.fork()
         return twin
 
-    def settle(self, pairs: Ints, held: Bools) -> None:
-        """Fix these pairs. Later bounds hold only for the solutions that have them so."""
-        self.x[pairs], self.pinned[pairs], self.free[pairs] = held, held, False
+    def settle(self, columns: Ints, held: Bools) -> None:
+        """Fix these columns. Later bounds hold only for the solutions that have them so."""
+        self.x[columns] = self.pinned[columns] = held
+        self.free[columns] = False
 
     def activity(self, x: Floats) -> Floats:
         return self.program.activity(x)
 
+    def priced_cost(self, price: Floats) -> Floats:
+        return self.program.columns.cost + self.program.on_columns.T @ price
+
     def _weights(self) -> Floats:
-        lp = self.program
-        return lp.hop_cost + lp.on_hops.T @ self.price if lp.on_hops.nnz else lp.hop_cost
+        program = self.program
+        return program.hop_cost + program.on_hops.T @ self.price if program.on_hops.nnz else program.hop_cost
 
-    def _offers(self, weight: Floats, depth: Floats) -> tuple[Floats, float]:
-        lp, offered = self.program, np.zeros(len(self.x))
-        return offered, kernels.offers(lp.start, lp.pair, weight, depth, offered)
-
-    def step(self) -> None:
+    def step(self, clock: Clock) -> None:
         """One pass over all prices."""
-        lp, (offered, _) = self.program, self._offers(self.weight, self.depth)
-        cost = lp.pair_cost + lp.on_pairs.T @ self.price
-        gross = np.abs(cost if self.magnitudes is lp.on_pairs else lp.pair_cost + self.magnitudes.T @ self.price)
-        self.scale += 0.2 * (np.minimum(np.maximum(gross, offered) + self.least, 1.5 * self.scale) - self.scale)
-        give = self.free / (self.stiffness * self.scale)
-        wish = self.x + give * (offered - cost)
-        unbalanced = kernels.balance_requests(lp.start, lp.pair, self.weight, self.depth, wish, give)
-        if len(self.joint):
-            unbalanced += self._step_jointly(wish, give)
-        room = self.aim - lp.base
-        unbalanced += kernels.balance_rows(self.single, self.matrix, room, lp.most_price, self.price, wish, give)
-        x, profit = np.clip(wish, 0.0, 1.0), (wish - self.x) * self.scale * self.stiffness
-        # Residual balancing: a low stiffness moves x fast, and the prices slowly.
-        unclaimed = np.maximum(profit, 0.0).sum() - dot(profit, x)
-        if unclaimed > 0.6 * unbalanced + 1e-8 * dot(self.scale, x):
-            self.stiffness = max(0.85 * self.stiffness, 1e-9)
-        elif unclaimed <= 0.15 * unbalanced:
-            self.stiffness = min(1.1 * self.stiffness, STIFFEST)
-        self.x, self.passes = x, self.passes + 1
+        program, count = self.program, len(self.x)
+        state = Proximal(self.x, np.empty(count), np.empty(count), self.scale, self.free)
+        pricing = Pricing(program.columns.cost, program.column_entries, self.price)
+        weights = Weights(self.proximal_weight, self.least_scale)
+        offered = self.payments.standing_offers(self.weight)
+        decided = _spans(program.columns.of(Role.OPTION).start)
+        self.threads.map(lambda span: kernels.begin_pass(span, state, pricing, offered, weights), decided)
+        residual = self.payments.update(self.weight, state, pricing, weights)
+        if len(self._joint):
+            residual += self._step_jointly(state)
+        rows = Rows(*self._matrix, self.aimed_limit - program.base, program.most_price, self.price)
+        for stage in self._row_stages:
+            residual += sum(self.threads.map(lambda some: kernels.update_row_prices(some, rows, state), stage))
+        if program.choices is not None:
+            excess = self.activity(np.clip(state.target, 0.0, 1.0)) - self.aimed_limit
+            self._excess = np.where(program.on_traffic & program.hard, excess, self._excess)
+        sums = self.threads.map(lambda span: kernels.end_pass(span, state), _spans(count))
+        self._balance_residuals(sum(unclaimed for unclaimed, _ in sums), residual, sum(size for _, size in sums))
+        self.passes += 1
+        clock.spend(self.work_per_pass)
 
-    def _step_jointly(self, wish: Floats, give: Floats) -> float:
-        """A diagonally scaled Newton step for the rows on hops and the curves. Each request keeps its depth.
+    def _balance_residuals(self, unclaimed: float, residual: float, size: float) -> None:
+        if unclaimed > PROXIMAL.lighten_above * residual + 1e-8 * size:
+            self.proximal_weight = max(PROXIMAL.lightening * self.proximal_weight, PROXIMAL.least_weight)
+        elif unclaimed <= PROXIMAL.stiffen_below * residual:
+            self.proximal_weight = min(PROXIMAL.stiffening * self.proximal_weight, PROXIMAL.most_weight)
 
-        Returns how far those rows were from balance, as Σ price × excess.
-        """
-        lp, rows, old = self.program, self.joint, self.price.copy()
-        activity = self.activity(np.clip(wish, 0.0, 1.0))
-        if self.passes % 4 == 0 or self.passes < 8:
-            self.response = self._response(wish, give)
-        response, excess = self.response / self.stiffness, activity - self.aim
-        for block in lp.curves:
-            excess[block.rows] -= self.anchor[block.rows]
-        # The response is an upper estimate. A row's steps lengthen while it keeps missing on the same side.
-        trend, self.excess = np.sign(excess) * np.sign(self.excess), excess * self.jointly * ((old > 0) | (excess > 0))
-        self.stride = np.clip(
-            self.stride * np.where(trend > 0, 1.1, np.where(trend < 0, 0.5, 1.0)), 1.0, LONGEST_STRIDE
-        )
-        self.price[rows] = np.clip(old + self.stride * excess / response, 0.0, lp.most_price)[rows]
-        for block in lp.curves:
-            self._step_curves(block, old[block.rows], activity[block.rows], (response / self.stride)[block.rows])
-        if (tail := lp.tail) is not None:
-            weight, excess = response[tail.rows] / TAIL_STEP, excess[tail.rows] - excess[tail.rows].max()
-            self.price[tail.rows] = tail.nearest(old[tail.rows] + excess / weight, weight)
-        if lp.on_hops.nnz:
+    def _step_jointly(self, state: Proximal) -> float:
+        """Returns how far the joint rows were from balance, as Σ price × excess."""
+        program, rows, old = self.program, self._joint, self.price.copy()
+        activity = self.activity(np.clip(state.target, 0.0, 1.0))
+        if self.passes % NEWTON.renewal == 0 or self.passes < NEWTON.early_passes:
+            self._response = self._estimate_response(state)
+        response = self._response / self.proximal_weight
+        excess = activity - np.where(program.smooth, self.tangent_at, self.aimed_limit)
+        trend = np.sign(excess) * np.sign(self._excess)
+        self._excess = np.where(self._is_joint & ((old != 0) | (excess > 0)), excess, 0.0)
+        factor = np.select([trend > 0, trend < 0], [NEWTON.lengthening, NEWTON.shortening], 1.0)
+        self._step_length = np.clip(self._step_length * factor, 1.0, NEWTON.longest)
+        self.price[rows] = np.clip(old + self._step_length * excess / response, 0.0, program.most_price)[rows]
+        for block in program.curves:
+            self._move_tangents(
+                block, old[block.rows], activity[block.rows], (response / self._step_length)[block.rows]
+            )
+        for tail in program.tails:
+            norm = response[tail.rows] / NEWTON.tail_length
+            behind = excess[tail.rows] - excess[tail.rows].max()
+            self.price[tail.rows] = tail.nearest(old[tail.rows] + behind / norm, norm)
+        target = state.target
+        if program.on_hops.nnz:
             earlier, self.weight = self.weight, self._weights()
-            wish += give * self._offers(self.weight - earlier, self.depth)[0]
-        if np.diff(lp.on_pairs.indptr)[rows].any():
-            wish -= give * (lp.on_pairs.T @ (self.price - old))
-        return float(dot(np.where(lp.hard, self.price, np.abs(self.price - old)), np.abs(self.excess)))
+            target += state.step * self.payments.standing_offers(self.weight - earlier)
+        if np.diff(program.on_columns.indptr)[rows].any():
+            target -= state.step * (program.on_columns.T @ (self.price - old))
+        return float(dot(np.where(program.hard, self.price, np.abs(self.price - old)), np.abs(self._excess)))
 
-    def _response(self, wish: Floats, give: Floats) -> Floats:
-        """How far each joint row's activity falls for one unit of its price, if the others move alike; × stiffness."""
-        lp, direction = self.program, np.zeros(len(self.price))
-        direction[self.joint] = 1 / self.reach[self.joint]
-        depth = np.maximum(self.depth, np.minimum(np.ceil(self.depth + 1e-9), np.diff(lp.start)) - 0.5)
-        outside = 1 + np.maximum(np.abs(wish - 0.5) - 0.5, 0.0)  # a pair at 0 or 1 may soon respond too
-        change = self._offers(lp.on_hops.T @ direction, depth)[0] + self.magnitudes.T @ direction
-        change *= give * self.stiffness / (outside * outside * outside)
-        saved = np.empty(len(lp.pair))
-        kernels.relief(lp.start, lp.pair, depth, change, saved)
-        response = (lp.on_hops @ saved + self.magnitudes @ change) * self.reach
-        return np.maximum(response, 1e-3 * self.reach**2 / self.scale.sum())
+    def _estimate_response(self, state: Proximal) -> Floats:
+        """How far each joint row's activity falls for a unit of its price, if the others move alike; × the weight."""
+        program, payments = self.program, self.payments
+        direction = np.zeros(len(self.price))
+        direction[self._joint] = 1 / self._row_norm[self._joint]
+        distance = 1 + np.maximum(np.abs(state.target - 0.5) - 0.5, 0.0)  # a column at 0 or 1 may soon respond too
+        mobility = state.step * self.proximal_weight / (distance * distance * distance)
+        change = self._magnitudes.T @ direction
+        if isinstance(payments, ChainPayments) and program.on_hops.nnz:
+            halfway = np.minimum(np.ceil(payments.depth + 1e-9), payments.length) - 0.5
+            depth = np.maximum(payments.depth, halfway)
+            change = mobility * (change + payments.offers_at(program.on_hops.T @ direction, depth).offered)
+            fall = program.on_hops @ payments.fall_of_misses(depth, change) + self._magnitudes @ change
+        else:
+            fall = self._magnitudes @ (mobility * change)
+        return np.maximum(fall * self._row_norm, NEWTON.least_response * self._row_norm**2 / self.scale.sum())
 
-    def _step_curves(self, block: Curves, price: Floats, activity: Floats, response: Floats) -> None:
-        """Move each tangent to the activity that its own slope would bring about."""
-        low, high = np.zeros(len(price)), block.top.copy()
-        for _ in range(BISECTIONS):
-            middle = (low + high) / 2
-            above = middle + response * (block.slope(middle) - price) > activity
-            low, high = np.where(above, low, middle), np.where(above, middle, high)
-        self.anchor[block.rows], self.price[block.rows] = low, block.slope(low)
+    def _move_tangents(self, block: CurveRows, price: Floats, activity: Floats, response: Floats) -> None:
+        """Move each tangent to the activity that its own slope would bring about.
+
+        That lies between the old tangent and the present activity. Two grids bracket it, and a secant ends the search.
+        """
+        near, far = self.tangent_at[block.rows], np.clip(activity, block.low, block.top)
+        each, toward = np.arange(len(near)), np.sign(far - near)
+        for shares in TANGENT_GRIDS:
+            at = near + shares[:, None] * (far - near)
+            slope = block.slope(at.ravel(), np.tile(each, len(shares))).reshape(at.shape)
+            beyond = toward * (at + response * (slope - price) - activity)
+            last = np.clip((beyond <= 0).sum(axis=0) - 1, 0, len(shares) - 2)
+            near, far = at[last, each], at[last + 1, each]
+        short, rise = -beyond[last, each], beyond[last + 1, each] - beyond[last, each]
+        share = np.divide(short, rise, out=np.zeros(len(near)), where=np.isfinite(rise) & (rise > 0))
+        self.tangent_at[block.rows] = np.clip(near + np.clip(share, 0.0, 1.0) * (far - near), block.low, block.top)
+        self.price[block.rows] = block.slope(self.tangent_at[block.rows])
 
     def proof(self) -> Proof:
-        lp = self.program
-        offered, paid = self._offers(self.weight, self.depth)
-        profit = offered - lp.pair_cost - lp.on_pairs.T @ self.price
-        terms = [
-            np.array([lp.constant, paid]),
-            intercepts(lp, self.price, self.anchor),
-            -np.maximum(profit[self.free], 0.0),
-            -profit[self.pinned],
-        ]
-        size = sum(np.abs(some).sum() for some in terms) + offered.sum()
-        bound = float(sum(some.sum() for some in terms) - ROUNDING * size)
-        return Proof(bound, self.depth.copy(), self.price.copy(), self.anchor.copy(), profit, self.weight)
+        constants = np.append(intercepts(self.program, self.price, self.tangent_at), self.program.constant)
+        return self._proof(self.payments, self.price, self.weight, self.priced_cost(self.price), constants, ROUNDING)
 
-    def proof_without_objective(self) -> Proof:
-        price = np.where(self.program.hard, self.price, 0.0)
-        return replace(self.proof(), price=price, weight=self.program.on_hops.T @ price)
+    def proof_of_infeasibility(self) -> Proof | None:
+        """The same bound with no objective is above 0 only if the hard limits cannot all hold (Farkas)."""
+        program, payments = self.program, self.payments
+        price = np.where(program.hard, self.price, 0.0)
+        if (hopeless := self.hopeless_rows()).any():  # such a row needs no other, and no payment
+            price = np.where(hopeless, 1.0, 0.0)
+            payments = payments_of(
+                replace(program, columns=replace(program.columns, cost=np.zeros(len(self.x)))), self.threads
+            )
+        constants = price * (program.base - program.limit - 2 * program.slack)
+        weight = program.on_hops.T @ price if program.on_hops.nnz else np.zeros(len(program.hop_cost))
+        proof = self._proof(payments, price, weight, program.on_columns.T @ price, constants, 1e3 * ROUNDING)
+        return proof if proof.bound > 0 else None
+
+    def _proof(
+        self, payments: Payments, price: Floats, weight: Floats, priced_cost: Floats, constants: Floats, margin: float
+    ) -> Proof:
+        """`margin` is the share of the terms' sizes that is taken off for rounding."""
+        offered, paid = payments.best_offers(weight, priced_cost)
+        profit = offered - priced_cost
+        earned = np.maximum(profit, 0.0, where=self.free, out=np.where(self.pinned, profit, 0.0))
+        counted = (earned != 0) | (self.free & (offered != 0))
+        size = np.abs(constants).sum() + np.abs(paid).sum() + np.abs(earned).sum() + dot(np.abs(offered), counted)
+        bound = float(constants.sum() + paid.sum() - earned.sum() - margin * size)
+        return Proof(bound, paid, price.copy(), self.tangent_at.copy(), profit, weight)
 
     def hopeless_rows(self) -> Bools:
-        """The hard limits that the pinned pairs break, whatever else is held. No step raises their prices."""
-        lp = self.program
-        least = lp.base + lp.on_pairs @ self.pinned + (lp.on_pairs @ self.free - self.magnitudes @ self.free) / 2
-        return lp.hard & (least > lp.limit + 1e3 * lp.slack + 1e-9 * self.reach)
+        """The hard limits that the pinned columns break, whatever else is held. No step raises their prices."""
+        program, matrix = self.program, self.program.on_columns
+        least = program.base + matrix @ self.pinned + (matrix @ self.free - self._magnitudes @ self.free) / 2
+        return program.hard & (least > program.limit + 1e3 * program.slack + 1e-9 * self._row_norm)
 
-    def proves_infeasibility(self) -> bool:
-        """The same bound with no objective is above 0 only if the hard limits cannot all hold (Farkas)."""
-        lp = self.program
-        if (hopeless := self.hopeless_rows()).any():  # such a row needs no other
-            self.price, self.depth = np.where(lp.hard, hopeless * 1.0, self.price), np.zeros(len(self.depth))
-        price = np.where(lp.hard, self.price, 0.0)
-        offered, paid = self._offers(lp.on_hops.T @ price, self.depth)
-        profit, rows = offered - lp.on_pairs.T @ price, price * (lp.base - lp.limit - 2 * lp.slack)
-        surplus = np.maximum(profit[self.free], 0.0).sum() + profit[self.pinned].sum()
-        return bool(
-            paid + rows.sum() - surplus
-            > 1e-9 * (paid + offered.sum() + np.abs(rows).sum() + (self.magnitudes.T @ price).sum())
-        )
+
+def _spans(count: int) -> list[Span]:
+    return [Span(low, high) for low, high in pairwise([*range(0, count, BLOCK), count])]

@@ -1,174 +1,371 @@
-"""The loops over requests and rows, compiled. They allocate nothing, which keeps compiling short.
+"""The loops of the dual by requests, compiled. They make no array, which keeps compiling short.
 
-A request's `depth` says how far along its chain it is willing to pay: 2.5 is the first two hops and half of the third.
-`wish` is a pair's value in the proximal step before it is clipped to [0, 1]; `give` is its rise for a unit of profit.
+A proximal step moves column p to clip(target_p, 0, 1), where target_p = x_p + step_p × (its offers − its priced cost).
+So whoever changes a price changes the targets with it, and can find the price at which its own condition just holds.
 """
 
+from typing import NamedTuple
+
 from cacheopt.arrays import Bools, Floats, Ints
-from cacheopt.compiled import compiled
+from cacheopt.compiled import uncounted
+from cacheopt.program.program import Chains, Choices, Entries
 
-CLOSE = 1e-4  # to a request's being answered exactly once
-ROW_STEPS = 30
-
-
-@compiled
-def misses(start: Ints, pair: Ints, x: Floats, miss: Floats) -> None:
-    for r in range(len(start) - 1):
-        left = 1.0
-        for hop in range(start[r], start[r + 1]):
-            if left > 0:
-                left = max(left - x[pair[hop]], 0.0)
-            miss[hop] = left
+ANSWERED = 1e-4  # so near to 1, the copies that a request pays for count as one copy
+ROOT_STEPS = 30  # of the search for one price
+GOOD_ENOUGH = 0.1  # a row's price stays once this share of its excess is left
+SCALE_MEMORY = 0.2  # the weight of the latest pass in a column's scale
+SCALE_GROWTH = 1.5  # the most that the latest pass counts for, in scales
+LEAST_STAKE = 0.1  # of the difference between a request's cheapest and dearest option
+FAR = 1e300
 
 
-@compiled
-def restrict(start: Ints, pair: Ints, place: Ints, fixed: Bools, joins: Ints, new_pair: Ints, length: Ints) -> int:
-    count = 0
-    for r in range(len(start) - 1):
-        last, first = -1, count
-        for hop in range(start[r], start[r + 1]):
-            if last != -2:
-                if fixed[pair[hop]]:
-                    last = -2
-                elif place[pair[hop]] >= 0:
-                    last, new_pair[count] = count, place[pair[hop]]
-                    count += 1
-            joins[hop] = last
-        length[r] = count - first
-    return count
+class Proximal(NamedTuple):
+    """By column."""
+
+    x: Floats  # the centre of the proximal term, and the estimate of the relaxation's solution
+    target: Floats
+    step: Floats  # 0 for a column that is fixed
+    scale: Floats  # of the sums that its profit is the difference of
+    free: Bools
 
 
-@compiled
-def offers(start: Ints, pair: Ints, weight: Floats, depth: Floats, offered: Floats) -> float:
-    """Add what the requests would pay each pair for answering them. Returns the sum of what they pay in all."""
-    total = 0.0
-    for r in range(len(start) - 1):
-        whole = min(int(depth[r]), start[r + 1] - start[r] - 1)
-        last, paid = start[r] + whole, 0.0
-        for hop in range(last, start[r] - 1, -1):
-            paid += weight[hop] * (depth[r] - whole if hop == last else 1.0)
-            offered[pair[hop]] += paid
-        total += paid
-    return total
+class Pricing(NamedTuple):
+    """A column's priced cost is its `cost` + Σ price × entry."""
+
+    cost: Floats
+    entries: Entries
+    price: Floats
 
 
-@compiled
-def relief(start: Ints, pair: Ints, depth: Floats, change: Floats, saved: Floats) -> None:
-    """The transpose of `offers`: by how much each hop's miss falls if the pairs rise by `change`."""
-    for r in range(len(start) - 1):
+class Span(NamedTuple):
+    """Requests, columns or rows from `low` up to `high`."""
+
+    low: int
+    high: int
+
+
+class Weights(NamedTuple):
+    proximal: float  # step = 1 / (this × scale)
+    least_scale: float
+
+
+class Rows(NamedTuple):
+    """Those of the matrix on the columns."""
+
+    first: Ints
+    column: Ints
+    value: Floats
+    room: Floats
+    most_price: Floats
+    price: Floats
+
+
+class Bids(NamedTuple):
+    """Of requests that have a column for each option."""
+
+    paid: Floats  # u by request
+    offer: Floats  # by option: what it passes on to its copy
+
+
+@uncounted
+def add_offers(requests: Span, chains: Chains, weight: Floats, depth: Floats, offered: Floats, paid: Floats) -> None:
+    """A request of depth 2.5 pays the weight of its first two hops and half of the third.
+
+    It offers each copy what is left of that after the hops before it.
+    """
+    first, end, slot, offset, scale = chains
+    for request in range(requests.low, requests.high):
+        whole = min(int(depth[request]), end[request] - first[request] - 1)
+        last, left = first[request] + whole, 0.0
+        for hop in range(last, first[request] - 1, -1):
+            left += scale[request] * weight[hop] * (depth[request] - whole if hop == last else 1.0)
+            offered[offset[request] + slot[hop]] += left
+        paid[request] = left
+
+
+@uncounted
+def fall_of_misses(requests: Span, chains: Chains, depth: Floats, change: Floats, fall: Floats) -> None:
+    """The transpose of `add_offers`: by how much each hop's miss falls if the copies rise by `change`."""
+    first, end, slot, _, _ = chains
+    for request in range(requests.low, requests.high):
         total = 0.0
-        for hop in range(start[r], start[r + 1]):
-            share = min(depth[r] - (hop - start[r]), 1.0)
+        for hop in range(first[request], end[request]):
+            share = min(depth[request] - (hop - first[request]), 1.0)
             if share > 0:
-                total += change[pair[hop]]
-            saved[hop] = total * max(share, 0.0)
+                total += change[slot[hop]]
+            fall[hop] = total * max(share, 0.0)
 
 
-@compiled
-def balance_requests(start: Ints, pair: Ints, weight: Floats, depth: Floats, wish: Floats, give: Floats) -> float:
-    """Each request in turn pays just so much that the pairs it pays for add up to one copy.
+@uncounted
+def begin_pass(columns: Span, state: Proximal, pricing: Pricing, offered: Floats, weights: Weights) -> None:
+    """Set each column's step and target."""
+    x, target, step, scale, free = state
+    first, row, value = pricing.entries
+    for column in range(columns.low, columns.high):
+        cost = pricing.cost[column]
+        gross = abs(cost)
+        if len(row):
+            for at in range(first[column], first[column + 1]):
+                charge = value[at] * pricing.price[row[at]]
+                cost += charge
+                gross += abs(charge)
+        latest = min(max(gross, offered[column]) + weights.least_scale, SCALE_GROWTH * scale[column])
+        scale[column] += SCALE_MEMORY * (latest - scale[column])
+        step[column] = 1 / (weights.proximal * scale[column]) if free[column] else 0.0
+        target[column] = x[column] + step[column] * (offered[column] - cost)
+
+
+@uncounted
+def end_pass(columns: Span, state: Proximal) -> tuple[float, float]:
+    """Move x to its targets. Returns (the profit that x leaves unclaimed, Σ scale × x)."""
+    x, target, step, scale, _ = state
+    unclaimed, size = 0.0, 0.0
+    for column in range(columns.low, columns.high):
+        if step[column] > 0:
+            profit = (target[column] - x[column]) / step[column]
+            x[column] = min(max(target[column], 0.0), 1.0)
+            unclaimed += max(profit, 0.0) - profit * x[column]
+        size += scale[column] * x[column]
+    return unclaimed, size
+
+
+@uncounted
+def update_depths(requests: Span, chains: Chains, weight: Floats, depth: Floats, state: Proximal) -> float:
+    """Each request in turn pays just so much that the copies it pays for add up to one.
 
     Returns how far they were from that, as Σ payment × excess.
     """
+    first, end, slot, offset, scale = chains
+    target, step = state.target, state.step
     residual = 0.0
-    for r in range(len(start) - 1):
-        low, count = start[r], start[r + 1] - start[r]
-        last = min(int(depth[r]), count - 1)
-        part, step = depth[r] - last, 0.0
-        excess = 0.0
+    for request in range(requests.low, requests.high):
+        low, count, base = first[request], end[request] - first[request], offset[request]
+        last = min(int(depth[request]), count - 1)
+        part = depth[request] - last
+        change, excess = 0.0, 0.0
         for attempt in range(2 * count + 6):
-            # Apply the last step. Then the copies, their slope, and the steps up and down to the next corner.
-            held, slope, up, down, own = 0.0, 0.0, 1e300, 1e300, 0.0
+            # Apply the last change. Then the copies, their slope, and the changes up and down to the next corner.
+            held, slope, up, down, own = 0.0, 0.0, FAR, FAR, 0.0
             for hop in range(low, low + last + 1):
-                p = pair[hop]
-                level = wish[p] = wish[p] + give[p] * step
+                copy = base + slot[hop]
+                level = target[copy] = target[copy] + step[copy] * change
                 own = min(max(level, 0.0), 1.0)
                 held += own
-                if give[p] > 0:
+                if step[copy] > 0:
                     if level < 0:
-                        up = min(up, (CLOSE - level) / give[p])
+                        up = min(up, (ANSWERED - level) / step[copy])
                     elif level > 1:
-                        down = min(down, (level - 1 + CLOSE) / give[p])
+                        down = min(down, (level - 1 + ANSWERED) / step[copy])
                     else:
-                        slope += give[p]
-            step, width = 0.0, weight[low + last]
+                        slope += step[copy]
+            change = 0.0
             if attempt == 0:
                 excess = 1 - held if held < 1 else held - 1 - (own if part <= 0 else 0.0)
-            if held < 1 - CLOSE:
-                if part >= 1 or width <= 0:
+            if held < 1 - ANSWERED:
+                # Hops of no weight, and hops whose copies cannot answer yet, are passed without another look back.
+                wanted = min(up, (1 - held) / slope) if slope > 0 else up
+                while True:
+                    width = scale[request] * weight[low + last]
+                    if wanted - change < (1 - part) * width:
+                        part += (wanted - change) / width
+                        change = wanted
+                        break
+                    change += (1 - part) * width
                     part = 1.0
                     if last == count - 1:
                         break
                     last, part = last + 1, 0.0
-                else:
-                    step = min(up, (1 - held) / slope) if slope > 0 else up
-                    step, part = (
-                        ((1 - part) * width, 1.0) if step >= (1 - part) * width else (step, part + step / width)
-                    )
-            elif held > 1 + CLOSE:
+                    copy = base + slot[low + last]
+                    level = target[copy]
+                    target[copy] -= step[copy] * change  # it gets only what is paid from here on
+                    if level > 0 or (level == 0 and step[copy] > 0):
+                        break
+                    if step[copy] > 0:
+                        wanted = min(wanted, change + (ANSWERED - level) / step[copy])
+                if change == 0 and part == 1:
+                    break
+            elif held > 1 + ANSWERED:
+                width = scale[request] * weight[low + last]
                 if part <= 0 or width <= 0:
                     part = 0.0
-                    if held - own <= 1 + CLOSE:
+                    if held - own <= 1 + ANSWERED:
                         break
                     last, part = last - 1, 1.0
                 else:
-                    step = min(down, (held - 1) / slope) if slope > 0 else down
-                    step, part = (-part * width, 0.0) if step >= part * width else (-step, part - step / width)
+                    wanted = min(down, (held - 1) / slope) if slope > 0 else down
+                    change = -min(wanted, part * width)
+                    part = 0.0 if wanted >= part * width else part - wanted / width
             else:
                 break
-        if step:
+        if change:
             for hop in range(low, low + last + 1):
-                wish[pair[hop]] += give[pair[hop]] * step
-        if last + part != depth[r] and excess > 0:
+                target[base + slot[hop]] += step[base + slot[hop]] * change
+        if last + part != depth[request] and excess > 0:
             paid = part * weight[low + last]
             for hop in range(low, low + last):
                 paid += weight[hop]
-            residual += paid * excess
-        depth[r] = last + part
+            residual += scale[request] * paid * excess
+        depth[request] = last + part
     return residual
 
 
-@compiled
-def balance_rows(
-    rows: Ints, matrix: tuple[Ints, Ints, Floats], room: Floats, most: Floats, price: Floats, wish: Floats, give: Floats
-) -> float:
-    """Each row on the pairs alone moves to the price at which it is just kept, by Newton's method and bisection.
+@uncounted
+def begin_option_pass(
+    requests: Span, choices: Choices, bids: Bids, state: Proximal, pricing: Pricing, weights: Weights
+) -> None:
+    """`begin_pass` for the options. Those of one request have one step, which suits what it has at stake."""
+    start, _, first_column, _ = choices
+    x, target, step, scale, free = state
+    first, row, value = pricing.entries
+    for request in range(requests.low, requests.high):
+        low, high = first_column + start[request], first_column + start[request + 1]
+        cheapest, dearest = FAR, -FAR
+        for column in range(low, high):
+            cost = pricing.cost[column]
+            if len(row):
+                for at in range(first[column], first[column + 1]):
+                    cost += value[at] * pricing.price[row[at]]
+            target[column] = cost
+            cheapest, dearest = min(cheapest, cost), max(dearest, cost)
+        stake = max(bids.paid[request] - cheapest, LEAST_STAKE * (dearest - cheapest)) + weights.least_scale
+        own_scale = scale[low] + SCALE_MEMORY * (min(stake, SCALE_GROWTH * scale[low]) - scale[low])
+        for column in range(low, high):
+            scale[column] = own_scale
+            step[column] = 1 / (weights.proximal * own_scale) if free[column] else 0.0
+            profit = bids.paid[request] - bids.offer[column - first_column] - target[column]
+            target[column] = x[column] + step[column] * profit
+
+
+@uncounted
+def _share_taken(
+    option: int, change: float, choices: Choices, bids: Bids, state: Proximal
+) -> tuple[float, float, float]:
+    """If the request paid `change` more: (the option's share, its slope, the offer that keeps it within its copy)."""
+    column, copy = choices.first_column + option, choices.copy[option]
+    own_step = state.step[column]
+    wanted = state.target[column] + own_step * (change + bids.offer[option])
+    if wanted <= 0 or own_step == 0:
+        return 0.0, 0.0, 0.0
+    if copy < 0:
+        return wanted, own_step, 0.0
+    copy_step = state.step[copy]
+    unpaid = state.target[copy] - copy_step * bids.offer[option]
+    meeting = (copy_step * wanted + own_step * unpaid) / (own_step + copy_step)
+    share = min(max(meeting, 0.0), 1.0)
+    if wanted <= share:
+        return wanted, own_step, 0.0
+    slope = own_step * copy_step / (own_step + copy_step) if share == meeting else 0.0
+    return share, slope, (wanted - share) / own_step
+
+
+@uncounted
+def update_bids(requests: Span, choices: Choices, bids: Bids, state: Proximal) -> float:
+    """Each request in turn pays just so much that its options' shares add up to one, each within its copy.
+
+    Returns how far they were from that, as Σ stake × excess.
+    """
+    start, copy_of, first_column, _ = choices
+    target, step = state.target, state.step
+    residual = 0.0
+    for request in range(requests.low, requests.high):
+        low, high = start[request], start[request + 1]
+        stake, before = state.scale[first_column + low], -1.0
+        for option in range(low, high):
+            share = min(max(target[first_column + option], 0.0), 1.0)
+            before += share
+            if copy_of[option] >= 0:
+                over = share - min(max(target[copy_of[option]], 0.0), 1.0)
+                residual += stake * over if over > 0 else -bids.offer[option] * over
+        residual += stake * abs(before)
+
+        change, too_little, too_much, jump = 0.0, -FAR, FAR, 0.1 * stake
+        for _ in range(ROOT_STEPS):
+            excess, slope = -1.0, 0.0
+            for option in range(low, high):
+                share, rise, _ = _share_taken(option, change, choices, bids, state)
+                excess, slope = excess + share, slope + rise
+            if abs(excess) <= ANSWERED:
+                break
+            too_little, too_much = (too_little, change) if excess > 0 else (change, too_much)
+            if slope > 0:
+                change -= excess / slope
+            else:
+                change += jump if excess < 0 else -jump
+                jump *= 2
+            if not too_little < change < too_much:
+                change = (too_little + too_much) / 2
+
+        bids.paid[request] += change
+        for option in range(low, high):
+            _, _, offer = _share_taken(option, change, choices, bids, state)
+            more = offer - bids.offer[option]
+            bids.offer[option] = offer
+            target[first_column + option] += step[first_column + option] * (change - more)
+            if copy_of[option] >= 0:
+                target[copy_of[option]] += step[copy_of[option]] * more
+    return residual
+
+
+@uncounted
+def update_row_prices(numbers: Ints, rows: Rows, state: Proximal) -> float:
+    """Each of these rows moves to the price at which it is just kept, by Newton's method and bisection.
 
     Returns how far they were from that, as Σ price × excess.
     """
-    first, column, entry = matrix
+    first, column_of, value, room, most_price, price = rows
+    target, step = state.target, state.step
     residual = 0.0
-    for j in rows:
-        step, below, above, origin, initial = 0.0, -1.0, 1e300, price[j], 0.0
-        for attempt in range(ROW_STEPS + 1):
-            # The activity's excess and slope, and the changes of price that bring another pair halfway in.
-            excess, slope, up, down = -room[j], 0.0, 1e300, 1e300
-            for at in range(first[j], first[j + 1]):
-                p, a = column[at], entry[at]
-                level = wish[p] = wish[p] - give[p] * a * step
+    for row in numbers:
+        change, too_little, too_much = 0.0, -1.0, FAR
+        first_price, first_excess = price[row], 0.0
+        for attempt in range(ROOT_STEPS + 1):
+            # The activity's excess and slope, and the changes of price that bring another column halfway in.
+            excess, slope, up, down = -room[row], 0.0, FAR, FAR
+            for at in range(first[row], first[row + 1]):
+                column, entry = column_of[at], value[at]
+                level = target[column]
+                if change:
+                    level = target[column] = level - step[column] * entry * change
                 if 0 < level < 1:
-                    excess, slope = excess + a * level, slope + a * a * give[p]
+                    excess += entry * level
+                    slope += entry * entry * step[column]
                     continue
                 if level >= 1:
-                    excess += a
-                if give[p] > 0 and slope == 0:
-                    need = (level - 0.5) / (give[p] * a)
-                    up, down = (min(up, need), down) if need > 0 else (up, min(down, -need))
-            price[j] = min(max(price[j] + step, 0.0), most[j])
-            if price[j] <= 0 if excess < 0 else price[j] >= most[j]:
+                    excess += entry
+                if step[column] > 0 and slope == 0:
+                    halfway = (level - 0.5) / (step[column] * entry)
+                    up, down = (min(up, halfway), down) if halfway > 0 else (up, min(down, -halfway))
+            price[row] = min(max(price[row] + change, 0.0), most_price[row])
+            at_its_end = price[row] <= 0 if excess < 0 else price[row] >= most_price[row]
+            if at_its_end:
                 break
             if attempt == 0:
-                residual, initial = residual + price[j] * abs(excess), excess
-            reach = abs(excess) / slope if slope > 0 else up if excess > 0 else down
+                residual += price[row] * abs(excess)
+                first_excess = excess
+            distance = abs(excess) / slope if slope > 0 else up if excess > 0 else down
             # Past the right price, a small excess does not show that it is near.
-            near = abs(excess) <= 0.1 * abs(initial) and (
-                excess * initial >= 0 or reach <= 0.2 * abs(price[j] - origin)
-            )
-            if near or attempt == ROW_STEPS or abs(excess) <= 1e-9 * abs(room[j]) or (reach >= 1e300 and excess > 0):
+            overshot = excess * first_excess < 0 and distance > 2 * GOOD_ENOUGH * abs(price[row] - first_price)
+            near = abs(excess) <= GOOD_ENOUGH * abs(first_excess) and not overshot
+            hopeless = distance >= FAR and excess > 0
+            if near or hopeless or attempt == ROOT_STEPS or abs(excess) <= 1e-9 * abs(room[row]):
                 break
-            below, above = (price[j], above) if excess > 0 else (below, price[j])
-            wanted = price[j] + (reach if excess > 0 else -reach)
-            if not below < wanted < above and below >= 0:
-                wanted = (below + above) / 2
-            step = min(max(wanted, 0.0), most[j]) - price[j]
+            too_little, too_much = (price[row], too_much) if excess > 0 else (too_little, price[row])
+            wanted = price[row] + (distance if excess > 0 else -distance)
+            if not too_little < wanted < too_much and too_little >= 0:
+                wanted = (too_little + too_much) / 2
+            change = min(max(wanted, 0.0), most_price[row]) - price[row]
     return residual
+
+
+@uncounted
+def mark_overlaps(numbers: Ints, first: Ints, column_of: Ints, seen_in: Ints, overlaps: Bools) -> None:
+    """Mark each row that shares a column with an earlier one of its run; a new run begins there."""
+    run = 0
+    for place in range(len(numbers)):
+        row = numbers[place]
+        for at in range(first[row], first[row + 1]):
+            overlaps[place] |= seen_in[column_of[at]] == run
+        if overlaps[place]:
+            run += 1
+        for at in range(first[row], first[row + 1]):
+            seen_in[column_of[at]] = run

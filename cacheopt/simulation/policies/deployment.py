@@ -43,8 +43,8 @@ class Deployment(Wrapping):
 
     def _grow(self) -> None:
         net = self.net
-        rent = self.rent.rents(net, self.content().stored(net)).sum()
-        self.costs.append(float(self.links.link_costs(net, self.carried / self.period).sum() + rent))
+        rent = self.rent.costs(self.content().stored(net)).sum()
+        self.costs.append(float(self.links.costs(self.carried / self.period).sum() + rent))
         self.rooms.append(float(self.capacity.sum()))
         best = int(np.argmin(self.costs))
         self.notes = ["the last period is the cheapest; simulate for longer"] if best == len(self.costs) - 1 else []

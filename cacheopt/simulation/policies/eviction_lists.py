@@ -17,7 +17,11 @@ ALWAYS, ONE_DOWN, SECOND_REQUEST, BY_CHANCE = range(4)  # where a passing respon
 # A node's queues. Newcomers join the first; S3-FIFO's main and ARC's T2 are the second; ghosts hold no room.
 ABSENT, FIRST, SECOND, FIRST_GHOSTS, SECOND_GHOSTS = -1, 0, 1, 2, 3
 QUEUES = 4
-SMALL, GHOSTS, PROMOTED_AT, MOST_USES = 0.1, 0.9, 2, 3  # of S3-FIFO
+# S3-FIFO
+SMALL = 0.1  # the share of the cache that its small queue has
+GHOSTS = 0.9  # the size of the items that it remembers, in caches
+PROMOTED_AT = 2  # uses that move an item to the main queue
+MOST_USES = 3  # that are counted
 AHEAD = 256  # requests
 ENTRY = np.dtype(
     [("older", "i4"), ("newer", "i4"), ("size", "f8"), ("queue", "i1"), ("uses", "i1"), ("seen", "?")], align=True

@@ -5,7 +5,7 @@ import numpy as np
 from cacheopt.arrays import Floats
 from cacheopt.errors import require_choice, require_number
 from cacheopt.evaluation import Strategy
-from cacheopt.heuristics.gradient_projection import dynamic_links, margins, project, static_links
+from cacheopt.heuristics.papers.gradient_projection import dynamic_links, margins, project, static_links
 from cacheopt.instance import Placement, Solution
 from cacheopt.simulation.caches import Setting, positive
 from cacheopt.simulation.policies.ascent import SLOT
@@ -51,7 +51,7 @@ class MinDelay(Steering):
 
     def adapt(self) -> None:
         net, near = self.net, self.net.link_target
-        marginal = self.links.marginal_costs(net, self.carried / self.period)
+        marginal = self.links.slopes(self.carried / self.period)
         forward = np.where(self.allowed, marginal + self.strategy.onward_cost(marginal)[:, net.link_source], np.inf)
         least = self.strategy.least_at_nodes(forward)
         held = self._most_saving(self.arrived * np.where(np.isfinite(least), least, 0.0))

@@ -5,7 +5,7 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.compiled import compiled
 from cacheopt.evaluation.packing import fitting
-from cacheopt.heuristics.rounding import sample
+from cacheopt.heuristics.papers.rounding import sample
 from cacheopt.instance import Instance, Placement
 from cacheopt.simulation.caches import Periodic, Served, Setting
 

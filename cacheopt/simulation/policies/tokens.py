@@ -7,7 +7,7 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats, Ints, members
 from cacheopt.compiled import compiled
 from cacheopt.evaluation import Strategy
-from cacheopt.heuristics.rounding import sample
+from cacheopt.heuristics.papers.rounding import sample
 from cacheopt.instance import Placement
 from cacheopt.simulation.caches import Periodic, Served, Setting
 from cacheopt.simulation.flows import Flows

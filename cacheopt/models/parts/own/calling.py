@@ -104,7 +104,8 @@ def _relation(rule: Rule, relation: Any) -> Any:
         return pyo.Constraint.Feasible if relation else pyo.Constraint.Infeasible
     if relation is pyo.Constraint.Feasible or relation is pyo.Constraint.Infeasible or isinstance(relation, tuple):
         return relation
-    if isinstance(relation, RELATIONS) and not np.any(getattr(relation, "strict", False)):
+    strict = getattr(relation, "strict", False)  # a range has one for each side
+    if isinstance(relation, RELATIONS) and not (any(strict) if isinstance(strict, tuple | list) else strict):
         return relation
     raise InputError(f"{rule!r} must return relations made with <=, >= or ==, or a list of them, not {relation!s}")
 

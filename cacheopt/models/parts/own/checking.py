@@ -10,8 +10,8 @@ from pyomo.core.expr import NegationExpression, SumExpression
 from cacheopt.backends.variables import span
 from cacheopt.evaluation.feasibility import LINEAR, PRECISE, ROUNDING, SOLVED
 from cacheopt.evaluation.packing import rounding_slack
-from cacheopt.models.parts.own.names import OF_COPIES
-from cacheopt.models.parts.own.statement import Key, Row
+from cacheopt.evaluation.quantities import OF_COPIES
+from cacheopt.models.parts.own.stated import Key, Row
 
 NO_VALUE = "has no value"
 

@@ -1,6 +1,7 @@
 """The model that a user's functions are called on: the documented names, and nothing behind them."""
 
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
@@ -10,19 +11,20 @@ import pyomo.core as pyo
 from pyomo.core.base.component import Component
 from pyomo.core.base.var import IndexedVar
 
-from cacheopt.arrays import Floats
 from cacheopt.backends.blocks import LazyExpression, add_component
 from cacheopt.errors import InputError, UnsupportedError, suggestion
-from cacheopt.evaluation import Quantities, SolutionSpace, reference_cost, uncached_cost
+from cacheopt.evaluation import SolutionSpace
+from cacheopt.evaluation.quantities import OF_REQUESTS, Range, count, possible_range
 from cacheopt.models.core.cases import ByLabel, block_name
-from cacheopt.models.parts.own.data import data_names
+from cacheopt.models.statement.data import data_names
+from cacheopt.models.statement.forms import Entry, Quantity
+from cacheopt.models.statement.score import Reading
+from cacheopt.models.statement.symbols import entry_number
 
-OF_COPIES = ("x", "stored", "copies", "open")
-OF_REQUESTS = ("cost", "gain", "hit")
 ON_DEMAND = ("open", "served")  # like the data, these give way to a user's own component of the same name
 
 
-class Quantity(NamedTuple):
+class Member(NamedTuple):
     name: str  # a documented one, such as "stored"
     key: Any
     case: int | None
@@ -103,6 +105,7 @@ class Scope:
         self.names, self.space, self.net, self.case = names, space, space.instance, case
         self.has_copies, self.has_traffic = copies, traffic
         self.m = m = _Model()
+        self._ranges: dict[str, Range] = {}
         net, span = self.net, self.span
         m.nodes = pyo.Set(initialize=net.nodes)
         m.catalog = pyo.Set(initialize=net.items)
@@ -118,7 +121,7 @@ class Scope:
             else:
                 m.rate = pyo.Param(m.requests, default=lambda _, r: span("rate", r)[1], within=pyo.Reals)
             indices["link_load"] = m.links if case is None else names.m.links  # a failed link has a load too: 0
-            indices |= dict.fromkeys(() if space.routing == "free" else OF_REQUESTS, m.requests)
+            indices |= dict.fromkeys(() if space.shares_ways else sorted(OF_REQUESTS), m.requests)
             m.total_rate = pyo.Expression(expr=self._stand_in("total_rate") if space.admits else span("total_rate")[1])
             m.total_hits = pyo.Expression(expr=self._stand_in("total_hits"))
         for name, index in indices.items():
@@ -126,7 +129,7 @@ class Scope:
         self.components = dict(m.component_map().items())
 
     def _stand_in(self, name: str, key: Any = None) -> Any:
-        variable = self.names.stand_ins[Quantity(name, key, self.case)] = self.names.pool.add()
+        variable = self.names.stand_ins[Member(name, key, self.case)] = self.names.pool.add()
         variable.bounds = self.span(name, key)
         return variable
 
@@ -177,42 +180,14 @@ class Scope:
 
     def span(self, name: str, key: Any = None) -> tuple[float, float]:
         """Bounds that every solution keeps, whatever the problem's limits."""
-        net = self.net
-        match name:
-            case "x":
-                return 0, 0 if key in self.names.servers else 1
-            case "hit" | "open":
-                return 0, 1
-            case "copies":
-                return 0, len(net.nodes)
-            case "stored":
-                return 0, float(net.item_size.sum())
-            case "link_load":
-                return 0, self._most_load.get(key, 0.0)
-            case "served":
-                return 0, float(net.request_traffic.sum())
-            case "rate":
-                return 0, float(net.request_rate[net.request_row(key)])
-            case "cost":
-                return 0, float(self._costs[0][net.request_row(key)])
-            case "gain":
-                most, reference = (float(costs[net.request_row(key)]) for costs in self._costs)
-                return min(reference - most, 0.0), reference
-        return 0, float(net.request_rate.sum())
-
-    @cached_property
-    def _most_load(self) -> dict[tuple[str, str], float]:
-        return dict(zip(self.net.links, self.space.most_load.tolist(), strict=True))
-
-    @cached_property
-    def _costs(self) -> tuple[Floats, Floats]:
-        """(the most that each request can cost, what its gain is measured from)."""
-        net = self.net
-        if not self.space.has_options:
-            return uncached_cost(net), reference_cost(net)
-        options = self.space.route_options
-        dearest = options.cost[options.start[options.list_of + 1] - 1]
-        return np.nextafter(net.request_size * dearest, np.inf), reference_cost(net)
+        if name == "x":
+            return 0, 0 if key in self.names.servers else 1
+        if (number := entry_number(self.net, name, key)) is None:
+            return 0, 0
+        if name not in self._ranges:
+            self._ranges[name] = possible_range(self.space, name, np.arange(count(self.net, name)))
+        low, high = self._ranges[name]
+        return float(low[number]), float(high[number])
 
     def _fingerprint(self) -> list[Any]:
         sets, totals = ("nodes", "catalog", "links", "requests"), ("total_rate", "total_hits")
@@ -232,14 +207,14 @@ class Scope:
                 component.whole = False
             if isinstance(component, _Quantities):
                 for key, member in component.items():
-                    if member.expr is not self.names.stand_ins.get(Quantity(name, key, self.case)):
+                    if member.expr is not self.names.stand_ins.get(Member(name, key, self.case)):
                         raise UnsupportedError(f"{member.name} was redefined; to set its value, add a constraint")
         if self._fingerprint() != self._shape or not self.m.active:
             raise UnsupportedError("the model's sets or totals were changed; a part may add to it, but not change it")
 
-    def decisions(self) -> dict[Quantity, Any]:
+    def decisions(self) -> dict[Member, Any]:
         variables = [(name, var) for name, var in self.components.items() if var.ctype is pyo.Var]
-        return {Quantity(name, key, self.case): member for name, var in variables for key, member in var.items()}
+        return {Member(name, key, self.case): member for name, var in variables for key, member in var.items()}
 
 
 class Names:
@@ -251,7 +226,8 @@ class Names:
         self.net, self.word, self.hidden = (net := space.instance), word, hidden
         self.domain = pyo.Binary if space.integer else pyo.UnitInterval
         self.servers = set(zip(net.node_names(net.server_node), net.item_names(net.server_item), strict=True))
-        self.stand_ins: dict[Quantity, Any] = {}
+        self.stand_ins: dict[Member, Any] = {}
+        self._reached: dict[Quantity, list[tuple[Any, int]]] | None = None  # once the functions have run
         self.pool = pyo.VarList()
         self.pool.construct()
         self.data = data_names(net)
@@ -281,13 +257,14 @@ class Names:
                 if name not in scope.components and id(top) not in ours:
                     yield scope, top
 
-    def decisions(self) -> dict[Quantity, Any]:
-        """The documented variables that have been reached."""
+    @cached_property
+    def decisions(self) -> dict[Member, Any]:
+        """The documented variables that the user's functions have reached, once those have run."""
         return {quantity: variable for scope in self.scopes for quantity, variable in scope.decisions().items()}
 
     def take_back_bounds(self) -> Iterator[tuple[str, Any]]:
         """(text, relation) for each decision that a user has fixed or bounded. The variable is left as it was."""
-        for (name, key, case), variable in self.decisions().items():
+        for (name, key, case), variable in self.decisions.items():
             if variable.domain is not (pyo.Reals if name == "rate" else self.domain):
                 raise UnsupportedError(f"the domain of {variable.name} was changed; choose the problem's `placement`")
             (low, high), (least, most) = variable.bounds, self.scopes[0 if case is None else case + 1].span(name, key)
@@ -307,11 +284,25 @@ class Names:
             if high < most:
                 yield f"{variable.name} is at most {high:g}", variable <= high
 
-    def read(self, quantities: Sequence[Quantities]) -> None:
-        """Fix every quantity that has been reached at its value in a solution, given those of each case."""
-        for (name, key, case), variable in (self.decisions() | self.stand_ins).items():
-            reading = getattr(quantities[case or 0], name)
-            variable.fix(reading if key is None else reading[key], skip_validation=True)
+    def entries(self) -> Iterator[tuple[Any, Entry | None]]:
+        """Each variable that stands for a documented name, and what for. None is the load of a failed link."""
+        for (name, key, case), variable in (self.decisions | self.stand_ins).items():
+            number = entry_number(self.net if case is None else self.cases[case].net, name, key)
+            yield variable, None if number is None else Entry(Quantity(name, case), number)
+
+    def read(self, reading: Reading) -> None:
+        """Fix every quantity that has been reached at its value in a solution."""
+        if self._reached is None:
+            self._reached = defaultdict(list)
+            for variable, entry in self.entries():
+                if entry is None:
+                    variable.fix(0.0, skip_validation=True)
+                else:
+                    self._reached[entry.quantity].append((variable, entry.number))
+        for quantity, reached in self._reached.items():
+            values = reading.values(quantity, np.array([number for _, number in reached]))
+            for (variable, _), value in zip(reached, values.tolist(), strict=True):
+                variable.fix(value, skip_validation=True)
 
     def missing_name(self, name: str) -> str:
         if name in OF_REQUESTS:

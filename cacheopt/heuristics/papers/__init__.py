@@ -1,0 +1,1 @@
+"""The heuristics and the rounding of the five papers."""

@@ -1,0 +1,103 @@
+"""Diving: round the columns that decide most, let the others make up for it in the relaxation, and repeat."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cacheopt.arrays import Bools, Floats, Ints
+from cacheopt.clock import Clock
+from cacheopt.heuristics.primal import moves
+from cacheopt.program.program import Role
+from cacheopt.relaxations.lagrangian.request_dual import RequestDual
+
+
+@dataclass(frozen=True)
+class DiveParams:
+    first_passes: int = 30  # of the dual, before the first rounding
+    passes: int = 8  # after each
+    patience: int = 4  # times as many, while the rows on traffic are broken by more than is allowed
+    overshoot: float = 0.1  # what is allowed, at those rows' prices, as a share of the weight of a rounded column
+    last_weight: float = 1e-3  # the share of all weight that is left for the last rounding
+    last_margin: float = 0.05  # of the first
+    # A column above the first of these is rounded up. If the rows stay broken, the same columns get the next.
+    thresholds: tuple[float, ...] = (0.5, 0.2, 0.02)
+
+
+PARAMS = DiveParams()
+
+
+class _Rounded(NamedTuple):
+    dual: RequestDual
+    taken: Bools
+    room: Floats  # by row
+
+
+def dive(dual: RequestDual, weight: Floats, margin: Floats, rounds: int, clock: Clock) -> Bools:
+    """Each round settles about the same share of the `weight` that is left. Sites come before all copies.
+
+    The rows are aimed at from a `margin` inside. It shrinks with that weight, as the errors of rounding do.
+    """
+    program, columns = dual.program, dual.program.columns
+    room = program.limit + program.slack - program.base - program.on_columns @ columns.pinned
+    state = _Rounded(dual, columns.pinned.copy(), np.where(program.hard & ~program.covering, room, np.inf))
+    batches = _batches(dual, weight, rounds)
+    dual.aimed_limit = program.limit - margin
+    _converge(dual, PARAMS.first_passes, PARAMS.overshoot * float(weight.mean()) if len(weight) else 0.0, clock)
+    forgiven = 0.0  # an overshoot that no rounding could remove is not fought again
+    for number, batch in enumerate(batches, 1):
+        state.dual.aimed_limit = program.limit - margin * PARAMS.last_margin ** min(number / len(batches), 1.0)
+        allowed = PARAMS.overshoot * weight[batch].mean() + forgiven
+        trials: list[_Rounded] = []
+        for threshold in PARAMS.thresholds:
+            trial = _rounded(state, batch, threshold)
+            if trials and np.array_equal(trial.taken, trials[-1].taken):
+                continue
+            _converge(trial.dual, PARAMS.passes, allowed, clock)
+            trials.append(trial)
+            if trial.dual.overshoot <= allowed or clock.expired:
+                break
+        state = min(trials, key=lambda trial: trial.dual.overshoot)
+        if state.dual.overshoot > allowed or forgiven:
+            forgiven = 2 * state.dual.overshoot
+    largest_share_first = -state.dual.x[columns.of(Role.OPTION)]
+    return program.completed(state.taken, largest_share_first)
+
+
+def _batches(dual: RequestDual, weight: Floats, rounds: int) -> list[Ints]:
+    role, batches = dual.program.columns.role, []
+    for is_due in (role == Role.SITE, (role == Role.COPY) | (role == Role.VARIABLE)):
+        columns = np.flatnonzero(dual.free & is_due)
+        # A site that the relaxation is sure of goes first.
+        certainty = np.where(role[columns] == Role.SITE, dual.x[columns], weight[columns])
+        order = columns[np.argsort(-certainty, kind="stable")]
+        left = 1 - np.cumsum(weight[order]) / (weight[order].sum() or 1.0)
+        shares = (
+            np.linspace(1, 0, rounds)
+            if (role[columns] == Role.SITE).all()
+            else np.geomspace(1, PARAMS.last_weight, rounds)
+        )
+        batches += np.split(order, np.unique(np.searchsorted(-left, -shares[1:]) + 1))
+    return [batch for batch in batches if len(batch)]
+
+
+def _rounded(state: _Rounded, batch: Ints, threshold: float) -> _Rounded:
+    dual, taken, room = state.dual.fork(), state.taken.copy(), state.room.copy()
+    program, site = dual.program, dual.program.columns.site
+    batch = batch[dual.free[batch]]
+    likely = batch[dual.x[batch] > threshold]
+    moves.take_what_fits(
+        len(likely), likely[np.argsort(-dual.x[likely], kind="stable")], program.column_entries, room, taken
+    )
+    dual.settle(batch, taken[batch])
+    if len(batch) and program.columns.role[batch[0]] == Role.SITE:
+        at_closed_sites = np.flatnonzero(np.isin(site, batch[~taken[batch]]))
+        dual.settle(at_closed_sites, taken[at_closed_sites])
+    return _Rounded(dual, taken, room)
+
+
+def _converge(dual: RequestDual, least: int, allowed: float, clock: Clock) -> None:
+    for done in range(PARAMS.patience * least):
+        if clock.expired or (done >= least and dual.overshoot <= allowed):
+            return
+        dual.step(clock)

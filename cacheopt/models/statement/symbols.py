@@ -1,0 +1,169 @@
+"""The `m` that a part is stated on. It has the model's names, and each quantity is a vector of linear forms."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cacheopt.arrays import Ints, pair_key
+from cacheopt.errors import InputError, suggestion
+from cacheopt.evaluation import quantities
+from cacheopt.instance import Instance
+from cacheopt.models.statement.curves import Curves, Function
+from cacheopt.models.statement.data import data_names
+from cacheopt.models.statement.extremes import Largest
+from cacheopt.models.statement.forms import Entry, Form, Forms, Quantity, Terms
+from cacheopt.models.statement.score import Score
+
+INDEXED_BY = {
+    "stored": "nodes",
+    "open": "nodes",
+    "served": "nodes",
+    "copies": "items",
+    "link_load": "links",
+    "cost": "requests",
+    "gain": "requests",
+    "hit": "requests",
+    "rate": "requests",
+}
+TOTALS = ("total_hits", "total_gain", "total_cost", "total_rate")
+
+
+def entry_number(net: Instance, name: str, key: Any) -> int | None:
+    """Which entry of a quantity a user's key names. None for a link that has failed, and so carries nothing."""
+    if name == "x":
+        if not (isinstance(key, tuple) and len(key) == 2):
+            raise InputError(f"it is m.x[node, item], not m.x[{key!r}]")
+        return net.node_number(key[0]) * len(net.items) + net.item_number(key[1])
+    match INDEXED_BY.get(name):
+        case "nodes":
+            return net.node_number(key)
+        case "items":
+            return net.item_number(key)
+        case "links":
+            if key not in net.link_index and net.detour is None:
+                raise InputError(f"there is no link {key!r}; it is m.link_load[source, target]")
+            return net.link_index.get(key)
+        case "requests":
+            row = net.request_row(int(key)) if isinstance(key, int | np.integer) else -1
+            if not (0 <= row < len(net.requests) and net.requests[row] == key):
+                raise InputError(f"there is no request {key!r}; m.requests lists their numbers")
+            return row
+    return 0
+
+
+class Indexed(Forms):
+    """A quantity with one form for each node, link, item or request, in the order of their table."""
+
+    def __init__(self, net: Instance, name: str, forms: Forms) -> None:
+        super().__init__(forms.constant, forms.terms)
+        self._net = net
+        self._name = name
+
+    def __getitem__(self, key: Any) -> Form | float:
+        if (number := entry_number(self._net, self._name, key)) is None:
+            return 0.0
+        if not self.terms:
+            return float(self.constant[number])
+        [quantity] = self.terms
+        return Form(((1.0, Entry(quantity, number)),))
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(getattr(self._net, INDEXED_BY[self._name]))
+
+    def values(self) -> list[Form | float]:
+        return [self[key] for key in self]
+
+    def items(self) -> list[tuple[Any, Form | float]]:
+        return [(key, self[key]) for key in self]
+
+
+class Copies:
+    """m.x. There are too many to list them all."""
+
+    def __init__(self, net: Instance, case: int | None) -> None:
+        self._net = net
+        self._quantity = Quantity("x", case)
+
+    def __getitem__(self, key: Any) -> Form:
+        number = entry_number(self._net, "x", key)
+        assert number is not None
+        return Form(((1.0, Entry(self._quantity, number)),))
+
+    def __iter__(self) -> Iterator[tuple[str, str]]:
+        return ((node, item) for node in self._net.nodes for item in self._net.items)
+
+    def at(self, node: Ints, item: Ints) -> Forms:
+        """The copies of these items at these nodes, which are given by their places in the tables."""
+        return entries(self._quantity, pair_key(node, item, len(self._net.items)))
+
+
+class Symbols:
+    """For a part that spans all scenarios or periods, `cases` has the symbols of each, and `weights` their weights."""
+
+    def __init__(
+        self,
+        net: Instance,
+        admits: bool,
+        case: int | None = None,
+        cases: Sequence["Symbols"] = (),
+        weights: Sequence[float] = (),
+    ) -> None:
+        self.net = net
+        self.case = case
+        self.cases = cases
+        self.weights = weights
+        self.nodes = net.nodes
+        self.catalog = net.items
+        self.requests = net.requests
+        self.x = Copies(net, case)
+        self._admits = admits
+
+    @property
+    def links(self) -> tuple[tuple[str, str], ...]:
+        return self.net.links
+
+    def sum_of(self, function: Callable[[Any], Any], forms: Any, weights: Any = 1.0) -> Score:
+        """Σ weight × function(form)."""
+        return Curves.of(Function.of(function, "the function of m.sum_of"), forms, weights)
+
+    def largest(self, forms: Any) -> Score:
+        return Score.of(Largest(Forms.of(forms).merged()))
+
+    def smallest(self, forms: Any) -> Score:
+        return -self.largest(-Forms.of(forms))
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        vars(self)[name] = found = self._make(name)
+        return found
+
+    def _make(self, name: str) -> Any:
+        net, quantity = self.net, Quantity(name, self.case)
+        if name == "rate" and not self._admits:
+            return Indexed(net, name, Forms(net.request_rate, {}))
+        if name == "total_rate" and not self._admits:
+            return float(net.request_rate.sum())
+        if name in INDEXED_BY:
+            return Indexed(net, name, entries(quantity, np.arange(quantities.count(net, name))))
+        if name in TOTALS:
+            return Form(((1.0, Entry(quantity, 0)),))
+        if name in self._data:
+            return self._data[name]()
+        known = ["nodes", "catalog", "links", "requests", "x", *INDEXED_BY, *TOTALS, *self._data]
+        raise UnknownName(f"the model has no m.{name}{suggestion(name, known)}; it has {', '.join(known)}")
+
+    @cached_property
+    def _data(self) -> dict[str, Callable[[], dict[Any, Any]]]:
+        return data_names(self.net)
+
+
+class UnknownName(AttributeError):
+    """An AttributeError, so that `hasattr(m, name)` works."""
+
+
+def entries(quantity: Quantity, numbers: Ints) -> Forms:
+    count = len(numbers)
+    return Forms(np.zeros(count), {quantity: Terms(np.arange(count), numbers, np.ones(count))})

@@ -1,0 +1,73 @@
+"""Choices as chains, where each request's options turn out to have the same order at all prices."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from cacheopt.arrays import Ints, starts
+from cacheopt.clock import watch
+from cacheopt.program.linear import sparse
+from cacheopt.program.program import Program, own_chains
+
+
+class Ordered(NamedTuple):
+    program: Program
+    chained: Ints  # the requests that have a chain
+    at_hop: Ints  # the option that each hop is
+    at_end: Ints  # by request, the first of its options that is always open
+
+
+def as_chains(program: Program) -> Ordered | None:
+    """Sorted by their cost, options form a chain if no later one has a lower entry in any row."""
+    choices = program.choices
+    assert choices is not None
+    first_column, request = choices.first_column, choices.request
+    on_options = program.on_columns[:, first_column:]
+    is_on_options = np.diff(on_options.indptr) > 0
+    if choices.forced or not all(block.rising or not is_on_options[block.rows].any() for block in program.curves):
+        return None
+    watch()
+    cost = program.columns.cost[first_column:]
+    # Among equal costs, that with the lower entries has to come first.
+    order = np.lexsort((on_options.sum(axis=0), cost, request))
+    always_open = choices.copy[order] < 0
+    passed = starts(always_open)[:-1]
+    reached = passed == passed[choices.start[:-1]][request]
+    at_end = order[reached & always_open]
+
+    watch()
+    # An option beyond the end has to be no better than the end itself.
+    earlier = np.where(reached, np.roll(order, 1), at_end[request])
+    follows = np.diff(request, prepend=-1) == 0
+    worse = _differences(on_options, order[follows], earlier[follows])
+    if (worse.data < 0).any():
+        return None
+    is_hop = reached & ~always_open
+    at_hop, after_hop = order[is_hop], np.roll(order, -1)[is_hop]
+    length = np.bincount(request[is_hop], minlength=len(at_end))
+    best = np.zeros(len(cost))
+    best[order[choices.start[:-1]]] = 1.0
+    chained = replace(
+        program,
+        columns=program.columns.take(slice(first_column)),
+        constant=program.constant + float(cost @ best),
+        chains=own_chains(starts(length[length > 0]), choices.copy[at_hop]),
+        hop_cost=cost[after_hop] - cost[at_hop],
+        on_columns=csr_array(program.on_columns[:, :first_column]),
+        on_hops=_differences(on_options, after_hop, at_hop),
+        base=program.base + on_options @ best,
+        choices=None,
+    )
+    return Ordered(chained, np.flatnonzero(length), at_hop, at_end)
+
+
+def _differences(matrix: csr_array, later: Ints, earlier: Ints) -> csr_array:
+    """One column for each pair of columns."""
+    count = len(later)
+    signs = np.repeat([1.0, -1.0], count)
+    steps = sparse(signs, np.append(later, earlier), np.tile(np.arange(count), 2), (matrix.shape[1], count))
+    differences = csr_array(matrix @ steps)
+    differences.eliminate_zeros()
+    return differences

@@ -1,0 +1,115 @@
+"""How far from optimal is a solution that was found elsewhere?"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from cacheopt.errors import InputError, suggestion
+from cacheopt.instance import Solution
+from cacheopt.models.assessment import Assessment, assess
+from cacheopt.models.edited import as_problem
+from cacheopt.models.parts.own.checking import NO_VALUE, spelt
+from cacheopt.models.problem import Problem
+from cacheopt.result import Result
+from cacheopt.search.current import todays_placement
+from cacheopt.search.given import as_solution, completed
+from cacheopt.search.incumbent import Search
+from cacheopt.search.methods import METHODS
+from cacheopt.search.outcome import outcome
+from cacheopt.search.run import Method
+from cacheopt.search.solve import apply, finish, start_certified
+from cacheopt.settings import Progress, Settings
+
+FAULTS_SHOWN = 10
+YOURS = Method("certify", lambda _: None)
+
+
+def certify(
+    problem: Problem | Any,
+    placement: Any,
+    *,
+    rates: Any = None,
+    routing: Any = None,
+    routes: Any = None,
+    variables: Any = None,
+    time_limit: float = Settings.time_limit,
+    work_limit: float | None = Settings.work_limit,
+    threads: int | None = Settings.threads,
+    gap: float = Settings.gap,
+    seed: int = Settings.seed,
+    solver: str = Settings.solver,
+    solver_options: Mapping[str, Any] | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    certificate: bool = False,
+    current: Any = None,
+) -> Result:
+    """The objective of your solution with a bound on the optimum, or status "infeasible" and the limits it breaks.
+
+    `placement` is a DataFrame, (node, item) pairs, a Result, or the path of a table or a result folder.
+    Rates and routing that are not given are the best for it. `routes` is a table of request and path.
+    `variables` is a table of variable, index and value. Those of your variables that have no value get their best.
+    """
+    problem = as_problem(problem)
+    settings = Settings(time_limit, gap, seed, solver, solver_options, progress, work_limit, threads)
+    run, certifier = start_certified(problem, settings, certificate)
+    search, today = run.search, todays_placement(problem, current)
+    given = as_solution(problem, placement, rates=rates, routing=routing, routes=routes, variables=variables)
+    yours, side = completed(run, given)
+    assessment = _assessed(search, _with_known_variables(search, yours, strict=variables is not None))
+    if isinstance(assessment, str):
+        return replace(outcome(run, YOURS, {}), status="unknown", reason=assessment)
+    if (faults := search.accept(assessment).faults) and side is not None and side.search.best is None:
+        if not side.search.infeasible:
+            reason = f"rates and routing for this placement were neither found nor ruled out; by default, {faults[0]}"
+            return replace(outcome(run, YOURS, {}), status="unknown", reason=reason)
+        faults = [f"no rates or routing make this placement feasible; by default, {faults[0]}", *faults[1:]]
+    if faults:
+        more = f"; and {len(faults) - FAULTS_SHOWN:,} more" if len(faults) > FAULTS_SHOWN else ""
+        return replace(outcome(run, YOURS, {}), status="infeasible", reason="; ".join(faults[:FAULTS_SHOWN]) + more)
+    with run.clock.catching_interrupts():
+        ours = run.aside()
+        ours.search.accept(assessment)
+        ours.search.progress = lambda _: search.follow(ours.search)
+        apply(METHODS["auto"], ours, {})
+        finish(ours)
+    search.adopt(ours.search)
+    if (best := ours.search.objective) is not None and best != assessment.value:
+        search.details["best_found"] = best + run.problem.offset
+        search.reason = "a better solution exists"
+    else:
+        search.reason = "no better solution was found, and the bound leaves this gap"
+    result = outcome(run, YOURS, {}, today)
+    with run.clock.catching_interrupts():
+        return result if certifier is None else certifier.certified(result, search)
+
+
+def _with_known_variables(search: Search, solution: Solution, strict: bool) -> Solution:
+    """A result of another variant may have variables that this problem lacks."""
+    own, given = search.problem.own, solution.variables or {}
+    known = {} if own is None else own.shown
+    if unknown := [spelt(key) for key in given if key not in known]:
+        if strict:
+            names = list(map(spelt, known))
+            raise InputError([f"the problem has no variable {name}{suggestion(name, names)}" for name in unknown[:20]])
+        search.note(f"{len(unknown):,} of the given variables, such as {unknown[0]}, are not this problem's")
+    return replace(solution, variables={key: value for key, value in given.items() if key in known})
+
+
+def _assessed(search: Search, solution: Solution) -> Assessment | str:
+    """Given values stand, and the others are sought. A text says why that has settled nothing."""
+    found, own, given = assess(search.problem, solution), search.problem.own, solution.variables or {}
+    if own is None or not found.variables_at_fault:
+        return replace(found, faults=[fault for fault in found.faults if not fault.endswith(NO_VALUE)])
+    if wrong := [fault for fault in found.faults if not fault.endswith(NO_VALUE)]:
+        return replace(found, faults=wrong)
+    settled = search.completion(solution, thorough=True)
+    if settled.best is not None:
+        if own.scored and settled.bound < search.sign * settled.best.value - search.target_gap * settled.best.magnitude:
+            search.note("the values found for your own variables are feasible, but not proven to be the best")
+        return settled.best
+    if settled.bound < math.inf:
+        return "values of your own variables were neither found nor ruled out; give them as `variables`"
+    parts = ", ".join(map(repr, search.problem.rules)) or repr(search.problem.objective)
+    those = f"the given values of your own variables break {parts}"
+    return replace(found, faults=[those if given else f"no values of your own variables satisfy {parts}"])

@@ -1,0 +1,134 @@
+"""Several methods on one problem, against one bound."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from cacheopt.errors import InputError, UnsupportedError, require_choice
+from cacheopt.models.edited import as_problem
+from cacheopt.models.problem import Problem
+from cacheopt.optimality import against_best_bound
+from cacheopt.result import Result
+from cacheopt.search.auto import BOUND
+from cacheopt.search.methods import METHODS, method_for, serving
+from cacheopt.search.outcome import INTERRUPTED, outcome
+from cacheopt.search.policies import Contender
+from cacheopt.search.rows import COLUMNS, Named, labelled
+from cacheopt.search.run import Method, Run
+from cacheopt.search.solve import apply, finish, start_run
+from cacheopt.settings import Progress, Settings
+from cacheopt.simulation.catalog import POLICIES, is_policy
+
+BOUND_ALONE = Method("bound", BOUND, bounds_itself=True)
+
+
+def compare(
+    problem: Problem | Any,
+    methods: Iterable[Named] | None = None,
+    *,
+    time_limit: float = Settings.time_limit,
+    work_limit: float | None = Settings.work_limit,
+    threads: int | None = Settings.threads,
+    gap: float = Settings.gap,
+    seed: int = Settings.seed,
+    solver: str = Settings.solver,
+    solver_options: Mapping[str, Any] | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    log: Any = None,
+    train: float | None = None,
+    sizes: Iterable[float] | None = None,
+    reading: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
+    """One row a method, by default every one that serves the problem; a method is a name or (name, options).
+
+    A function from the problem to a placement may stand for a name.
+
+    Each has `time_limit`, and `seconds` is its own time, without the bound's. All are measured against
+    the best bound that any run proves. Ctrl-C returns the rows so far.
+
+    An online policy, by name or as a subclass of Policy, may stand for a method. It is simulated, and its
+    objective is the mean over the states that it passes through; `duration` and `warm_up` are options.
+    Its requests are drawn: they are Poisson at the instance's rates.
+
+    With a `log`, every row is replayed on that, under a bound on that log; `reading` holds `read_log`'s options.
+    Plans are then made on its first `train` share, policies are warmed on it, and the rest is measured.
+    `sizes` repeats all rows with the caches scaled by each factor.
+    """
+    problem = as_problem(problem)
+    settings = Settings(time_limit, gap, seed, solver, solver_options, progress, work_limit, threads)
+    asked: list[Named] = [methods] if isinstance(methods, str) or callable(methods) else list(methods or ())
+    if log is not None:
+        from cacheopt.io.logs import LogOptions
+        from cacheopt.search.on_log.table import compare_on_log
+
+        return compare_on_log(problem, asked, log, LogOptions.of(reading or {}), train, sizes, settings)
+    if train is not None or sizes is not None:
+        raise InputError(f"{'sizes' if train is None else 'train'} needs a log")
+
+    def fresh(subject: Problem) -> Run:
+        return start_run(subject, settings)
+
+    centred = fresh(problem).problem  # the user's functions are called once for all rows
+    chosen = [resolve_method(problem, entry) for entry in asked or _defaults(problem)]
+    results, bounded, interrupted = [], False, False
+    for label, method, options in chosen:
+        run = fresh(centred)
+        with run.clock.catching_interrupts():
+            found = run_alone(run, method, options, bool(asked))
+        results.append(replace(found, method=label))
+        bounded |= run.shared.bounded
+        if interrupted := run.clock.interrupted:
+            break
+    claims = list(results)
+    if not (bounded or interrupted):
+        last = fresh(centred)
+        with last.clock.catching_interrupts():
+            claims.append(run_alone(last, BOUND_ALONE, {}, asked_for=True))
+        interrupted = last.clock.interrupted
+    standings = against_best_bound(claims, problem.objective.maximize, gap)
+    rows = [replace(result, **vars(standing)) for result, standing in zip(results, standings, strict=False)]
+    table = pd.DataFrame([[getattr(row, column) for column in COLUMNS] for row in rows], columns=list(COLUMNS))
+    table = table.astype(dict.fromkeys(COLUMNS[1:7], float))
+    table.attrs = {
+        "maximize": problem.objective.maximize,
+        "measure": problem.measure,
+        INTERRUPTED: interrupted,
+        "demand": "drawn",
+        "units": problem.units,
+    }
+    return table
+
+
+def run_alone(run: Run, method: Method | Contender, options: Mapping[str, Any], asked_for: bool) -> Result:
+    if isinstance(method, Contender):
+        return method.result(run)
+    try:
+        apply(method, run, options)
+    except UnsupportedError as error:
+        if asked_for:
+            raise
+        run.search.reason = str(error)
+    if run.search.infeasible:
+        finish(run)
+    return outcome(run, method, options)
+
+
+def _defaults(problem: Problem) -> list[Named]:
+    """The heuristics, then the best that we have: exact for whole copies, auto for probabilities."""
+    skipped = {"auto", "exact", "decomposition", *(("l-method",) if problem.integer else ())}
+    return [*(name for name in serving(problem) if name not in skipped), "exact" if problem.integer else "auto"]
+
+
+def resolve_method(problem: Problem, entry: Named) -> tuple[str, Method | Contender, Mapping[str, Any]]:
+    label, name, options = labelled(entry)
+    if is_policy(name):
+        return label, Contender(problem, name, options), options
+    if name in ("replan", "hybrid"):
+        raise InputError(f"{name} is measured on a log; give one")
+    if not callable(name):
+        require_choice("method", name, [*METHODS, *POLICIES])
+    method = method_for(problem, name)
+    method.check_options(options)
+    return label, method, options

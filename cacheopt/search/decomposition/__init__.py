@@ -1,0 +1,1 @@
+"""The search of a problem's program: one driver, and the rounds of each of the two duals."""

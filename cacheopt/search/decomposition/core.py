@@ -1,0 +1,188 @@
+"""Plans from the prices, by diving and local search on the core problem (Balas and Zemel).
+
+The core is the columns that the relaxation splits, and those that cost least to change. The others stay as it has them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cacheopt.arrays import Floats, Ints
+from cacheopt.clock import Clock
+from cacheopt.heuristics.primal.best_response import BestResponse
+from cacheopt.heuristics.primal.diving import dive
+from cacheopt.heuristics.primal.penalty_search import Cooling, PenaltySearch, typical_entries
+from cacheopt.heuristics.primal.walk import Walk
+from cacheopt.program.program import Program, Role
+from cacheopt.program.restriction import Restriction, restricted
+from cacheopt.program.structure import Rooms
+from cacheopt.relaxations.lagrangian.request_dual import Proof, RequestDual
+from cacheopt.search.decomposition.findings import Finding, Standing
+
+
+@dataclass(frozen=True)
+class CoreParams:
+    """Counts are for the first round, and grow with the effort."""
+
+    size: int = 12_000  # columns beside the split ones
+    least_share: float = 1 / 30  # of all columns
+    most_size: int = 60_000  # to which that share may raise it, if requests share their hops
+    largest_growth: int = 2  # of the size
+    split: float = 1e-3  # a column farther from its rounded value is split
+    least_doubt: float = 0.02
+    tilt: float = 0.25  # toward the columns that decide much: they make up for the rounding of others of their kind
+
+
+@dataclass(frozen=True)
+class RoundingParams:
+    rounds: int = 30  # of one dive
+    attempts: int = 5  # at keeping the covering rows
+    work: float = 15.0
+    shuffling: float = 1.25  # each search multiplies the columns' weights by up to this, and so has its own order
+    margin: float = 0.01  # of a covering row's limit, but no more than one typical entry
+    margin_growth: float = 1.1  # from one attempt to the next
+    margin_per_excess: float = 3.0
+    heavy: float = 0.4  # the share of the weight that a later attempt leaves as it is
+    guided_dives: int = 2  # from the best point, where rows on traffic leave local search no room
+    guided_items: float = 0.75  # the share of the items whose heavy copies then stay as in that point
+
+
+@dataclass(frozen=True)
+class LocalSearchParams:
+    polishing_steepness: float = 3.0  # after a dive
+    polishing_sweeps: int = 8
+    annealing_steepness: float = 0.01
+    annealed_options: int = 6_000_000  # options × sweeps
+    most_sweeps: int = 80
+    first_allowance: float = 0.3
+    later_allowance: float = 1.0
+    response_sweeps: int = 3
+    most_responding: int = 1_000_000  # columns; of more, a cache's best response looks only at the core
+
+
+CORE = CoreParams()
+ROUNDING = RoundingParams()
+LOCAL = LocalSearchParams()
+FOR_ONE_ATTEMPT = 0.6  # of the work that a dive has left
+WORK_PER_RESTRICTED_ENTRY = 4e-8
+
+
+class CoreSearch:
+    """It has a copy of the dual, whose program has rows that tie sites to copies. The original may go on ascending."""
+
+    def __init__(self, standing: Standing, dual: RequestDual, proof: Proof, rooms: Rooms | None) -> None:
+        self.standing, self.dual, self.proof, self.rooms = standing, dual, proof, rooms
+        self.program, self.linked, self.rng = standing.program, dual.program, standing.new_rng()
+        columns = self.program.columns
+        self.is_continuous = (columns.role == Role.VARIABLE) & ~columns.whole
+
+    def doubtful(self, more: int, around: np.ndarray) -> Ints:
+        """The columns that the relaxation splits or sets otherwise, all sites, and `more` that are cheap to change."""
+        dual, role = self.dual, self.program.columns.role
+        doubt = (np.abs(self.proof.profit) / dual.scale + CORE.least_doubt) / dual.scale**CORE.tilt
+        chosen = (np.abs(dual.x - around) > CORE.split) | (role == Role.SITE)
+        may_be_chosen = dual.free & (role != Role.OPTION)
+        others = np.flatnonzero(may_be_chosen & ~chosen)
+        chosen[others if len(others) <= more else others[np.argpartition(doubt[others], more)[:more]]] = True
+        return np.flatnonzero(chosen & may_be_chosen)
+
+    def search(self, effort: int, clock: Clock) -> Finding:
+        program, around = self.program, rounded(self.program, self.dual.x)
+        share = int(CORE.least_share * len(around))
+        size = max(CORE.size, share if program.sharing is None else min(share, CORE.most_size))
+        free = self.doubtful(min(effort, CORE.largest_growth) * size, around)
+        if self.standing.x is not None and self._must_be_dived and effort > 1:
+            free = np.union1d(free, self.doubtful(0, self.standing.x))
+        free = free[~self.is_continuous[free]]
+        core = restricted(program, around, free)
+        linked = core if self.linked is program else restricted(self.linked, around, free)
+        clock.spend(WORK_PER_RESTRICTED_ENTRY * program.size)
+        self.dual = dual = self.dual.restricted(linked)  # the whole one may be large
+        if self._must_be_dived and self.standing.x is not None:
+            return Finding([core.lifted(self._guided_dives(self.standing.x[core.columns], dual, effort, clock))])
+        x = self._dive(dual, clock.allowing(ROUNDING.work * effort))
+        if not (self._must_be_dived and feasible_cost(core.program, x) < np.inf):
+            x = self._search_locally(core, x, effort, clock)
+        return Finding([self._with_best_responses(core.lifted(x), free, clock)])
+
+    @property
+    def _must_be_dived(self) -> bool:
+        """Where large copies decide hard rows on hops, local search finds no way back once it has broken those."""
+        program = self.program
+        return bool((program.hard & program.counts_misses).any()) and len(program.columns) > CORE.size
+
+    def _search_locally(self, core: Restriction, x: np.ndarray, effort: int, clock: Clock) -> np.ndarray:
+        allowance = LOCAL.first_allowance if effort == 1 else LOCAL.later_allowance
+        local = PenaltySearch(core.program, self.dual.worth, allowance, self.rng)
+        price = self.proof.price[: len(self.program.limit)]
+        x = local.run(x, price, Cooling(LOCAL.polishing_steepness, LOCAL.polishing_sweeps), clock)
+        sweeps = effort * min(LOCAL.annealed_options // max(core.program.options, 1), LOCAL.most_sweeps)
+        closed = self.standing.closes(feasible_cost(core.program, x), self.standing.bound)
+        if closed or sweeps < 2 * LOCAL.polishing_sweeps:
+            return x
+        return local.run(x, price, Cooling(LOCAL.annealing_steepness, sweeps), clock)
+
+    def _with_best_responses(self, x: np.ndarray, core: Ints, clock: Clock) -> np.ndarray:
+        if self.rooms is None or self.standing.closes(feasible_cost(self.program, x), self.standing.bound):
+            return x
+        among = np.full(len(x), len(x) <= LOCAL.most_responding)
+        among[core] = True
+        return BestResponse(Walk(self.program, x), self.rooms).improve(x, among, LOCAL.response_sweeps, clock)
+
+    def _guided_dives(self, best: np.ndarray, dual: RequestDual, effort: int, clock: Clock) -> np.ndarray:
+        """A large neighbourhood search: most heavy columns stay as in the best point, and the others dive again."""
+        program, item = dual.program, dual.program.columns.item
+        is_light = np.zeros(len(best), dtype=bool)
+        is_light[_lightest(dual.scale, 1 - ROUNDING.heavy)] = True
+        least = feasible_cost(program, best)
+        for _ in range(ROUNDING.guided_dives * effort):
+            if clock.expired or self.standing.closes(least, self.standing.bound):
+                break
+            stays = self.rng.random(item.max(initial=0) + 1) < ROUNDING.guided_items
+            part = restricted(program, best, np.flatnonzero(is_light | ~stays[item]))
+            x = part.lifted(self._dive(dual.restricted(part), clock.allowing(ROUNDING.work)))
+            if (cost := feasible_cost(program, x)) < least:
+                best, least = x, cost
+        return best
+
+    def _dive(self, dual: RequestDual, clock: Clock) -> np.ndarray:
+        """A row that dropping copies does not mend is aimed at from inside. If it is missed all the same, the
+        columns that decide most stay as they are, and the others dive again from farther inside.
+        """
+        program, whole = dual.program, self.linked
+        margin = np.minimum(typical_entries(program).entry, ROUNDING.margin * np.abs(whole.limit - whole.base))
+        margin[~program.covering] = 0.0
+        weight = dual.scale * self.rng.uniform(1 / ROUNDING.shuffling, ROUNDING.shuffling, len(dual.scale))
+        x = dive(dual.fork(), weight, margin, ROUNDING.rounds, clock.share(FOR_ONE_ATTEMPT))
+        if program.choices is not None:  # the local search mends such rows by moving requests
+            return x
+        light = None
+        for _ in range(ROUNDING.attempts - 1):
+            activity = program.activity(x)
+            excess = np.where(program.covering & program.broken(activity), activity - program.limit, 0.0)
+            if not excess.any() or clock.expired:
+                break
+            margin = ROUNDING.margin_growth * margin + ROUNDING.margin_per_excess * excess
+            light = light or restricted(program, x, _lightest(weight, 1 - ROUNDING.heavy))
+            rounds, share = ROUNDING.rounds // 2, clock.share(FOR_ONE_ATTEMPT)
+            x = light.lifted(dive(dual.restricted(light), weight[light.columns], margin, rounds, share))
+        return x
+
+
+def rounded(program: Program, x: Floats) -> np.ndarray:
+    """A user's continuous variables keep their values."""
+    columns = program.columns
+    is_continuous = (columns.role == Role.VARIABLE) & ~columns.whole
+    whole = np.where(is_continuous, x, x > 0.5) if is_continuous.any() else x > 0.5
+    return program.completed(whole, -x[columns.of(Role.OPTION)])
+
+
+def feasible_cost(program: Program, x: np.ndarray) -> float:
+    """Infinite if x breaks a limit."""
+    cost, activity = program.evaluate(x)
+    return cost if program.feasible(activity) else np.inf
+
+
+def _lightest(weight: Floats, share: float) -> Ints:
+    order = np.argsort(weight, kind="stable")
+    return np.sort(order[np.cumsum(weight[order]) <= share * weight.sum()])

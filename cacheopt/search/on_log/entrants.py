@@ -1,0 +1,113 @@
+"""What can be a row on a log: a policy, a plan, a plan that is made anew, or a plan for part of each cache."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cacheopt.clock import Clock
+from cacheopt.errors import InputError, UnsupportedError, require_choice, require_number
+from cacheopt.instance import Placement, Solution
+from cacheopt.models.problem import Problem
+from cacheopt.search.methods import METHODS, method_for
+from cacheopt.search.on_log.trial import Measured, Trial
+from cacheopt.search.outcome import outcome
+from cacheopt.search.rows import Named, labelled
+from cacheopt.search.run import cannot_honour
+from cacheopt.search.solve import apply, start_run
+from cacheopt.settings import Settings
+from cacheopt.simulation import assemble
+from cacheopt.simulation.caches import Caches, Setting, positive
+from cacheopt.simulation.catalog import POLICIES, Plan, is_policy
+from cacheopt.simulation.policies.replanning import Replanning
+
+OPTIONS = {"replan": ("interval", "window", "method"), "hybrid": ("pinned", "policy", "method")}
+PLANS = 10  # of a re-planning row, by default
+MOST_PLANS = 10_000
+
+
+class _NoPlan(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Entrant:
+    label: str
+    kind: str  # policy, plan, replan or hybrid
+    name: Any
+    options: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, trial: Trial, entry: Named) -> "Entrant":
+        """Checked before any row is made."""
+        label, name, options = labelled(entry)
+        kind = "policy" if is_policy(name) else name if isinstance(name, str) and name in OPTIONS else "plan"
+        entrant, problem = cls(label, kind, name, options), trial.problem
+        if kind == "plan":
+            if not callable(name):
+                require_choice("method", name, [*METHODS, *POLICIES, *OPTIONS])
+            method_for(problem, name).check_options(options)
+            return entrant
+        if kind in OPTIONS:
+            for option in options:
+                require_choice(f"option of {kind}", option, OPTIONS[kind])
+            method_for(problem, options.get("method", "auto"))
+        if kind == "replan":
+            entrant._interval(trial)
+            return entrant
+        plan = entrant._policy(Placement.empty())
+        require_number("pinned", options.get("pinned", 0.5) if kind == "hybrid" else 0, most=1)
+        beyond = problem.parts_beyond_caches
+        if (
+            cause := "it sizes the caches itself"
+            if plan.entry.sizing != "given" or plan.grows
+            else cannot_honour(beyond)
+        ):
+            raise UnsupportedError(f"{plan.name} cannot be measured on the log under this problem's limits: {cause}")
+        return entrant
+
+    def measure(self, trial: Trial, settings: Settings, clock: Clock) -> Measured | str:
+        """Or else why there is nothing to replay. The time limit is the search's; a replay always runs to the end."""
+        run = trial.new_run()
+        try:
+            return trial.measure(run, self._caches(trial, run.setting, settings, clock), clock)
+        except _NoPlan as cause:
+            return str(cause)
+
+    def _policy(self, pinned: Placement) -> Plan:
+        if self.kind == "policy":
+            return Plan.of(self.name, self.options)
+        return Plan.of(self.options.get("policy", "lru"), {"pinned": pinned})
+
+    def _interval(self, trial: Trial) -> float:
+        interval = positive("interval", self.options.get("interval"), trial.seconds / PLANS)
+        if trial.seconds / interval > MOST_PLANS:
+            raise InputError(f"an interval of {interval:g} would take more than {MOST_PLANS:,} plans")
+        return interval
+
+    def _caches(self, trial: Trial, setting: Setting, settings: Settings, clock: Clock) -> Caches:
+        method, pinned = self.options.get("method", "auto"), Placement.empty()
+        if self.kind == "plan":
+            solution = Solution(_placed(trial.to_plan, self.name, self.options, settings, clock))
+            return assemble.build_caches(Plan.of(solution, {}), setting, solution)
+        if self.kind == "hybrid":
+            pinned = _placed(trial.with_caches(self.options.get("pinned", 0.5)).to_plan, method, {}, settings, clock)
+        if self.kind != "replan":
+            return assemble.build_caches(self._policy(pinned), setting, None)
+        interval = self._interval(trial)
+        window = positive("window", self.options.get("window"), max(interval, trial.start))
+        each = settings.divided(max(trial.seconds / interval, 1.0))
+
+        def plan(now: float) -> Placement | None:
+            seen = trial.seen(max(now - window, 0.0), now)
+            return _placed(trial.problem.on(seen), method, {}, each, clock) if seen.request_rate.any() else None
+
+        first = plan(trial.start) if trial.trained else None
+        return Replanning(setting, first or pinned, trial.start, interval, plan)
+
+
+def _placed(problem: Problem, name: Any, options: Mapping[str, Any], settings: Settings, clock: Clock) -> Placement:
+    run, method = start_run(problem, settings, clock), method_for(problem, name)
+    apply(method, run, options)
+    if run.search.solution is None:
+        raise _NoPlan(f"there is no plan: {outcome(run, method, options).reason}")
+    return run.search.solution.placement

@@ -1,0 +1,118 @@
+"""The table of `compare` on a log."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cacheopt.clock import Clock
+from cacheopt.errors import require_number
+from cacheopt.evaluation.che import che
+from cacheopt.io.logs import LogOptions
+from cacheopt.models.problem import Problem
+from cacheopt.optimality import REFUTED
+from cacheopt.search.on_log.entrants import Entrant
+from cacheopt.search.on_log.trial import Measured, Trial, require_replayable
+from cacheopt.search.outcome import INTERRUPTED
+from cacheopt.search.rows import COLUMNS, REPLAYED, Named, preloads
+from cacheopt.search.solve import new_clock
+from cacheopt.settings import Settings
+from cacheopt.simulation.demand.recorded import Recorded
+
+FIGURES = ("hit_ratio", "byte_hit_ratio", "misses", "origin_traffic", "fetch_traffic")
+POLICIES = ("hybrid", "lru", "sieve", "s3-fifo", "arc", "perfect-lfu", "belady")
+UNCOVERED = "the bound does not cover it, as it prefetches or leaves the paths"
+
+
+def compare_on_log(
+    problem: Problem,
+    entries: Sequence[Named] | None,
+    log: Any,
+    how: LogOptions,
+    train: float | None,
+    sizes: Iterable[float] | None,
+    settings: Settings,
+) -> pd.DataFrame:
+    require_replayable(problem)
+    factors = [1.0] if sizes is None else sorted({1.0, *(require_number("a size", f, least=1e-9) for f in sizes)})
+    trial, clock = Trial(problem, Recorded(problem.instance, log, None, how), train, settings.seed), Clock()
+    plain = not problem.parts_beyond_caches
+    entrants = [Entrant.of(trial, entry) for entry in entries or ("auto", "replan", *POLICIES * plain)]
+    preloaded = trial.trained or any(preloads(entrant.name, entrant.options) for entrant in entrants)
+    rows: list[dict[str, Any]] = []
+    with clock.catching_interrupts():
+        for factor in sorted(factors, key=lambda factor: factor != 1):
+            if not clock.interrupted:
+                made = _rows(trial.with_caches(factor), entrants, preloaded, sizes is not None, settings, clock)
+                rows += [row | {"cache_factor": factor} for row in made]
+    further = [
+        "kind",
+        "covered",
+        *FIGURES,
+        "least_misses",
+        *["cache_factor", "cache", "che_hit_ratio"] * (sizes is not None),
+    ]
+    table = pd.DataFrame(sorted(rows, key=lambda row: row["cache_factor"]), columns=[*COLUMNS, *further])
+    table = table.astype(dict.fromkeys([*COLUMNS[1:7], *further[2:]], float))
+    table.attrs = {
+        "maximize": True,
+        "measure": problem.measure,
+        INTERRUPTED: clock.interrupted,
+        "demand": "log",
+        "instance": problem.instance.name,
+        "requests": trial.count,
+        "trained_on": trial.first,
+        "covers": covers(preloaded),
+        "units": problem.units,
+        "notes": tuple(trial.log.notes),
+    }
+    return table
+
+
+def covers(preloaded: bool) -> str:
+    start = "whatever the caches hold at the start, and so every fixed plan" if preloaded else "from empty caches"
+    return f"every policy that keeps to the paths and stores only what passes, even one that knows the future, {start}"
+
+
+def reason(measured: Measured, trial: Trial) -> str:
+    part = f"the last {trial.count:,} requests of the log" if trial.trained else "the log"
+    return f"replayed on {part}" + ("" if measured.covered else f"; {UNCOVERED}")
+
+
+def _rows(
+    trial: Trial, entrants: list[Entrant], preloaded: bool, for_curves: bool, settings: Settings, clock: Clock
+) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = []
+    for entrant in entrants:
+        own = Clock(parent=clock)
+        found = entrant.measure(trial, settings, own)
+        row = {"method": entrant.label, "kind": entrant.kind, "seconds": own.elapsed, "covered": False}
+        if isinstance(found, str) or found.stopped:
+            rows.append(row | {"status": "unknown", "reason": found if isinstance(found, str) else found.stopped})
+        else:
+            row |= {"status": REPLAYED, "reason": reason(found, trial), "covered": found.covered}
+            rows.append(row | {"objective": found.objective, **found.figures})
+        if clock.interrupted:
+            break
+    most = trial.most(trial.counts_hits, preloaded, new_clock(settings, clock))
+    each, bound = 1.0 if trial.counts_hits else trial.saving_of_a_hit, most / trial.seconds
+    hits = most / each if each else trial.most(True, preloaded, new_clock(settings, clock)) if for_curves else np.nan
+    best = max((row["objective"] for row in rows if row["covered"]), default=0.0)
+    if best > bound * (1 + 1e-9):
+        return [row | {"reason": f"{row['reason']}; {REFUTED}"} for row in rows]
+    shared = {"bound": max(bound, best), "least_misses": trial.count - np.floor(hits * (1 + 1e-12))}
+    if for_curves:
+        assert trial.net.cache is not None
+        drawn = che(trial.seen(trial.start, trial.log.duration))
+        shared |= {"cache": trial.net.cache.sum(), "che_hit_ratio": drawn.attrs["hit_ratio"]}
+    return [row | shared | _standing(row.get("objective"), shared["bound"]) for row in rows]
+
+
+def _standing(objective: float | None, bound: float) -> dict[str, float]:
+    """A row that the bound does not cover may pass it. Its gap is then negative."""
+    if objective is None:
+        return {}
+    if objective == bound:
+        return {"gap": 0.0, "ratio": 1.0}
+    return {"gap": (bound - objective) / max(bound, abs(objective)), "ratio": objective / bound if bound else np.nan}

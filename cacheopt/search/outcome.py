@@ -1,0 +1,157 @@
+"""A finished search as a Result."""
+
+import platform
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cacheopt.arrays import pair_key
+from cacheopt.clock import INTERRUPTED as INTERRUPTED
+from cacheopt.clock import TIME_LIMIT, WORK_LIMIT
+from cacheopt.instance import Placement
+from cacheopt.models.assessment import objective_details
+from cacheopt.models.problem import Problem
+from cacheopt.models.structure import costs_rise_with_misses, link_cost_alone
+from cacheopt.result import Result
+from cacheopt.search.current import before_and_after
+from cacheopt.search.incumbent import Search
+from cacheopt.search.run import Method, Run
+from cacheopt.search.steps.free_routing import LOOPS
+from cacheopt.search.tables import limit_table, result_tables
+from cacheopt.version import __version__
+
+PACKAGES = ("numpy", "scipy", "pyomo", "highspy", "casadi", "cyipopt-wheels", "pyscipopt", "numba")
+HISTORY_ROWS = 500
+ONLY_EMPTY = "this is only the empty plan: no copy was placed before the search stopped"
+
+
+def outcome(run: Run, method: Method, options: Mapping[str, Any], today: Placement | None = None) -> Result:
+    search, problem, net = run.search, run.problem, run.problem.instance
+    status, reason = _status(search, method)
+    notes, details = [*search.notes, *_added_up(problem)], dict(search.details)
+    notes += [failure for failure in search.solver.failures[:1] if failure != reason]
+    tables: dict[str, Any] = {"placement": Placement.empty().frame(net)}
+    if search.best is not None:
+        details = objective_details(problem, search.best) | details
+        tables = result_tables(problem, search.best, search.prices) | {"limits": limit_table(search.limit_prices)}
+        tables |= before_and_after(problem, search.best, today)
+    if _has_only_empty_caches(search):
+        notes.append(ONLY_EMPTY)
+    if problem.shares_ways and not problem.integer:
+        notes.append(LOOPS)
+    if link_cost_alone(problem) and not costs_rise_with_misses(problem):
+        notes.append(
+            "the link cost is not proven to rise with load, so misses were modelled exactly; the bound is valid"
+        )
+    cut_short = reason in (INTERRUPTED, TIME_LIMIT, WORK_LIMIT) or search.best is None
+    objective, bound = search.reported(search.objective), None if search.infeasible else search.reported(search.bound)
+    if abs(problem.offset) > 10 * abs(search.objective or 0.0) > 0:
+        details["constant"] = problem.offset
+    return Result(
+        instance=net.name,
+        problem=problem.name,
+        options=problem.options,
+        measure=problem.measure,
+        maximize=problem.objective.maximize,
+        method=method.name,
+        method_options={name: _plain(value) for name, value in options.items()} | _solver_options(search),
+        status=status,
+        reason=reason,
+        objective=objective,
+        bound=bound,
+        proof=search.proof,
+        tolerance=search.tolerance if np.isfinite(search.tolerance or 0.0) else None,
+        baseline=None if problem.admits else search.reported(search.baseline),
+        guarantee=None if cut_short else search.guarantee,
+        seconds=search.clock.elapsed,
+        work=search.clock.work,
+        seed=search.seed,
+        versions=dict(versions()),
+        steps=tuple(search.steps),
+        notes=tuple(notes),
+        details={name: value for name, value in details.items() if np.isfinite(value)},
+        units=problem.units,
+        history=_history(search),
+        **tables,
+    )
+
+
+def _status(search: Search, method: Method) -> tuple[str, str | None]:
+    if search.infeasible:
+        return "infeasible", search.reason
+    if search.proven:
+        return "optimal", None
+    stopped = search.clock.cause or search.reason
+    if search.solver.failures and stopped != INTERRUPTED:
+        stopped = search.solver.failures[0]
+    if search.best is not None:
+        return "feasible", stopped or f"{method.name} has finished"
+    if stopped is None and search.rejected is not None:
+        stopped = f"what {method.name} found is infeasible: {search.rejected.faults[0]}"
+    return "unknown", stopped or f"{method.name} found no solution"
+
+
+def _has_only_empty_caches(search: Search) -> bool:
+    if search.solution is None or search.proven or search.clock.cause is None:
+        return False
+    pinned = len(search.problem.packing.pinned)
+    return all(len(part.placement) <= pinned for part in search.solution.parts)
+
+
+def _added_up(problem: Problem) -> list[str]:
+    """A warning for the columns in which alone some rows differ, unless the problem or a rule reads them."""
+    net, by = problem.instance, problem.split and problem.split.by
+    read = set() if problem.own is None else problem.own.names.lent
+    further = {
+        name: values for name, values in net.columns("requests").items() if read.isdisjoint((name, f"request_{name}"))
+    }
+    if not further.keys() - {by}:
+        return []
+    rows = pd.DataFrame({"": pair_key(net.request_node, net.request_item, len(net.items)), **further})
+    keys = ["", *([by] if by in further else [])]
+    streams = len(rows.drop_duplicates(keys))
+    telling = [name for name in further if name != by and len(rows.drop_duplicates([*keys, name])) > streams]
+    if not telling:
+        return []
+    advice = "" if by else f"; to keep them apart, give scenarios or periods by {telling[0]!r}"
+    return [f"requests that differ only in {' or '.join(map(repr, telling))} are added up{advice}"]
+
+
+def _history(search: Search) -> pd.DataFrame:
+    rows = [(step.seconds, step.objective, step.bound) for step in search.history]
+    kept = np.unique(np.linspace(0, len(rows) - 1, min(len(rows), HISTORY_ROWS)).round().astype(int))
+    history = pd.DataFrame([rows[row] for row in kept], columns=["seconds", "objective", "bound"], dtype=float)
+    if search.bound is not None:  # an earlier bound may have passed the final solution by a solver's tolerance
+        final = search.bound + search.problem.offset
+        history["bound"] = history["bound"].clip(**{"lower" if search.sign < 0 else "upper": final})
+    return history
+
+
+def _solver_options(search: Search) -> dict[str, Any]:
+    solver = search.solver
+    if solver.name == "highs" and not solver.options:
+        return {}
+    return {"solver": solver.name, "solver_options": {name: _plain(value) for name, value in solver.options.items()}}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not np.isfinite(value):
+        return str(value)
+    return value if isinstance(value, str | int | float | None) else f"a {type(value).__name__}"
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {"cacheopt": __version__, "python": platform.python_version()}
+    for package in PACKAGES:
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            continue
+    return found

@@ -1,0 +1,73 @@
+"""An online policy as a row of `compare`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from cacheopt.errors import UnsupportedError
+from cacheopt.models.problem import Problem
+from cacheopt.result import Result
+from cacheopt.search.outcome import INTERRUPTED, outcome
+from cacheopt.search.run import Method, Run, cannot_honour
+from cacheopt.simulation.catalog import Plan
+from cacheopt.simulation.outcome import LOWEST, Simulation
+from cacheopt.units import spelt
+
+SIMULATED = "simulated"
+DRAWN = "demand was drawn"
+RUN_OPTIONS = ("duration", "warm_up", "samples")
+WARM_UP = 0.2  # of the duration, as in Adaptive Caching Networks
+
+
+class Contender:
+    """A policy whose every state is a solution of the problem, so that the problem's bound holds for it."""
+
+    def __init__(self, problem: Problem, policy: Any, options: Mapping[str, Any]) -> None:
+        self.problem, self.policy, self.options = problem, policy, dict(options)
+        self.plan = Plan.of(policy, {name: value for name, value in options.items() if name not in RUN_OPTIONS})
+        if (refusal := self._refusal()) is not None:
+            raise UnsupportedError(f"{self.plan.name} cannot be measured against this problem's bound: {refusal}")
+        from cacheopt.simulation import assemble
+        from cacheopt.simulation.caches import positive
+
+        assemble.problem_for(problem, self.plan)
+        assemble.require_caches(problem.instance, self.plan)
+        duration = positive("duration", options.get("duration"), assemble.default_duration(problem.instance, self.plan))
+        self.options = {"warm_up": WARM_UP * duration, **options, "duration": duration}
+
+    def _refusal(self) -> str | None:
+        problem, plan = self.problem, self.plan
+        from cacheopt.simulation.meter import can_measure
+
+        if not can_measure(problem):
+            return "an objective of your own cannot be measured in a simulation"
+        if problem.split is not None or problem.has_options:
+            return "a policy runs on one demand, with fixed or free routing"
+        if plan.entry.reroutes and problem.has_one_path:
+            return "it chooses routes, so it needs free routing"
+        given = plan.entry.sizing == "given" and not plan.grows
+        return cannot_honour(problem.parts_beyond_caches if given else problem.parts_beyond())
+
+    def result(self, run: Run) -> Result:
+        from cacheopt.simulation.simulate import simulate
+
+        measured = simulate(
+            self.problem, self.policy, seed=run.search.seed, time_limit=run.clock.limit, queues=False, **self.options
+        )
+        if measured.stopped == INTERRUPTED:
+            run.clock.interrupt()
+        value, how = self._score(measured)
+        return replace(
+            outcome(run, Method(self.plan.name, lambda _: None), {}),
+            objective=value if math.isfinite(value) else None,
+            status=SIMULATED,
+            reason=measured.stopped or (how if math.isfinite(value) else "the objective was not finite in every state"),
+        )
+
+    def _score(self, measured: Simulation) -> tuple[float, str]:
+        if LOWEST in measured.details:
+            return measured.details[LOWEST], "; ".join([DRAWN, "the cost of its cheapest period", *measured.notes])
+        mean, low, high = measured.summary.loc["expected_objective"]
+        interval = " to ".join(spelt(end, self.problem.units.get("objective"), 6) for end in (low, high))
+        return float(mean), "; ".join([DRAWN, f"95 % confidence interval {interval}", *measured.notes])

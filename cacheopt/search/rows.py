@@ -1,0 +1,30 @@
+"""The rows of a comparison, as a user names them."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from cacheopt.errors import InputError
+from cacheopt.search.given import method_name
+from cacheopt.simulation.catalog import is_policy
+from cacheopt.simulation.policies.policy import Policy
+
+COLUMNS = ("method", "objective", "bound", "gap", "ratio", "guarantee", "seconds", "status", "reason")
+REPLAYED = "replayed"
+Runnable = str | type[Policy] | Callable[..., Any]
+Named = Runnable | tuple[Runnable, Mapping[str, Any]]
+
+
+def labelled(entry: Named) -> tuple[str, Any, Mapping[str, Any]]:
+    """(label, name or function, options)."""
+    if isinstance(entry, str) or callable(entry):
+        entry = (entry, {})
+    if not (isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[1], Mapping)):
+        raise InputError(f"a method is a name or (name, options), not {entry!r}")
+    name, options = entry
+    settings = [f"{key}={value}" if isinstance(value, str | int | float) else key for key, value in options.items()]
+    return ":".join([method_name(name), *settings]), name, options
+
+
+def preloads(name: Any, options: Mapping[str, Any]) -> bool:
+    """Whether a row starts a log with copies in its caches."""
+    return "pinned" in options or not (is_policy(name) or name == "replan")

@@ -1,0 +1,149 @@
+"""Solve a problem by one method, and bound the optimum."""
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext, suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from cacheopt.backends.blocks import collector_paused
+from cacheopt.backends.linear import check_solver
+from cacheopt.backends.request import SolverChoice
+from cacheopt.clock import TIME_LIMIT, WORK_LIMIT, Clock, OutOfTime
+from cacheopt.errors import InputError, UnsupportedError, require_number
+from cacheopt.models.edited import as_problem
+from cacheopt.models.problem import Problem
+from cacheopt.result import Result
+from cacheopt.search.auto import BOUND, LARGE_HOPS
+from cacheopt.search.certificate import SEARCHING, Certifier
+from cacheopt.search.checkpoints import checkpoints
+from cacheopt.search.current import todays_placement
+from cacheopt.search.explanation import explain_infeasibility
+from cacheopt.search.incumbent import Search
+from cacheopt.search.methods import method_for
+from cacheopt.search.outcome import outcome
+from cacheopt.search.run import Method, Run
+from cacheopt.settings import Progress, Settings
+from cacheopt.threads import Threads, usable_cores
+from cacheopt.tiered import begin_a_solve
+
+LISTING_GRACE = 1.5  # seconds past the time limit
+FOR_THE_BOUND = 0.25  # the share of the limits that a heuristic leaves
+
+
+def solve(
+    problem: Problem | Any,
+    method: str | Callable[..., Any] = "auto",
+    *,
+    time_limit: float = Settings.time_limit,
+    work_limit: float | None = Settings.work_limit,
+    threads: int | None = Settings.threads,
+    gap: float = Settings.gap,
+    seed: int = Settings.seed,
+    solver: str = Settings.solver,
+    solver_options: Mapping[str, Any] | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    certificate: bool = False,
+    current: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
+    **options: Any,
+) -> Result:
+    """A solution, its objective, and a bound on the optimum. `options` go to the method.
+
+    `problem` may be its `model()`, edited. `method` may be your own function from the problem to a placement.
+    At the time limit, or on Ctrl-C, the result has the best solution and bound so far. `progress`
+    is called whenever either improves. A `certificate` lets `verify` check the bound without a solver.
+    A `work_limit`, in units of about a second, replaces the default time limit. With one seed it gives one result,
+    under any load and on any number of `threads`, which are by default the cores that the process may use.
+    Given the `current` placement, the result compares with it and lists the changes.
+    A long search saves its best solution now and then in the folder `checkpoint`, as `write` would.
+    """
+    problem = as_problem(problem)
+    settings = Settings(time_limit, gap, seed, solver, solver_options, progress, work_limit, threads)
+    run, certifier = start_certified(problem, settings, certificate)
+    chosen = method_for(problem, method)
+    chosen.check_options(options)
+    today = todays_placement(problem, current)
+    saving: AbstractContextManager[None] = nullcontext()
+    if checkpoint is not None:
+        saving = checkpoints(run.search, Path(checkpoint), lambda search: outcome(Run(search), chosen, options, today))
+    with run.clock.catching_interrupts():
+        with saving:
+            apply(chosen, run, options)
+            finish(run)
+        result = outcome(run, chosen, options, today)
+        return result if certifier is None else certifier.certified(result, run.search)
+
+
+def start_certified(problem: Problem, settings: Settings, certificate: bool) -> tuple[Run, Certifier | None]:
+    run = start_run(problem, settings)
+    if not certificate:
+        return run, None
+    certifier = Certifier(run.problem, run.clock.allowing(math.inf))
+    run.clock.limit *= SEARCHING
+    run.clock.work_limit *= SEARCHING
+    return run, certifier
+
+
+def new_clock(settings: Settings, parent: Clock | None = None) -> Clock:
+    def limit(name: str, given: float | None) -> float:
+        return math.inf if given is None or given == math.inf else require_number(name, given)
+
+    return Clock(limit("time_limit", settings.seconds), work=limit("work_limit", settings.work_limit), parent=parent)
+
+
+def start_run(problem: Problem, settings: Settings, parent: Clock | None = None) -> Run:
+    solver, clock = settings.solver, new_clock(settings, parent)
+    choice = SolverChoice(solver, dict(settings.solver_options or {}))
+    if solver != "ipopt":
+        check_solver(choice)
+    elif problem.integer:
+        raise InputError("IPOPT cannot solve for an integer placement")
+    gap, seed = require_number("gap", settings.gap, most=1), int(require_number("seed", settings.seed, whole=True))
+    count = (
+        usable_cores() if settings.threads is None else require_number("threads", settings.threads, least=1, whole=True)
+    )
+    begin_a_solve()
+    _list_options(problem, clock)
+    return Run(Search(problem.centred(), clock, gap, seed, choice, settings.progress, Threads(int(count))))
+
+
+def _list_options(problem: Problem, clock: Clock) -> None:
+    """Without the options of its requests, not even the empty plan has a value."""
+    try:
+        with Clock(clock.remaining + LISTING_GRACE, parent=clock).watching(), collector_paused():
+            for scope in problem.scopes if problem.has_options else ():
+                _ = scope.route_options
+    except OutOfTime:
+        raise UnsupportedError("the time limit passed before the requests' ways were listed; raise it") from None
+
+
+def apply(method: Method, run: Run, options: Mapping[str, Any]) -> None:
+    own = run if method.bounds_itself else run.under(run.clock.leaving(FOR_THE_BOUND))
+    try:
+        method.run(own, **options)
+        own.clock.check()
+    except OutOfTime:
+        run.search.reason = own.clock.cause or (WORK_LIMIT if own.clock.work_limit < math.inf else TIME_LIMIT)
+
+
+def finish(run: Run) -> None:
+    """Add what the method has not: a bound, prices, and the cause of infeasibility."""
+    search = run.search
+    with suppress(OutOfTime):
+        if not (run.shared.bounded or search.over):
+            BOUND(run)
+        if search.infeasible and run.shared.outer is not None:
+            search.reason = "the limits conflict; there was no time left to find out which"
+            search.reason = explain_infeasibility(run.problem, run.shared.outer.core, run.clock)
+        elif not (search.prices or search.limit_prices) and _has_prices(run):
+            run.sharing(0.5).relaxation().report_prices(run.clock)
+
+
+def _has_prices(run: Run) -> bool:
+    """Caches or links are limited, and the LP that prices them is at hand or small."""
+    problem = run.problem
+    limited = any(stated.limits.family in ("room", "links") for stated in problem.stated_limits)
+    small = problem.on_paths and len(problem.instance.paths) <= LARGE_HOPS
+    return limited and run.search.best is not None and (run.shared.outer is not None or small)

@@ -1,0 +1,120 @@
+"""A user's subclasses of Objective and Constraint are solved as they are stated, by every method, or refused."""
+
+import numpy as np
+import pytest
+from oracle import Tiny, held
+from sampling import crossed
+
+import cacheopt as co
+
+
+class WeightedGain(co.Gain):
+    """The item i1 counts ten times."""
+
+    def score(self, net, m):
+        return sum((10 if m.item[r] == "i1" else 1) * m.demand[r] * m.gain[r] for r in m.requests)
+
+
+class SquaredRoom(co.Objective):
+    maximize = False
+
+    def score(self, net, m):
+        return m.sum_of(lambda room: room**2, m.stored, 0.4)
+
+
+class WorstRequest(co.Objective):
+    maximize = False
+
+    def score(self, net, m):
+        return m.largest(m.cost) + 0.01 * m.total_cost
+
+
+class MinimumFill(co.Constraint):
+    """An open site holds at least 1.5."""
+
+    def limits(self, net, m):
+        yield "an open site is well used", m.stored >= 1.5 * m.open
+
+
+def weighted_gain(tiny, y):
+    return sum((10 if request[0] == "i1" else 1) * tiny.gain_rate(request, y) for request in tiny.requests)
+
+
+def worst_request(tiny, y):
+    costs = [tiny.request_cost(request, y) for request in tiny.requests]
+    return -max(costs) - 0.01 * np.dot(costs, [rate for *_, rate in tiny.requests])
+
+
+# name → (the objective, its value as one to maximise)
+OBJECTIVES = {
+    "subclass": (WeightedGain(), weighted_gain),
+    "curve": (co.Gain() - SquaredRoom(), lambda t, y: t.gain(y) - 0.4 * sum(s**2 for s in t.stored(y).values())),
+    "largest": (WorstRequest(), worst_request),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "filled", "seed"),
+    crossed(OBJECTIVES, ["exact", "decomposition"], [False, True], range(4), laps=3),
+)
+def test_against_brute_force(name, method, filled, seed):
+    tiny, (objective, score) = Tiny(seed, sized=seed % 2, requests=8), OBJECTIVES[name]
+    limits = [co.CacheCapacity(), *([MinimumFill()] if filled else [])]
+    result = co.solve(co.Problem(tiny.instance(), objective, limits), method, gap=1e-6)
+    allowed = [y for y in tiny.placements() if not filled or min(tiny.stored(y).values(), default=2) >= 1.5]
+    best, sign = max(score(tiny, y) for y in allowed), 1 if objective.maximize else -1
+    assert held(result) in allowed
+    assert sign * result.objective == pytest.approx(score(tiny, held(result))) == pytest.approx(best)
+    assert sign * result.bound >= best - 1e-9
+    assert not result.notes  # such as that a part could not be priced
+
+
+def test_greedy_serves_a_subclass_as_it_is_stated():
+    tiny = Tiny(3, requests=8)
+    result = co.solve(co.Problem(tiny.instance(), WeightedGain(), [co.CacheCapacity()]), "greedy")
+    assert result.objective == pytest.approx(weighted_gain(tiny, held(result)))
+    assert result.objective >= max(weighted_gain(tiny, y) for y in tiny.placements()) / 2
+
+
+def test_own_parts_need_no_model_at_scale(monkeypatch):
+    monkeypatch.setattr(co.Problem, "build", None)
+    net = co.scenario("gain/watts-strogatz", nodes=60, items=400, requests=6000, cache=4, requesters=40)
+    problem = co.Problem(net, WeightedGain() - SquaredRoom(), [co.CacheCapacity(), MinimumFill()])
+    assert co.solve(problem, gap=0.01).status == "optimal"
+
+
+def test_a_broken_limit_is_named_in_its_own_words():
+    tiny = Tiny(0)
+    copy = next((v, i) for v in tiny.nodes for i in tiny.items if tiny.cache[v] and v not in tiny.servers[i])
+    verdict = co.certify(co.CachingGain(tiny.instance(), constraints=[MinimumFill()]), [copy])
+    assert verdict.status == "infeasible" and verdict.reason.startswith("an open site is well used")
+
+
+def objective(score=None, **members):
+    return type("Mine", (co.Objective,), members | ({"score": lambda self, net, m: score(m)} if score else {}))()
+
+
+@pytest.mark.parametrize(
+    ("part", "cause"),
+    [
+        (type("Mine", (co.Gain,), {"value": lambda self, traffic: 0.0})(), "its method value would be ignored"),
+        (objective(lambda m: m.total_gain), "needs the attribute maximize"),
+        (objective(maximize=True), "needs the method score"),
+        (objective(lambda m: m.gain, maximize=True), r"add them up with \.sum"),
+        (objective(lambda m: m.total_gain * m.total_hits, maximize=True), "a part is linear"),
+        (objective(lambda m: m.largest(m.gain), maximize=True), "can only be minimised"),
+        (objective(lambda m: m.stord.sum(), maximize=False), "no m.stord.*stored"),
+        (objective(lambda m: np.nan * m.total_gain, maximize=True), "not a number"),
+    ],
+)
+def test_what_is_not_understood_is_refused(part, cause):
+    with pytest.raises(co.InputError, match=cause):
+        co.solve(co.Problem(Tiny(0).instance(), part, [co.CacheCapacity()]))
+
+
+def test_a_certificate_covers_a_subclass_only_if_it_states_the_same():
+    net = Tiny(0).instance()
+    with pytest.raises(co.UnsupportedError, match="a certificate cannot cover WeightedGain"):
+        co.solve(co.Problem(net, WeightedGain(), [co.CacheCapacity()]), certificate=True)
+    renamed = type("Renamed", (co.Gain,), {})()
+    assert co.verify(net, co.solve(co.Problem(net, renamed, [co.CacheCapacity()]), certificate=True)).verified
