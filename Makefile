@@ -30,9 +30,10 @@ wheel-check: .venv/installed-dev
 	$(BIN)/python .ci/check_wheel.py
 
 # One after another, since they are timed. `make bench ONLY="optima rate"` runs some.
-ONLY ?= optima rate elastic scale variants certificates simulation online request_log replay
+# PUBLIC is a folder of the files that benchmarks/public.py names.
+ONLY ?= public optima rate elastic scale variants certificates simulation online request_log replay
 bench: .venv/installed
-	@for name in $(ONLY); do echo; echo "## $$name"; $(BIN)/python benchmarks/$$name.py || exit 1; done
+	@for name in $(ONLY); do echo; echo "## $$name"; $(BIN)/python benchmarks/$$name.py $$([ $$name = public ] && echo $(PUBLIC)) || exit 1; done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cacheopt needs Python 3.11 or later: set PYTHON")'

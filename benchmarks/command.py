@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -54,6 +54,19 @@ def solve(instance: object, problem: Sequence[str], *search: object, checker: Pa
         if checker is not None:
             python(checker, instance, out, *problem)
     return run
+
+
+def by_hand(folder: Path, problem: Path, seconds: float, gap: float, spelt: Callable[[float | None], str]) -> str:
+    """What the hand-written model gives under the same limit. It is ended if it overruns that by a quarter."""
+    command = [sys.executable, *map(str, (Path(__file__).with_name("by_hand.py"), folder, problem, seconds, gap))]
+    start = time.perf_counter()
+    try:
+        found = json.loads(subprocess.run(command, stdout=subprocess.PIPE, timeout=1.25 * seconds, check=True).stdout)
+    except subprocess.TimeoutExpired:
+        return f"no answer after {1.25 * seconds:.0f} s"
+    if "refused" in found:
+        return f"too large: {found['refused']}"
+    return f"{spelt(found['objective'])}, bound {spelt(found['bound'])}, {time.perf_counter() - start:.1f} s"
 
 
 def new_parser(text: str | None, *, checker: bool = False) -> argparse.ArgumentParser:

@@ -2,7 +2,7 @@
 
 python benchmarks/elastic.py [INSTANCE ...] [--checker SCRIPT]
 
-An instance is a folder or a scenario name. The default is the paper's GÉANT and grid-100.
+An instance is a folder or a scenario name. The default is four of the paper's set-ups.
 """
 
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from pathlib import Path
 
 from command import new_parser, percent, print_table, solve
 
+GRAPHS = ("geant", "grid-100", "small-world", "dtelekom")
 RUNS = (("fixed", "gcfw"), ("fixed", "auto"), ("free", "gradient-projection"), ("free", "auto"))
 
 
@@ -29,7 +30,7 @@ def measure(instance: str, checker: Path | None) -> Iterator[dict[str, object]]:
 
 def main() -> None:
     parser = new_parser(__doc__, checker=True)
-    parser.add_argument("instances", nargs="*", default=["elastic/geant", "elastic/grid-100"])
+    parser.add_argument("instances", nargs="*", default=[f"elastic/{name}" for name in GRAPHS])
     options = parser.parse_args()
     print_table(row for instance in options.instances for row in measure(instance, options.checker))
 

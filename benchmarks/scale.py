@@ -23,6 +23,7 @@ CASES = {
     "kelly-100k": ("kelly", 100_000, 20_000, 30),
     "elastic-100k": ("elastic", 100_000, 20_000, 30),
 }
+ONE_THREAD = "auto --threads 1"
 EXTRA = {"kelly": ("--headroom", 1.05), "elastic": ("--cache-price", 100, "--rate", 0.01)}
 
 
@@ -32,12 +33,12 @@ def measure(case: str, methods: list[str], seed: int) -> Iterator[dict[str, obje
         folder = Path(scratch, case)
         sizes = ("--requests", requests, "--items", items, "--cache", cache, *EXTRA.get(problem, ()))
         cacheopt("generate", *NETWORK, *sizes, "--seed", seed, "--out", folder)
-        for method in methods:
+        for method in [*methods, *([ONE_THREAD] if case == "gain-1m" and "auto" in methods else [])]:
             if method != "auto" and problem == "elastic":  # it has no lazy greedy, and its plain model is nonlinear
                 continue
             row: dict[str, object] = {"case": f"{problem}, {requests:,}", "method": method}
             try:
-                run = solve(folder, ["--problem", problem], "--method", method)
+                run = solve(folder, ["--problem", problem], "--method", *method.split())
             except SystemExit as stop:
                 if "GB of memory" not in str(stop):
                     raise

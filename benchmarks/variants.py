@@ -14,12 +14,13 @@ from typing import Any
 
 import numpy as np
 from cdn import TENANTS, cdn
-from command import Measured, new_parser, percent, print_table, python, solve
+from command import Measured, by_hand, new_parser, percent, print_table, python, solve
 
 import cacheopt as co
 
 LIMITS = ("budget", "changes", "copies", "links", "hits")
 VARIANTS = ("plain", *LIMITS, "all five", "tenants", "nearest", "source", "worst of 4", "4 periods")
+MOST_BY_HAND = 100_000  # requests
 
 
 def quotas(m: Any) -> Iterator[Any]:
@@ -86,6 +87,16 @@ def measure(names: list[str], requests: int, seed: int, time_limit: float, gap: 
                 run = solve(instance, ["--problem", str(file)], "--time-limit", time_limit, "--gap", gap)
             figures = {"gap": percent(run.json["gap"]), "seconds": f"{run.seconds:.1f}", "MB": f"{run.megabytes:,.0f}"}
             yield {"variant": name, "requests": f"{requests:,}", **figures}
+        if "all five" in names and requests <= MOST_BY_HAND:
+            file.write_text('problem = "gain"\n' + texts["all five"])
+            found = by_hand(folder, file, time_limit, gap, lambda gain: "none" if gain is None else f"{gain:,.0f}")
+            yield {
+                "variant": "all five, HiGHS by hand",
+                "requests": f"{requests:,}",
+                "gap": found,
+                "seconds": "",
+                "MB": "",
+            }
 
 
 def main() -> None:
