@@ -1,5 +1,6 @@
 import os
 import threading
+import zlib
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,13 @@ from cacheopt.cli.main import main
 
 # HiGHS and SCIP poll our clock, but also keep a timer of their own, which no test can replace.
 OWN_TIMER_STRETCH = 1e4
+
+
+def pytest_collection_modifyitems(config, items):
+    """CACHEOPT_SLICE=3/10 keeps a tenth of the tests. The ten slices together are all of them."""
+    if chosen := os.environ.get("CACHEOPT_SLICE"):
+        number, count = map(int, chosen.split("/"))
+        items[:] = [item for item in items if (zlib.crc32(item.nodeid.encode()) - number) % count == 0]
 
 
 @pytest.fixture(scope="session", autouse=True)
