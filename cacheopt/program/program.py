@@ -334,7 +334,7 @@ class Program:
             options = slice(choices.first_column, None)
             is_open = columns.possible[options] & ((choices.copy < 0) | (x[choices.copy] > 0))
             cost = columns.cost[options] if option_cost is None else option_cost
-            rank = np.where(is_open, np.arange(len(cost)) if choices.forced else cost, np.inf)
+            rank = np.where(is_open, np.arange(len(cost)) if choices.forced else np.nan_to_num(cost), np.inf)
             request = choices.request
             best = np.flatnonzero(rank == np.minimum.reduceat(rank, choices.start[:-1])[request])
             x[options] = False

@@ -142,3 +142,20 @@ def test_a_utility_that_no_copy_can_change():
     net = co.scenario("fair/geant")
     problem = co.Fair(net, per="item", constraints=[co.Copies(most=0), lambda m: m.stored[net.nodes[0]] ** 2 >= 1])
     assert co.solve(problem).status == "infeasible"
+
+
+def test_costs_that_overflow_the_prices_leave_every_request_an_option():
+    net = co.Instance.from_tables(
+        {
+            "node": list("badce"),
+            "cache": [1999999999e3] * 3 + [2999999999e3, 1999999999e3],
+            "cache_price": [2.5, 0, 0, 2.5, 1],
+        },
+        {"source": list("adcebc"), "target": list("bbddca"), "cost": 1e-6},
+        {"item": ["y", "x"], "server": ["c", "(none)"], "size": [1999999999e3, 1e12]},
+        {"item": list("xyyx"), "node": list("eabb"), "rate": [1.7e-6, 1.7e-6, 3e-7, 1.1e-5]},
+    )
+    objective = co.Rent("quadratic") + 4.28e20 * co.Congestion("cubic")
+    limits = [co.CacheCapacity(), co.MaxRequestCost(4e6), co.MaxSites(1)]
+    result = co.solve(co.Problem(net, objective, limits, routing="nearest", reach=2), "decomposition", work_limit=0.5)
+    assert result.bound <= 6.539596039686705e23 * (1 + 1e-9) and result.objective == pytest.approx(6.539596039686705e23)

@@ -46,6 +46,7 @@ class Walk:
             kernels.first_held(program.options, program.chains, x, answered_at)
         else:
             answered_at = np.flatnonzero(x[columns.of(Role.OPTION)])
+            assert len(answered_at) == len(program.choices.start) - 1, "the kernels check no index"
         users = np.zeros(0, dtype=np.int64)
         if columns.has(Role.SITE):
             users = np.bincount(columns.site[x & (columns.site >= 0)], minlength=len(x))

@@ -205,7 +205,7 @@ def update_depths(requests: Span, chains: Chains, weight: Floats, depth: Floats,
             for hop in range(low, low + last):
                 paid += weight[hop]
             residual += scale[request] * paid * excess
-        depth[request] = last + part
+        depth[request] = last + (part if part >= 0 else 0.0)  # a depth is an index, so it must not become NaN
     return residual
 
 
@@ -292,7 +292,7 @@ def update_bids(requests: Span, choices: Choices, bids: Bids, state: Proximal) -
             else:
                 change += jump if excess < 0 else -jump
                 jump *= 2
-            if not too_little < change < too_much:
+            if not too_little < change < too_much and too_little > -FAR and too_much < FAR:
                 change = (too_little + too_much) / 2
 
         bids.paid[request] += change
@@ -351,7 +351,7 @@ def update_row_prices(numbers: Ints, rows: Rows, state: Proximal) -> float:
                 break
             too_little, too_much = (price[row], too_much) if excess > 0 else (too_little, price[row])
             wanted = price[row] + (distance if excess > 0 else -distance)
-            if not too_little < wanted < too_much and too_little >= 0:
+            if not too_little < wanted < too_much and too_little >= 0 and too_much < FAR:
                 wanted = (too_little + too_much) / 2
             change = min(max(wanted, 0.0), most_price[row]) - price[row]
     return residual
