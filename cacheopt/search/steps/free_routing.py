@@ -42,7 +42,6 @@ def search_priced(run: Run) -> None:
         if search.over or router.clock.expired:
             break
     if search.over or clock.expired:
-        search.reason = "time limit"
         return
 
     # The MILP on the ways that the relaxation uses, and on the instance's paths so that there is always one.
