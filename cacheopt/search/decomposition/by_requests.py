@@ -98,8 +98,11 @@ class RequestSearch:
                 return
 
     def _place(self, effort: int) -> Iterator[list[Task]]:
-        """Two tasks at a time: one for the plan and, while there is one that helps, one for the bound."""
-        yield [self._core_task(effort), self._bound_task(effort) or self._core_task(effort)]
+        """A task for the plan, and one for the bound. Once none helps the bound, later rounds seek two plans."""
+        first, beside = self._core_task(effort), self._bound_task(effort)
+        if beside is None and effort > 1:
+            beside = self._core_task(effort)
+        yield [first, *filter(None, [beside])]
         few = len(undecided(self.standing, self.proof)) <= MILP.few_undecided
         if few or effort > 1:
             beside = self._bound_task(effort) if effort > 1 else None

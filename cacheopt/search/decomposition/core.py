@@ -91,23 +91,23 @@ class CoreSearch:
         share = int(CORE.least_share * len(around))
         size = max(CORE.size, share if program.sharing is None else min(share, CORE.most_size))
         free = self.doubtful(min(effort, CORE.largest_growth) * size, around)
-        if self.standing.x is not None and self._must_be_dived and effort > 1:
-            free = np.union1d(free, self.doubtful(0, self.standing.x))
+        guide = self.standing.x if effort > 1 and self._must_be_dived else None
+        if guide is not None:
+            free = np.union1d(free, self.doubtful(0, guide))
         free = free[~self.is_continuous[free]]
         core = restricted(program, around, free)
         linked = core if self.linked is program else restricted(self.linked, around, free)
         clock.spend(WORK_PER_RESTRICTED_ENTRY * program.size)
         self.dual = dual = self.dual.restricted(linked)  # the whole one may be large
-        if self._must_be_dived and self.standing.x is not None:
-            return Finding([core.lifted(self._guided_dives(self.standing.x[core.columns], dual, effort, clock))])
+        if guide is not None:
+            return Finding([core.lifted(self._guided_dives(guide[core.columns], dual, effort, clock))])
         x = self._dive(dual, clock.allowing(ROUNDING.work * effort))
-        if not (self._must_be_dived and feasible_cost(core.program, x) < np.inf):
-            x = self._search_locally(core, x, effort, clock)
+        x = self._search_locally(core, x, effort, clock)
         return Finding([self._with_best_responses(core.lifted(x), free, clock)])
 
     @property
     def _must_be_dived(self) -> bool:
-        """Where large copies decide hard rows on hops, local search finds no way back once it has broken those."""
+        """Where large copies decide hard rows on hops, local search rarely mends those once it has broken them."""
         program = self.program
         return bool((program.hard & program.counts_misses).any()) and len(program.columns) > CORE.size
 
