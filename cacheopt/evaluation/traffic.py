@@ -135,7 +135,9 @@ class Traffic:
 
     def _per_request(self, share: Floats) -> Floats:
         net = self.net
-        return net.request_size * self.paths.per_request(net.link_cost[self.paths.link] * share)
+        cost = net.link_cost[self.paths.link]
+        cost *= share
+        return net.request_size * self.paths.per_request(cost)
 
 
 class Forwarding:

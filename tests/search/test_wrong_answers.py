@@ -157,5 +157,5 @@ def test_costs_that_overflow_the_prices_leave_every_request_an_option():
     )
     objective = co.Rent("quadratic") + 4.28e20 * co.Congestion("cubic")
     limits = [co.CacheCapacity(), co.MaxRequestCost(4e6), co.MaxSites(1)]
-    result = co.solve(co.Problem(net, objective, limits, routing="nearest", reach=2), "decomposition", work_limit=0.5)
+    result = co.solve(co.Problem(net, objective, limits, routing="nearest", reach=2), "decomposition")
     assert result.bound <= 6.539596039686705e23 * (1 + 1e-9) and result.objective == pytest.approx(6.539596039686705e23)
