@@ -107,6 +107,7 @@ def build_queues(setting: Setting, wanted: bool | None) -> Queues | None:
     """By default there are queues if the problem scores them, and they are of its kind."""
     queue = setting.links.queue
     if wanted is None:
+        # Whoever asks for the paper's problem expects queues, even if its cost is a function that names none.
         wanted = isinstance(setting.problem, Kelly) or queue is not None
     if not wanted:
         return None
