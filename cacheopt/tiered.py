@@ -36,8 +36,10 @@ class Tiered:
         return self.interpreted(*map(_viewed, arguments))
 
     def _pays_to_compile(self) -> bool:
+        if self.steps > BEFORE_COMPILING:
+            return True
         of_all = sum(kernel.steps for kernel in _KERNELS)
-        if self.steps > BEFORE_COMPILING or (self.is_loaded and of_all > BEFORE_REUSING):
+        if self.is_loaded and of_all > BEFORE_REUSING:
             return True
         return of_all > BEFORE_LOADING and self._is_cached
 

@@ -63,6 +63,11 @@ class Columns:
     def free(self) -> Bools:
         return self.possible & ~self.pinned
 
+    @property
+    def continuous(self) -> Bools:
+        """The user's variables that are never rounded."""
+        return (self.role == Role.VARIABLE) & ~self.whole
+
     def of(self, role: Role) -> slice:
         low, high = np.searchsorted(self.role, np.array([role, role + 1], dtype=self.role.dtype))
         return slice(int(low), int(high))

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, hstack, vstack
 from cacheopt.arrays import Floats, Ints, ranges, sum_by
 from cacheopt.backends.program import LinearProgram
 from cacheopt.program.linear import sparse
-from cacheopt.program.program import Choices, CurveRows, Program, Role, Tail
+from cacheopt.program.program import Choices, CurveRows, Program, Tail
 from cacheopt.program.restriction import prefixes
 from cacheopt.program.sites import with_site_rows
 
@@ -87,7 +87,7 @@ class _Milp:
         for tail in program.tails:
             self._add_tail(tail)
         integer = np.zeros(self.width, dtype=bool)
-        integer[: len(columns)] = columns.whole | (columns.role != Role.VARIABLE)
+        integer[: len(columns)] = ~columns.continuous
         return LinearProgram(
             cost=np.concatenate(self.cost),
             offset=self.offset,

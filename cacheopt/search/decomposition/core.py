@@ -73,8 +73,6 @@ class CoreSearch:
     def __init__(self, standing: Standing, dual: RequestDual, proof: Proof, rooms: Rooms | None) -> None:
         self.standing, self.dual, self.proof, self.rooms = standing, dual, proof, rooms
         self.program, self.linked, self.rng = standing.program, dual.program, standing.new_rng()
-        columns = self.program.columns
-        self.is_continuous = (columns.role == Role.VARIABLE) & ~columns.whole
 
     def doubtful(self, more: int, around: np.ndarray) -> Ints:
         """The columns that the relaxation splits or sets otherwise, all sites, and `more` that are cheap to change."""
@@ -94,7 +92,7 @@ class CoreSearch:
         guide = self.standing.x if effort > 1 and self._must_be_dived else None
         if guide is not None:
             free = np.union1d(free, self.doubtful(0, guide))
-        free = free[~self.is_continuous[free]]
+        free = free[~program.columns.continuous[free]]
         core = restricted(program, around, free)
         linked = core if self.linked is program else restricted(self.linked, around, free)
         clock.spend(WORK_PER_RESTRICTED_ENTRY * program.size)
@@ -172,7 +170,7 @@ class CoreSearch:
 def rounded(program: Program, x: Floats) -> np.ndarray:
     """A user's continuous variables keep their values."""
     columns = program.columns
-    is_continuous = (columns.role == Role.VARIABLE) & ~columns.whole
+    is_continuous = columns.continuous
     whole = np.where(is_continuous, x, x > 0.5) if is_continuous.any() else x > 0.5
     return program.completed(whole, -x[columns.of(Role.OPTION)])
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from cacheopt.arrays import Floats
+from cacheopt.backends.program import ROUNDING
 from cacheopt.clock import OutOfTime
 from cacheopt.evaluation import Kind, Limit
 from cacheopt.instance import Solution
@@ -20,7 +21,6 @@ from cacheopt.search.explanation import explain_by_weights
 from cacheopt.search.run import Run
 
 WORK_PER_OFFER = 6e-8  # for each hop of the instance's paths
-ROUNDING = 1e-13  # of the two terms of a cost, which may cancel
 LARGEST_WHOLE_COST = 1e9
 BELOW_A_WHOLE_COST = 1e-3  # a bound that is no farther above one is not rounded up to the next
 WORK_PER_ENTRY = 5e-9  # of the program, to evaluate a point

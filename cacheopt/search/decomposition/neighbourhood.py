@@ -77,4 +77,4 @@ def _points(part: Restriction, answer: Answer) -> list[np.ndarray]:
         return []
     columns = part.program.columns
     point = answer.point[: len(columns)]
-    return [part.lifted(np.where(columns.whole | (columns.role != Role.VARIABLE), np.round(point), point))]
+    return [part.lifted(np.where(columns.continuous, point, np.round(point)))]
