@@ -43,6 +43,7 @@ from .models.parts.hits import Hits as Hits
 from .models.parts.link_cost import LinkCost as LinkCost
 from .models.parts.sites import MaxSites as MaxSites
 from .models.parts.sites import MaxThroughput as MaxThroughput
+from .models.parts.sites import MaxUse as MaxUse
 from .models.parts.sites import OpeningCost as OpeningCost
 from .models.problem import Problem as Problem
 from .report.pictures.frontier import plot_frontier as plot_frontier

@@ -1,6 +1,6 @@
 """Array types and the few NumPy idioms that the whole package shares."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
+Fields = TypeVar("Fields", bound=tuple[Any, ...])
 
 
 def sum_by(group: Ints, values: Floats, size: int) -> Floats:
@@ -29,6 +30,11 @@ def ranges(first: Ints, counts: Ints) -> Ints:
     """first[0] … first[0] + counts[0] − 1, first[1] … as one array."""
     offsets = starts(counts)
     return np.repeat(first - offsets[:-1], counts) + np.arange(offsets[-1])
+
+
+def joined(first: Fields, second: Fields) -> Fields:
+    """Of two named tuples of arrays: each field of the first, and then that of the second."""
+    return type(first)(*map(np.append, first, second))
 
 
 def members(group: Ints, size: int) -> tuple[Ints, Ints]:
@@ -63,6 +69,16 @@ def find(sorted_keys: Ints, keys: Ints) -> Ints:
         return np.full(np.shape(keys), -1)
     at = np.minimum(np.searchsorted(sorted_keys, keys), len(sorted_keys) - 1)
     return np.where(sorted_keys[at] == keys, at, -1)
+
+
+def nearest_ancestor(parent: Ints, marked: Bools) -> Ints:
+    """For each vertex of a forest, the nearest one above it that is marked, or −1. A root's parent is −1."""
+    found = parent.copy()
+    climbing = np.flatnonzero(found >= 0)
+    while len(climbing := climbing[~marked[found[climbing]]]):
+        found[climbing] = parent[found[climbing]]
+        climbing = climbing[found[climbing] >= 0]
+    return found
 
 
 def pair_key(first: Ints, second: Ints, second_count: int) -> Ints:

@@ -41,6 +41,8 @@ def text_of(problem: Problem) -> Text:
     net = problem.instance
     for lacking, what in (
         (problem.shares_ways, "free routing"),
+        (net.substitutes is not None, "substitutes"),
+        (problem.coded, "a coded placement"),
         (problem.split, "scenarios or periods"),
         (isinstance(problem.paths, list), "candidate paths of your own"),
         (len(net.originless), "items without an origin"),

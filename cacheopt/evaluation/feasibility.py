@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cacheopt.evaluation.routes import route_faults
 from cacheopt.evaluation.space import SolutionSpace
 from cacheopt.evaluation.traffic import Traffic
 
@@ -63,8 +64,8 @@ def shape_faults(space: SolutionSpace, traffic: Traffic) -> list[str]:
     ]
     if solution.routing is not None:
         faults += traffic.forwarding.faults() if space.shares_ways else [f"the routing is to be {space.routing}"]
-    if solution.ways is not None:
-        faults += (
-            space.route_options.faults(solution) if space.has_options else [f"the routing is to be {space.routing}"]
-        )
+    if solution.ways is not None and space.has_options:
+        faults += route_faults(space.route_options, solution, may_split=space.coded)
+    elif solution.ways is not None:
+        faults.append(f"the routing is to be {space.routing}")
     return faults

@@ -24,7 +24,7 @@ def _sums(traffic: Traffic) -> list[Any]:
     sent = traffic.rate * net.request_size
     if routing is None:
         from_origin = sent @ (1 - traffic.hit)
-        crossing = sum_by(traffic.paths.link, traffic.rate[traffic.paths.request] * traffic.miss, len(net.link_cost))
+        crossing = sum_by(traffic.paths.link, traffic.rate[traffic.hop_request] * traffic.miss, len(net.link_cost))
     else:
         states = traffic.forwarding
         from_origin = states.traffic[states.served].sum()

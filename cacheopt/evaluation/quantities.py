@@ -11,9 +11,11 @@ from cacheopt.instance import Instance
 
 OF_COPIES = frozenset({"x", "stored", "copies", "open"})
 OF_REQUESTS = frozenset({"cost", "gain", "hit"})
+# Who answers whom: the share of a request at a node, that share by the item that answers, and the latter × its rate.
+OF_ANSWERS = frozenset({"answers", "answers_with", "answer_rates"})
 # A request that passes a copy raises the first of these, or lowers the second.
-RISE_WITH_MISSES = frozenset({"link_load", "cost", "total_cost", "served"})
-FALL_WITH_MISSES = frozenset({"gain", "total_gain", "hit", "total_hits", "served"})
+RISE_WITH_MISSES = frozenset({"link_load", "cost", "total_cost", "served"}) | OF_ANSWERS
+FALL_WITH_MISSES = frozenset({"gain", "total_gain", "hit", "total_hits", "served"}) | OF_ANSWERS
 # The cheapest open option gives the most of the first, and the least of the second.
 GAINS = frozenset({"gain", "total_gain"})
 COSTS = frozenset({"cost", "total_cost"})
@@ -41,6 +43,8 @@ def values(traffic: Traffic, name: str, index: Ints) -> Floats:
     if name == "x":
         node, item = np.divmod(index, len(traffic.net.items))
         return traffic.solution.placement.at(traffic.net, node, item)
+    if name in OF_ANSWERS:
+        return traffic.answers(name, index)
     return np.atleast_1d(getattr(traffic, "load" if name == "link_load" else name))[index]
 
 
@@ -56,8 +60,10 @@ def possible_range(space: SolutionSpace, name: str, index: Ints) -> Range:
     """What every solution keeps to, whatever the problem's limits."""
     net = space.instance
     low = np.zeros(len(index))
-    if name in ("x", "open", "hit"):
+    if name in ("x", "open", "hit", "answers", "answers_with"):
         return Range(low, np.ones(len(index)))
+    if name == "answer_rates":
+        return Range(low, net.request_rate[index // (len(net.nodes) * len(net.items))])
     if name in GAINS:
         reference = reference_cost(net)
         least = np.minimum(reference - _dearest(space), 0.0)
@@ -116,5 +122,9 @@ def _dearest(space: SolutionSpace) -> Floats:
     if not space.has_options:
         return uncached_cost(net)
     options = space.route_options
-    dearest = options.cost[options.start[options.list_of + 1] - 1]
-    return np.nextafter(net.request_size * dearest, np.inf)
+    dearest = net.request_size * options.cost[options.start[options.list_of + 1] - 1]
+    if net.substitutes is not None:
+        surcharge = np.zeros(len(net.items))
+        np.maximum.at(surcharge, net.substitutes.item, net.substitutes.cost)
+        dearest += surcharge[net.request_item]
+    return np.nextafter(dearest, np.inf)

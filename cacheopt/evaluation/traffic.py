@@ -1,14 +1,33 @@
 """What a solution does to the network, computed with NumPy and no solver."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats, Ints, dot, pair_key, sum_by
+from cacheopt.arrays import Bools, Floats, Ints, dot, find, pair_key, sum_by
+from cacheopt.errors import UnsupportedError
 from cacheopt.instance import Instance, Placement, Routing, Solution
 from cacheopt.instance.shortest import TIE
 
 SHARE_TOLERANCE = 1e-6
+
+
+class Answered(NamedTuple):
+    """This `node` answers this `share` of this `request`, with this `item`."""
+
+    request: Ints
+    node: Ints
+    item: Ints
+    share: Floats
+
+
+def answer_numbers(net: Instance, name: str, request: Ints, node: Ints, item: Ints) -> Ints:
+    """The entries of `answers`, which is by request and node, or of a quantity that is by item too."""
+    if len(net.request_item) * len(net.nodes) * len(net.items) > np.iinfo(np.int64).max:
+        raise UnsupportedError("there are too many requests, nodes and items to number who answers whom")
+    pair = pair_key(request, node, len(net.nodes))
+    return pair if name == "answers" else pair_key(pair, item, len(net.items))
 
 
 class Traffic:
@@ -35,7 +54,9 @@ class Traffic:
 
     @cached_property
     def miss(self) -> Floats:
-        """For each hop of `paths`, the chance that the response crosses its link."""
+        """For each hop of `paths`, the chance that the response crosses its link, or the share of it that does."""
+        if self.solution.deliveries is not None:
+            return self.solution.deliveries.share[self.paths.request]
         if self.solution.ways is not None:
             return np.ones(len(self.paths))
         net, placement = self.net, self.solution.placement
@@ -43,6 +64,12 @@ class Traffic:
             return self._misses_of(placement.holds(net, net.paths.node, net.request_item[net.paths.request]))
         y = placement.on_pairs(net)
         return self.net.paths.along(1 - y[self.net.pairs.of_hop], np.multiply)
+
+    @cached_property
+    def hop_request(self) -> Ints:
+        """The request of each hop of `paths`."""
+        deliveries = self.solution.deliveries
+        return self.paths.request if deliveries is None else deliveries.request[self.paths.request]
 
     @classmethod
     def with_copies_at(cls, net: Instance, hops: Bools) -> "Traffic":
@@ -57,7 +84,14 @@ class Traffic:
     @cached_property
     def cost(self) -> Floats:
         """The expected cost of serving one request of each row."""
-        return self._per_request(self.miss)
+        cost = self._per_request(self.miss)
+        return cost if self.net.substitutes is None else cost + self.surcharge
+
+    @cached_property
+    def surcharge(self) -> Floats:
+        """The part of that which substitutes add."""
+        request, item, share = self.solution.delivered(self.net)
+        return sum_by(request, share * self.net.surcharge(request, item), len(self.rate))
 
     @cached_property
     def gain(self) -> Floats:
@@ -69,14 +103,33 @@ class Traffic:
         return self._per_request(1 - self.miss) - (0.0 if self.net.detour is None else self.net.detour)
 
     @cached_property
-    def last_node(self) -> Ints:
-        return self.paths.ends(self.net.request_node, self.net.link_source)
+    def answered(self) -> Answered:
+        """Unless requests are forwarded hop by hop."""
+        net, paths = self.net, self.paths
+        request, item, share = self.solution.delivered(net)
+        last = paths.ends(net.request_node[request], net.link_source)
+        if self.solution.ways is not None:
+            return Answered(request, last, item, share)
+        caught = paths.before(self.miss, 1.0) - self.miss
+        hops = np.flatnonzero(caught)
+        request = np.append(paths.request[hops], request)
+        shares = np.append(caught[hops], 1 - self.hit)
+        return Answered(request, np.append(paths.node[hops], last), net.request_item[request], shares)
+
+    def answers(self, name: str, numbers: Ints) -> Floats:
+        """These entries of `answers`, `answers_with` or `answer_rates`."""
+        request, node, item, share = self.answered
+        keys, place = np.unique(answer_numbers(self.net, name, request, node, item), return_inverse=True)
+        amount = share * self.rate[request] if name == "answer_rates" else share
+        return np.append(sum_by(place, amount, len(keys)), 0.0)[find(keys, numbers)]
 
     @cached_property
     def hit(self) -> Floats:
         """The chance that a cache, and not the server, answers each request."""
         if self.solution.ways is not None:
-            return np.where(self.net.serves(self.last_node, self.net.request_item), 0.0, 1.0)
+            request, node, item, share = self.answered
+            from_server = self.net.serves(node, item) & (item == self.net.request_item[request])
+            return sum_by(request, np.where(from_server, 0.0, share), len(self.rate))
         paths, hit = self.paths, np.zeros(len(self.rate))
         hit[paths.length > 0] = 1 - self.miss[paths.start[1:][paths.length > 0] - 1]
         return hit
@@ -86,21 +139,19 @@ class Traffic:
         net, routing = self.net, self.solution.routing
         if routing is None:
             traffic = self.rate * net.request_size
-            return sum_by(self.paths.link, traffic[self.paths.request] * self.miss, len(net.link_source))
+            return sum_by(self.paths.link, traffic[self.hop_request] * self.miss, len(net.link_source))
         states = self.forwarding
         return sum_by(routing.link, states.traffic[states.near] * states.share, len(net.link_source))
 
     @cached_property
     def served(self) -> Floats:
         """The rate × size that each node answers, from its cache or as a server."""
-        net, paths, count = self.net, self.paths, len(self.net.nodes)
+        net, count = self.net, len(self.net.nodes)
         if self.solution.routing is not None:
             states = self.forwarding
             return sum_by(states.node, states.traffic * np.where(states.served, 1.0, states.held), count)
-        traffic = self.rate * net.request_size
-        on_the_way = traffic[paths.request] * (paths.before(self.miss, 1.0) - self.miss)
-        at_the_end = traffic * (1 - self.hit) if self.solution.ways is None else traffic
-        return sum_by(paths.node, on_the_way, count) + sum_by(self.last_node, at_the_end, count)
+        request, node, _, share = self.answered
+        return sum_by(node, (self.rate * net.request_size)[request] * share, count)
 
     @cached_property
     def total_hits(self) -> float:
@@ -114,7 +165,8 @@ class Traffic:
 
     @cached_property
     def total_cost(self) -> float:
-        return dot(self.net.link_cost, self.load)
+        on_links = dot(self.net.link_cost, self.load)
+        return on_links if self.net.substitutes is None else on_links + dot(self.rate, self.surcharge)
 
     @cached_property
     def total_gain(self) -> float:
@@ -137,7 +189,7 @@ class Traffic:
         net = self.net
         cost = net.link_cost[self.paths.link]
         cost *= share
-        return net.request_size * self.paths.per_request(cost)
+        return net.request_size * sum_by(self.hop_request, cost, len(self.rate))
 
 
 class Forwarding:

@@ -11,6 +11,7 @@ from cacheopt.arrays import Bools, Floats, Ints, find, freeze, pair_key
 from cacheopt.errors import InputError, suggestion
 from cacheopt.instance.attributes import Columns, at_rows, cells, is_amount
 from cacheopt.instance.paths import Pairs, Paths
+from cacheopt.instance.substitutes import Substitutes
 from cacheopt.instance.table import as_name
 
 
@@ -45,6 +46,7 @@ class Network:
     detour: Floats | None = None
     request_sent: Floats | None = None  # the mean size of each row's responses, if some are not the whole item
     units: Mapping[str, str] = field(default_factory=dict)  # by quantity, as in cacheopt.units
+    substitutes: Substitutes | None = None  # a problem sets these on its own instance
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -103,7 +105,9 @@ class Network:
         return (self.reverse_link < 0) | (np.arange(len(self.link_source)) < self.reverse_link)
 
     def columns(self, table: str) -> Columns:
-        """The further columns of "nodes", "links", "items" or "requests"."""
+        """The further columns of "nodes", "links", "items", "requests" or "substitutes"."""
+        if table == "substitutes" and self.substitutes is not None:
+            return self.substitutes.columns
         return self.attributes.get(table, {})
 
     def column(self, table: str, name: str) -> np.ndarray:
@@ -144,6 +148,12 @@ class Network:
     def request_traffic(self) -> Floats:
         """What each row loads onto a link that it crosses."""
         return self.request_rate * self.request_size
+
+    def surcharge(self, request: Ints, item: Ints) -> Floats:
+        """What each of these requests costs more if a copy of this item answers it."""
+        if self.substitutes is None:
+            return np.zeros(len(request))
+        return np.append(self.substitutes.cost, 0.0)[self.substitutes.rows(self.request_item[request], item)]
 
     @cached_property
     def stranded(self) -> Ints:

@@ -1,6 +1,6 @@
 """What a method decides: copies, and where the problem allows, admitted rates and routing."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from cacheopt.arrays import Bools, Floats, Ints, find, pair_key, sum_by
+from cacheopt.instance.deliveries import Deliveries, read_routes, request_numbers, request_of_each_row
 from cacheopt.instance.instance import Instance
 from cacheopt.instance.paths import Paths
-from cacheopt.instance.routes import read_paths, spelt_paths
+from cacheopt.instance.routes import spelt_paths
 from cacheopt.instance.table import Faults, Table
 
+Holds = Callable[[Ints, Ints], Bools]  # (nodes, items) → whether each has a copy
 TABLE_BYTES_PER_QUESTION = 16  # up to this, a table of bits is quicker than a search
 
 
@@ -82,12 +84,17 @@ class Placement:
 
     def holds(self, net: Instance, node: Ints, item: Ints) -> Bools:
         """Whether each given (node, item) has a copy."""
+        return self.holding(net, len(node))(node, item)
+
+    def holding(self, net: Instance, questions: int) -> Holds:
+        """The same as a function, which will be asked about so many pairs in all."""
         bytes_per_item = len(net.nodes) // 8 + 1
-        if bytes_per_item * len(net.items) > TABLE_BYTES_PER_QUESTION * len(node):
-            return self.at(net, node, item) > 0
+        if bytes_per_item * len(net.items) > TABLE_BYTES_PER_QUESTION * questions:
+            keys = pair_key(self.node, self.item, len(net.items))
+            return lambda node, item: find(keys, pair_key(node, item, len(net.items))) >= 0
         table = np.zeros((len(net.items), bytes_per_item), dtype=np.uint8)
         np.bitwise_or.at(table, (self.item, self.node >> 3), (1 << (self.node & 7)).astype(np.uint8))
-        return ((table[item, node >> 3] >> (node & 7).astype(np.uint8)) & 1).view(bool)
+        return lambda node, item: ((table[item, node >> 3] >> (node & 7).astype(np.uint8)) & 1).view(bool)
 
     def on_pairs(self, net: Instance) -> Floats:
         """One value for each of `net.pairs`; copies off every path are left out."""
@@ -175,6 +182,7 @@ class Solution:
     variables: Mapping[tuple[str, str], float] | None = None  # the user's own, by name and index
     ways: Paths | None = None  # under source and nearest routing, from each requester to the node that answers
     cases: tuple["Solution", ...] = ()  # one for each scenario or period; then `placement` is the last one's
+    deliveries: Deliveries | None = None  # of the `ways`, under substitutes or a coded placement
 
     @classmethod
     def from_tables(
@@ -186,12 +194,14 @@ class Solution:
         variables: Any = None,
         routes: Any = None,
     ) -> "Solution":
+        ways, deliveries = (None, None) if routes is None else read_routes(net, Table.of(routes, "routes"))
         return cls(
             placement if isinstance(placement, Placement) else Placement.from_table(net, placement),
             None if rates is None else _admitted_rates(net, Table.of(rates, "rates")),
             None if routing is None else Routing.from_table(net, routing),
             None if variables is None else _variables(Table.of(variables, "variables")),
-            None if routes is None else _ways(net, Table.of(routes, "routes")),
+            ways,
+            deliveries=deliveries,
         )
 
     @classmethod
@@ -213,19 +223,28 @@ class Solution:
         """The copies alone."""
         return Solution.of_cases(part.bare() for part in self.cases) if self.cases else Solution(self.placement)
 
+    def delivered(self, net: Instance) -> Deliveries:
+        return Deliveries.plain(net) if self.deliveries is None else self.deliveries
+
     def routes_frame(self, net: Instance) -> pd.DataFrame | None:
         if self.ways is None:
             return None
-        return requests_frame(net).assign(
-            answered_by=net.node_names(self.ways.ends(net.request_node, net.link_source)),
-            path=spelt_paths(net, net.request_node, self.ways),
-        )
+        request, item, share = self.delivered(net)
+        requester = net.request_node[request]
+        routes = requests_frame(net).take(request).reset_index(drop=True)
+        routes["answered_by"] = net.node_names(self.ways.ends(requester, net.link_source))
+        if net.substitutes is not None:
+            routes["answered_with"] = net.item_names(item)
+            routes["surcharge"] = net.surcharge(request, item)
+        elif self.deliveries is not None:
+            routes["share"] = share
+        return routes.assign(path=spelt_paths(net, requester, self.ways))
 
 
 def requests_frame(net: Instance) -> pd.DataFrame:
     return pd.DataFrame(
         {
-            "request": np.arange(1, len(net.request_rate) + 1) if net.request_number is None else net.request_number,
+            "request": request_numbers(net),
             "item": net.item_names(net.request_item),
             "node": net.node_names(net.request_node),
         }
@@ -246,36 +265,7 @@ def _variables(table: Table) -> dict[tuple[str, str], float]:
 
 def _admitted_rates(net: Instance, table: Table) -> Floats:
     faults = Faults()
-    rows = _row_of_each_request(net, table, "rate")
+    rows = np.argsort(request_of_each_row(net, table, "rate"))
     rate = table.numbers("rate", faults)
     faults.raise_any()
     return rate[rows]
-
-
-def _ways(net: Instance, table: Table) -> Paths:
-    rows, faults = _row_of_each_request(net, table, "path"), Faults()
-    first, paths = read_paths(net, table, faults)
-    requester = np.empty(len(rows), dtype=np.int64)
-    requester[rows] = net.request_node
-    astray = (first >= 0) & (first != requester)
-    faults.at_rows(table, astray, lambda row: f"the path does not start at the requester {net.nodes[requester[row]]!r}")
-    faults.raise_any()
-    return paths.of(rows)
-
-
-def _row_of_each_request(net: Instance, table: Table, column: str) -> Ints:
-    faults, numbers = Faults(), requests_frame(net)["request"].to_numpy()
-    table.require(("request", column), faults)
-    faults.raise_any()
-    request = table.numbers("request", faults)
-    faults.raise_any()
-    known = f"; they run from 1 to {len(numbers)}" if net.request_number is None else " in this scenario or period"
-    faults.at_rows(table, ~np.isin(request, numbers), lambda row: f"there is no request {request[row]:g}{known}")
-    repeated = pd.Series(request).duplicated().to_numpy()
-    several = "; keep the rows of one scenario" if "scenario" in table else ""
-    faults.at_rows(table, repeated, lambda row: f"request {request[row]:g} is listed twice{several}")
-    faults.raise_any()
-    if len(missing := np.flatnonzero(~np.isin(numbers, request))):
-        faults.add(f"{table.source}: no row for {net.describe_request(missing[0])}; {len(missing):,} lack one")
-    faults.raise_any()
-    return np.argsort(request)

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from cacheopt.instance import substitutes
 from cacheopt.instance.build import OPTIONAL, REQUIRED
 
 TEXT_COLUMNS = frozenset(
     {"node", "item", "source", "target", "server", "next", "path", "one_way", "variable", "index", "answered_by"}
-    | {"scenario", "period", "limit", "per", "action"}
+    | {"scenario", "period", "limit", "per", "action", "by", "answered_with"}
 )
 
 
@@ -69,7 +70,12 @@ SCHEMAS = {
     "routing": Schema(
         ("item", "node", "next", "share"), ("scenario", "period"), {"next": "next_hop", "share": "fraction"}
     ),
-    "routes": Schema(("request", "path"), ("scenario", "period"), {"path": "route way"}),
+    "routes": Schema(
+        ("request", "path"), ("scenario", "period", "answered_with", "share", "surcharge"), {"path": "route way"}
+    ),
+    "substitutes": Schema(
+        substitutes.REQUIRED, substitutes.OPTIONAL, {"item": _ITEM, "by": "substitute"}, attributes=True
+    ),
     "paths": Schema(("path",), ("item",), {"path": "route", "item": _ITEM}),
     "variables": Schema(("variable", "value"), ("index",), {}),
     "demand": Schema(

@@ -118,7 +118,7 @@ def _limit_faults(problem: Problem, reading: Reading, whole: bool) -> tuple[list
     for stated in problem.stated_limits:
         limits = stated.worded
         faults = limits.faults(reading, None if whole and limits.on_copies else inexact)
-        if not (whole or faults) and limits.packs:
+        if problem.probabilistic and not (whole or faults) and limits.packs:
             held = reading.traffics[0].solution.placement
             certain = Solution(Placement.of(held.node, held.item, held.probability == 1))
             faults = limits.faults(Reading([Traffic(problem.instance, certain)]), None)

@@ -17,7 +17,7 @@ def model_terms(space: SolutionSpace, form: str) -> float:
     if space.has_one_path:
         return len(net.paths)
     if space.has_options:
-        return float(space.route_options.counts(space.cheapest_is_best).sum())
+        return space.route_options.total(space.cheapest_is_best)
     flows = len(net.items) if form == "product" else len(Commodities.of(net))
     return flows * (len(net.link_source) + len(net.nodes))
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from cacheopt.arrays import Floats, sum_by
-from cacheopt.evaluation import Traffic
+from cacheopt.evaluation import SolutionSpace, Traffic
+from cacheopt.evaluation.routes import with_shares
 from cacheopt.instance import Paths, Placement, Solution
 from cacheopt.models.problem import Problem
 from cacheopt.models.structure import link_limits
@@ -21,11 +22,23 @@ def repaired(problem: Problem, solution: Solution, case: int | None = None) -> S
         return Solution.of_cases(parts, solution.variables)
     if solution.routing is not None:
         return solution
-    placement = solution.placement if problem.integer else _within_caches(problem, solution.placement)
+    placement = solution.placement if problem.integer else _within_caches(problem.scopes[case or 0], solution.placement)
+    if problem.coded and solution.ways is not None:
+        return _within_shares(problem.scopes[case or 0], replace(solution, placement=placement, rates=None))
     if not problem.admits:
         return replace(solution, placement=placement, rates=None)
     rates = problem.scopes[case or 0].instance.request_rate if solution.rates is None else solution.rates
-    return replace(within_links(problem, placement, rates, solution.ways, case), variables=solution.variables)
+    return replace(
+        solution, placement=placement, rates=within_links(problem, placement, rates, solution.ways, case).rates
+    )
+
+
+def _within_shares(space: SolutionSpace, solution: Solution) -> Solution:
+    """No request takes more from a cache than is left there."""
+    assert solution.ways is not None
+    options = space.route_options
+    request, _, share = solution.delivered(space.instance)
+    return with_shares(options, solution, request, options.taken(solution.ways, request), share)
 
 
 def within_links(
@@ -42,8 +55,8 @@ def within_links(
     return Solution(placement, rates * factor, ways=ways)
 
 
-def _within_caches(problem: Problem, placement: Placement) -> Placement:
-    net, packing, node = problem.instance, problem.packing, placement.node
+def _within_caches(space: SolutionSpace, placement: Placement) -> Placement:
+    net, packing, node = space.instance, space.packing, placement.node
     y = np.where(
         placement.probability < DUST, 0.0, np.where(placement.probability > 1 - DUST, 1.0, placement.probability)
     )

@@ -23,13 +23,15 @@ class Choices(TypedDict, total=False):
     reach: int | None
     scenarios: Scenarios | None
     periods: Periods | None
+    substitutes: Any
 
 
 class Problem(Specification):
-    """`placement` is integer or fractional (each copy held with a probability).
+    """`placement` is integer, fractional (each copy held with a probability), or coded (a share of an item's symbols).
 
     `routing` is fixed, source (over the `paths` cheapest paths, or the listed ones), nearest (within `reach` hops)
     or free. A constraint is a shipped part, or a function of the Pyomo model that returns relations.
+    `substitutes` is a table of item, by and cost: a cached copy of `by` may answer for `item`, at `cost` more.
     """
 
     def model(self, *, relaxed: bool = False) -> Any:
@@ -61,13 +63,15 @@ class Problem(Specification):
 
     def with_placement(self, placement: str) -> "Problem":
         twin = self.twin()
-        twin.placement = placement
+        for scope in (twin, *twin.cases):
+            scope.placement = placement
         return twin
 
     def with_routing(self, routing: str) -> "Problem":
         twin = self.twin("route_options", "pulls", "cheapest_is_best")
         vars(twin).pop("cases")
         twin.routing, twin.paths, twin.reach = routing, None, None
+        twin.placement = "integer" if self.coded else self.placement
         return twin
 
     def on(self, instance: Instance) -> "Problem":

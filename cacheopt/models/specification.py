@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from os import PathLike
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -10,10 +12,11 @@ import numpy as np
 from cacheopt.arrays import Floats
 from cacheopt.errors import InputError, UnsupportedError, require_choice, require_number
 from cacheopt.evaluation import PackingLimits, SolutionSpace
-from cacheopt.evaluation.quantities import COSTS, GAINS, OF_COPIES, OF_REQUESTS
-from cacheopt.evaluation.space import ROUTINGS
+from cacheopt.evaluation.quantities import COSTS, GAINS, OF_ANSWERS, OF_COPIES, OF_REQUESTS
+from cacheopt.evaluation.space import PLACEMENTS, ROUTINGS
 from cacheopt.instance import Instance, Placement, Solution
 from cacheopt.instance.candidates import read_candidates
+from cacheopt.instance.substitutes import Substitutes
 from cacheopt.models.cases import Periods, Scenarios, Split
 from cacheopt.models.core.copies import Formulation
 from cacheopt.models.parts.across import FetchCost
@@ -24,6 +27,7 @@ from cacheopt.models.parts.own.stated import OwnPyomo, state
 from cacheopt.models.parts.stating import StatedLimits, StatedTerm, state_limits, state_term
 from cacheopt.models.statement.limits import Family
 from cacheopt.models.statement.score import Pull, Ranges, Score
+from cacheopt.models.statement.symbols import OWN_WAYS
 
 Constraints = Iterable[Constraint | Rule | Callable[[Any], Any]]
 DEFAULT_PATHS = 3
@@ -46,6 +50,7 @@ class Specification(SolutionSpace):
         reach: int | None = None,
         scenarios: Scenarios | None = None,
         periods: Periods | None = None,
+        substitutes: Any = None,
     ) -> None:
         if not isinstance(instance, Instance):
             raise InputError(f"a problem needs an Instance, such as cacheopt.read gives, not {instance!r}")
@@ -54,8 +59,9 @@ class Specification(SolutionSpace):
                 f"{objective!r} is no objective; call a shipped one, or wrap yours in Maximize or Minimize"
             )
         require_sense(objective)
-        require_choice("placement", placement, ("integer", "fractional"))
+        require_choice("placement", placement, PLACEMENTS)
         require_choice("routing", routing, ROUTINGS)
+        instance = _with_substitutes(instance, substitutes)
         self.instance, self.placement, self.routing = instance, placement, routing
         self.settings: dict[str, Any] = {}  # a preset's own arguments
         self._choose_routes(paths, reach)
@@ -98,9 +104,19 @@ class Specification(SolutionSpace):
                 raise _needs_own_ways(term)
             if term.spans_cases and self.split is None:
                 raise UnsupportedError(f"{term!r} needs periods or scenarios, whose loads it compares")
-        if not self.integer and self.has_options:
+        if self.instance.substitutes is not None:
+            self._refuse_for_substitutes()
+        if self.coded and self.routing != "nearest":
+            raise UnsupportedError(
+                f'a coded placement needs routing = "nearest", and the routing here is {self.routing}'
+            )
+        if self.coded and self.admits:
+            raise UnsupportedError(
+                f"{self.objective!r} decides the admitted rates, which a coded placement does not serve"
+            )
+        if self.probabilistic and self.has_options:
             raise _needs_whole_copies(f"{self.routing} routing")
-        if not self.integer and self.split is not None:
+        if self.probabilistic and self.split is not None:
             raise _needs_whole_copies(repr(self.split))
         for scope in self.scopes if self.routing != "nearest" else ():
             if len(stranded := (net := scope.instance).stranded) or len(self.instance.originless):
@@ -110,11 +126,19 @@ class Specification(SolutionSpace):
                     f'and {self.routing} routing needs one; with routing = "nearest" a copy can answer'
                 )
 
+    def _refuse_for_substitutes(self) -> None:
+        if self.shares_ways:
+            raise UnsupportedError(f"a table of substitutes {OWN_WAYS}")
+        if self.coded:
+            raise UnsupportedError("substitutes need whole copies: the coded symbols of two items do not add up")
+        if not self.integer:
+            raise _needs_whole_copies("a table of substitutes")
+
     def _refuse_quantities_that_are_absent(self) -> None:
         for part, names in self._names_by_part():
             if self.shares_ways and names & OF_REQUESTS:
                 raise _needs_own_ways(part)
-            if not self.integer and "open" in names:
+            if self.probabilistic and "open" in names:
                 raise _needs_whole_copies(repr(part))
 
     def _names_by_part(self) -> Iterator[tuple[Part, frozenset[str]]]:
@@ -182,7 +206,9 @@ class Specification(SolutionSpace):
 
     @property
     def per_request(self) -> bool:  # type: ignore[override]
-        return bool(self.names & OF_REQUESTS) or any(isinstance(part, UserFunction) for part in self.parts)
+        return bool(self.names & (OF_REQUESTS | OF_ANSWERS)) or any(
+            isinstance(part, UserFunction) for part in self.parts
+        )
 
     @cached_property
     def pulls(self) -> list[Pull]:
@@ -259,7 +285,7 @@ class Specification(SolutionSpace):
 
     @property
     def form(self) -> Formulation:
-        return "integer" if self.integer else "product"
+        return "product" if self.probabilistic else "integer"
 
     @property
     def rules(self) -> list[Rule]:
@@ -278,6 +304,7 @@ class Specification(SolutionSpace):
     def options(self) -> dict[str, Any]:
         chosen = {"paths": "listed" if isinstance(self.paths, list) else self.paths, "reach": self.reach}
         chosen |= {f"{self.split.word}s": repr(self.split)} if self.split else {}
+        chosen |= {} if self.instance.substitutes is None else {"substitutes": len(self.instance.substitutes)}
         parts = {"objective": repr(self.objective), "constraints": [repr(part) for part in self.constraints]}
         given = {name: value for name, value in chosen.items() if value is not None}
         return {"placement": self.placement, "routing": self.routing, **given, **self.settings, **parts}
@@ -362,7 +389,7 @@ class Case(SolutionSpace):
         self.problem, self.number, self.label, self.weight, self.instance = problem, number, label, weight, instance
         self.within = f"in {problem.split.word} {label!r}"
         self.name, self.paths, self.reach = problem.name, problem.paths, problem.reach
-        self.routing, self.placement = problem.routing, "integer"
+        self.routing, self.placement = problem.routing, problem.placement
 
     @property
     def admits(self) -> bool:  # type: ignore[override]
@@ -386,6 +413,17 @@ class _HeldSomewhere(Copies):
         return "a copy of each item without an origin"
 
 
+def _with_substitutes(instance: Instance, given: Any) -> Instance:
+    """The instance of another problem may come with that one's."""
+    if given is None:
+        return instance if instance.substitutes is None else replace(instance, substitutes=None)
+    if isinstance(given, str | PathLike):
+        from cacheopt.io import read_table
+
+        given = read_table(Path(given), "substitutes")
+    return replace(instance, substitutes=Substitutes.from_table(given, instance.item_index))
+
+
 def _split(scenarios: Any, periods: Any) -> Split | None:
     for name, given, kind in (("scenarios", scenarios, Scenarios), ("periods", periods, Periods)):
         if not isinstance(given, kind | None):
@@ -396,9 +434,7 @@ def _split(scenarios: Any, periods: Any) -> Split | None:
 
 
 def _needs_own_ways(part: Part) -> UnsupportedError:
-    return UnsupportedError(
-        f"{part!r} needs fixed routing, or source or nearest: with free routing, requests share their ways"
-    )
+    return UnsupportedError(f"{part!r} {OWN_WAYS}")
 
 
 def _needs_whole_copies(what: str) -> UnsupportedError:

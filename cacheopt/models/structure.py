@@ -8,7 +8,7 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats
 from cacheopt.backends.expressions.curve import Curve, scaled
 from cacheopt.evaluation import Traffic
-from cacheopt.evaluation.quantities import OF_COPIES
+from cacheopt.evaluation.quantities import OF_ANSWERS, OF_COPIES
 from cacheopt.instance import Placement, Solution
 from cacheopt.models.parts.stating import score_on
 from cacheopt.models.specification import Specification
@@ -137,7 +137,7 @@ def why_not_supermodular(problem: Specification) -> str | None:
     if problem.own_terms or not all(term.per_case for term in problem.stated_terms if term is not None):
         return unknown
     for cost in problem.case_costs:
-        if cost.names & (OF_COPIES | {"rate", "total_rate", "served"}):
+        if cost.names & (OF_COPIES | OF_ANSWERS | {"rate", "total_rate", "served"}):
             return unknown
         if not all(isinstance(atom, Curves) for atom in cost.atoms):
             return unknown

@@ -89,10 +89,10 @@ class Answers(ABC):
         """Charge for each outcome that must not happen."""
 
 
-def gain_at(net: Instance, row: Ints, unit_cost: Floats) -> Floats:
-    """What these requests gain if a unit of size costs them so much. Two ways of equal cost may differ by rounding."""
+def gain_at(net: Instance, row: Ints, cost: Floats) -> Floats:
+    """What these requests gain if each costs so much. Two ways of equal cost may differ by rounding."""
     reference = reference_cost(net)[row]
-    gain = reference - net.request_size[row] * unit_cost
+    gain = reference - cost
     return np.where(np.abs(gain) <= TIE * reference, 0.0, gain)
 
 

@@ -183,7 +183,8 @@ class _Builder:
 
     def _keep_sites_from_standing_empty(self, columns: Columns) -> None:
         """open ≤ Σ x, where something wants a site to be open."""
-        if self.purpose.verified or not any(pull.up and pull.quantity.name == "open" for pull in self.problem.pulls):
+        is_wanted = any(pull.up and pull.quantity.name == "open" for pull in self.problem.pulls)
+        if self.purpose.verified or self.problem.coded or not is_wanted:
             return
         sites, copies = columns.of(Role.SITE), np.flatnonzero(columns.site >= 0)
         own = np.arange(sites.start, sites.stop)
@@ -297,7 +298,7 @@ def _terms(problem: Problem) -> Iterator[_Term]:
 
 def _gains(problem: Problem) -> Iterator[_Term]:
     for case, scope in enumerate(problem.scopes):
-        yield _Term("the gain", -Score.of(Symbols(scope.instance, False, case).total_gain), case)
+        yield _Term("the gain", -Score.of(Symbols(scope, case).total_gain), case)
 
 
 def _with_sites_settled(columns: Columns) -> Columns:

@@ -57,7 +57,7 @@ class ChainAnswers(Answers):
         if name == "cost":
             return Measure(size * self.least[case], row, hops, size[row] * self.step[hops], on_hops=True)
         if name == "gain":
-            most = gain_at(net, np.arange(len(size)), self.least[case])
+            most = gain_at(net, np.arange(len(size)), size * self.least[case])
             return Measure(most, row, hops, -size[row] * self.step[hops], on_hops=True)
         assert self.link is not None, "only on one path do loads and hits follow the order of the costs"
         if name == "link_load":
@@ -77,7 +77,7 @@ class ChainAnswers(Answers):
         unit_cost_at_server = self.least[case] + np.bincount(row, step, len(everyone))
         saved = net.request_size[row] * paths.beyond(step)
         if name == "gain":
-            at_server = gain_at(net, everyone, unit_cost_at_server)
+            at_server = gain_at(net, everyone, net.request_size * unit_cost_at_server)
             at_hop = at_server[row] + saved
         elif name == "cost":
             at_server = net.request_size * unit_cost_at_server
@@ -136,7 +136,7 @@ class SharedChainAnswers(Answers):
         net = self.problem.instance
         weights = weights * net.request_rate if name in TOTAL_OF else weights
         if name.endswith("gain"):
-            cost.constant += float(weights @ gain_at(net, np.arange(len(weights)), self.least))
+            cost.constant += float(weights @ gain_at(net, np.arange(len(weights)), net.request_size * self.least))
             weights = -weights
         else:
             cost.constant += float(weights @ (net.request_size * self.least))
@@ -156,7 +156,7 @@ class SharedChainAnswers(Answers):
 def slot_nodes(problem: Problem) -> Ints:
     """The nodes that have room for some item, or are a server."""
     net = problem.instance
-    has_room = problem.packing.capacity >= net.item_size.min(initial=np.inf) / 2
+    has_room = problem.packing.capacity > (0.0 if problem.coded else net.item_size.min(initial=np.inf) / 2)
     return np.union1d(np.flatnonzero(has_room), net.server_node)
 
 
@@ -165,9 +165,10 @@ def _chains_of(space: SolutionSpace) -> _CaseChains:
     if space.has_one_path:
         return _CaseChains(net.paths.length, net.paths.node, net.link_cost[net.paths.link], np.zeros(count))
     options = space.route_options
-    counts = options.counts(up_to_server=True)
-    require_memory(BYTES_PER_HOP * float(counts.sum()), "the list of every request's options", "; set a `reach`")
-    request, option, at_server = options.possible(space.packing.could_hold, counts)
+    require_memory(
+        BYTES_PER_HOP * options.total(up_to_server=True), "the list of every request's options", "; set a `reach`"
+    )
+    request, option, _, at_server = options.possible(space.could_hold, up_to_server=True)
     if options.first_copy_answers:  # a node may lie on several candidate paths; its cheapest counts
         first = np.sort(np.unique(pair_key(request, options.node[option], len(net.nodes)), return_index=True)[1])
         request, option, at_server = request[first], option[first], at_server[first]

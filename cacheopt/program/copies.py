@@ -68,7 +68,7 @@ class Numbering:
 
 
 class Copies:
-    """The first columns. Sites follow where some part reads `open`; a site with a single copy is that copy."""
+    """The first columns. Sites follow where some part reads `open`; a site with a single whole copy is that copy."""
 
     def __init__(self, problem: Problem, numbering: Numbering, keys: Ints, with_sites: bool) -> None:
         self.net, self.numbering, self.keys = problem.instance, numbering, keys
@@ -132,10 +132,10 @@ class Copies:
     def _add_sites(self, problem: Problem) -> None:
         for period in range(self.numbering.periods):
             copies = self.in_period(period)
-            self.possible[copies] &= problem.scopes[period].packing.could_hold(self.node[copies], self.item[copies])
+            self.possible[copies] &= problem.scopes[period].could_hold(self.node[copies], self.item[copies])
         copies = np.flatnonzero(self.possible)
         self.open_column[self.cache[copies]] = copies
-        several = np.bincount(self.cache[copies], minlength=self.numbering.caches) > 1
+        several = np.bincount(self.cache[copies], minlength=self.numbering.caches) > (0 if problem.coded else 1)
         self.site_cache = np.flatnonzero(several).astype(np.int32)
         self.open_column[self.site_cache] = len(self) + np.arange(len(self.site_cache))
         self.site = np.where(several[self.cache], self.open_column[self.cache], -1).astype(np.int32)

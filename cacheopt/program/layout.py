@@ -9,7 +9,7 @@ from scipy.sparse import coo_array
 from cacheopt.arrays import Bools, Floats, Ints, sum_by
 from cacheopt.clock import watch
 from cacheopt.evaluation import quantities
-from cacheopt.evaluation.quantities import COSTS, GAINS, OF_COPIES, Range
+from cacheopt.evaluation.quantities import COSTS, GAINS, OF_ANSWERS, OF_COPIES, Range
 from cacheopt.instance import Placement
 from cacheopt.models.parts.own.linear_parts import VARIABLES
 from cacheopt.models.problem import Problem
@@ -59,7 +59,7 @@ class Layout:
         """Of a single form."""
         cost.constant += float(form.constant[0])
         for quantity, terms in form.terms.items():
-            if quantity.name in OF_COPIES or quantity == VARIABLES:
+            if quantity.name in OF_COPIES | OF_ANSWERS or quantity == VARIABLES:
                 row = self._rows_of(quantity, terms, 1)
                 cost.constant += float(row.constant[0])
                 cost.columns[row.on_columns.indices] += row.on_columns.data
@@ -84,12 +84,16 @@ class Layout:
         is_binary = np.array([variable.is_integer() for variable in own], dtype=bool)
         is_binary &= (self.variables.high - self.variables.low == 1) & (self.variables.low % 1 == 0)
         whole = np.full(self.extent.columns, problem.integer)
+        continuous = np.full(self.extent.columns, problem.coded)
+        whole[len(copies) : self.first_variable] = True
         whole[self.first_variable : self.first_option] = is_binary
+        continuous[len(copies) : self.first_option] = ~whole[len(copies) : self.first_option]
         none = np.full(others, -1, dtype=np.int32)
         return Columns(
             cost=cost,
             role=np.repeat(np.array(list(Role), dtype=np.int8), counts),
             whole=whole,
+            continuous=continuous,
             pinned=np.zeros(self.extent.columns, dtype=bool),
             possible=np.append(copies.possible, np.ones(others, dtype=bool)),
             item=_extended(copies.item, len(problem.instance.items) + np.arange(others, dtype=np.int32)),
@@ -105,7 +109,13 @@ class Layout:
             entries = sparse(terms.factor[exists], terms.row[exists], column[exists], (count, self.extent.columns))
             nothing = Linear.fixed(np.zeros(count), self.extent)
             return Linear(nothing.constant, entries, nothing.on_hops)
-        measure = self._measure(quantity)
+        if quantity.name in OF_ANSWERS:
+            assert isinstance(self.answers, OptionAnswers)
+            distinct, number = np.unique(terms.number, return_inverse=True)
+            measure = self.answers.measure_answers(quantity.name, quantity.case or 0, distinct)
+            terms = terms._replace(number=number)
+        else:
+            measure = self._measure(quantity)
         watch()
         mix = coo_array((terms.factor, (terms.row, terms.number)), shape=(count, len(measure.constant)))
         return measure.mixed(mix, self.extent)
@@ -121,9 +131,11 @@ class Layout:
 
 
 def _answers(problem: Problem, reads: Reads, extra: Ints, may_share_hops: bool) -> type[Answers]:
+    of_traffic = (reads.in_rows | reads.in_costs) - OF_COPIES - {VARIABLES.name}
+    if of_traffic & OF_ANSWERS or problem.instance.substitutes is not None:
+        return OptionAnswers
     if problem.has_one_path:
         return OptionAnswers if problem.wants_misses else ChainAnswers
-    of_traffic = (reads.in_rows | reads.in_costs) - OF_COPIES - {VARIABLES.name}
     if not (problem.cheapest_is_best and of_traffic <= GAINS | COSTS):
         return OptionAnswers
     if may_share_hops and not of_traffic & reads.in_rows and _can_share_hops(problem, extra):

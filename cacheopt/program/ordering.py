@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from cacheopt.arrays import Ints, starts
+from cacheopt.arrays import Ints, pair_key, starts
 from cacheopt.clock import watch
 from cacheopt.program.linear import sparse
 from cacheopt.program.program import Program, own_chains
@@ -20,18 +20,22 @@ class Ordered(NamedTuple):
 
 
 def as_chains(program: Program) -> Ordered | None:
-    """Sorted by their cost, options form a chain if no later one has a lower entry in any row."""
+    """Sorted by their cost, options form a chain if no later one has a lower entry in any row, or is on an earlier
+    one's way.
+    """
     choices = program.choices
     assert choices is not None
     first_column, request = choices.first_column, choices.request
     on_options = program.on_columns[:, first_column:]
     is_on_options = np.diff(on_options.indptr) > 0
-    if choices.forced or not all(block.rising or not is_on_options[block.rows].any() for block in program.curves):
+    if not all(block.rising or not is_on_options[block.rows].any() for block in program.curves):
         return None
     watch()
     cost = program.columns.cost[first_column:]
     # Among equal costs, that with the lower entries has to come first.
     order = np.lexsort((on_options.sum(axis=0), cost, request))
+    if len(choices.passes) and _comes_before_what_it_passes(choices.passes, order):
+        return None
     always_open = choices.copy[order] < 0
     passed = starts(always_open)[:-1]
     reached = passed == passed[choices.start[:-1]][request]
@@ -44,8 +48,11 @@ def as_chains(program: Program) -> Ordered | None:
     worse = _differences(on_options, order[follows], earlier[follows])
     if (worse.data < 0).any():
         return None
+    if len(choices.passes):  # a copy may lie on several ways, and only the first of those is ever taken
+        _, first = np.unique(pair_key(request, choices.copy[order] + 1, first_column + 1), return_index=True)
+        reached &= np.isin(np.arange(len(order)), first)
     is_hop = reached & ~always_open
-    at_hop, after_hop = order[is_hop], np.roll(order, -1)[is_hop]
+    at_hop, after_hop = order[is_hop], np.roll(order[reached], -1)[is_hop[reached]]
     length = np.bincount(request[is_hop], minlength=len(at_end))
     best = np.zeros(len(cost))
     best[order[choices.start[:-1]]] = 1.0
@@ -61,6 +68,12 @@ def as_chains(program: Program) -> Ordered | None:
         choices=None,
     )
     return Ordered(chained, np.flatnonzero(length), at_hop, at_end)
+
+
+def _comes_before_what_it_passes(passes: Ints, order: Ints) -> bool:
+    place = np.empty(len(order), dtype=np.int64)
+    place[order] = np.arange(len(order))
+    return bool((place < place[passes])[passes >= 0].any())
 
 
 def _differences(matrix: csr_array, later: Ints, earlier: Ints) -> csr_array:

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from cacheopt.arrays import Bools, Floats, Ints, dot, starts
+from cacheopt.arrays import Bools, Floats, Ints, dot, nearest_ancestor, starts
 from cacheopt.evaluation.packing import rounding_slack
 from cacheopt.instance import Paths
 from cacheopt.program import kernels
@@ -46,6 +46,7 @@ class Columns:
     cost: Floats
     role: Ints
     whole: Bools  # it is 0 or 1
+    continuous: Bools  # no search rounds it. A probability is neither: searches take whole copies for those
     pinned: Bools
     possible: Bools  # a pinned column is possible
     item: Ints  # of a copy; any other column has a number of its own
@@ -63,11 +64,6 @@ class Columns:
     def free(self) -> Bools:
         return self.possible & ~self.pinned
 
-    @property
-    def continuous(self) -> Bools:
-        """The user's variables that are never rounded."""
-        return (self.role == Role.VARIABLE) & ~self.whole
-
     def of(self, role: Role) -> slice:
         low, high = np.searchsorted(self.role, np.array([role, role + 1], dtype=self.role.dtype))
         return slice(int(low), int(high))
@@ -82,11 +78,16 @@ class Choices(NamedTuple):
     start: Ints
     copy: Ints  # the column that each option needs; −1 if it is always open
     first_column: int
-    forced: bool  # a request takes the first that is open, whether it wants to or not
+    # The last option on each one's way whose copy would answer first, or −1. It is empty if copies may be passed.
+    passes: Ints
 
     @property
     def request(self) -> Ints:
         return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
+
+    def blocked(self, held: Bools) -> Bools:
+        """The options whose way passes one of those whose copy is `held`."""
+        return nearest_ancestor(self.passes, held) >= 0 if len(self.passes) else np.zeros(len(self.copy), dtype=bool)
 
 
 class Sharing(NamedTuple):
@@ -169,6 +170,13 @@ class Tail:
         return prices if abs(prices.sum() - 1) < 1e-13 else self.worst(point)
 
 
+class ItemSpans(NamedTuple):
+    """By request: the lowest and the highest item among the copies that may answer it."""
+
+    lowest: Ints
+    highest: Ints
+
+
 class Evaluation(NamedTuple):
     cost: float  # without the hard limits
     activity: Floats
@@ -209,6 +217,32 @@ class Program:
         """Chains that share no hops, as paths whose nodes are copies."""
         assert self.sharing is None
         return Paths(starts(self.chains.end - self.chains.first), self.chains.slot.view(), self.chains.slot.view())
+
+    @cached_property
+    def item_spans(self) -> ItemSpans:
+        """A request that no copy answers has an empty span."""
+        chains, item = self.chains, self.columns.item
+        if self.sharing is not None:
+            own = item[chains.offset]
+            return ItemSpans(own, own)
+        if self.choices is None:
+            first, copy = chains.first, chains.slot
+        else:
+            first, copy = self.choices.start[:-1], self.choices.copy
+        # Copies are in the order of their items. As an unsigned number, the −1 of "no copy" is the highest.
+        lowest = np.minimum.reduceat(copy.view(np.uint32), first).view(np.int32)
+        highest = np.maximum.reduceat(copy, first)
+        return ItemSpans(np.append(item, np.iinfo(item.dtype).max)[lowest], np.append(item, -1)[highest])
+
+    @cached_property
+    def has_shares(self) -> bool:
+        """Its copies are shares of coded items, which requests add up."""
+        return bool(self.columns.continuous[self.columns.of(Role.COPY)].any())
+
+    @cached_property
+    def mixes_items(self) -> bool:
+        """Copies of different items may answer one request, so those at one cache are not worth their sum."""
+        return bool((self.item_spans.lowest < self.item_spans.highest).any())
 
     @cached_property
     def column_entries(self) -> Entries:
@@ -337,9 +371,10 @@ class Program:
             x[columns.site[(columns.site >= 0) & (x > 0)]] = True
         if (choices := self.choices) is not None and len(choices.copy):
             options = slice(choices.first_column, None)
-            is_open = columns.possible[options] & ((choices.copy < 0) | (x[choices.copy] > 0))
+            held = (choices.copy >= 0) & (x[choices.copy] >= 1)
+            is_open = columns.possible[options] & ((choices.copy < 0) | held) & ~choices.blocked(held)
             cost = columns.cost[options] if option_cost is None else option_cost
-            rank = np.where(is_open, np.arange(len(cost)) if choices.forced else np.nan_to_num(cost), np.inf)
+            rank = np.where(is_open, np.nan_to_num(cost), np.inf)
             request = choices.request
             best = np.flatnonzero(rank == np.minimum.reduceat(rank, choices.start[:-1])[request])
             x[options] = False

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from cacheopt.arrays import Bools, Floats, Ints, dot, pair_key, ranges, starts, sum_by
+from cacheopt.arrays import Bools, Floats, Ints, dot, nearest_ancestor, pair_key, ranges, starts, sum_by
 from cacheopt.instance import Paths
 from cacheopt.program import kernels
 from cacheopt.program.program import Choices, Columns, Program, own_chains
@@ -64,7 +64,10 @@ def restricted(program: Program, x: np.ndarray, free: Ints, *, every_request: bo
     kept_options = np.flatnonzero(kept)
     counts = np.bincount(choices.request[kept_options])
     first_column = len(free) - len(kept_options)
-    choices = Choices(starts(counts[counts > 0]), place[choices.copy[kept_options]], first_column, choices.forced)
+    passes = choices.passes
+    if len(passes):
+        passes = np.append(np.cumsum(kept, dtype=np.int32) - 1, np.int32(-1))[nearest_ancestor(passes, kept)[kept]]
+    choices = Choices(starts(counts[counts > 0]), place[choices.copy[kept_options]], first_column, passes)
     return Restriction(replace(part, choices=choices), free, around)
 
 
@@ -111,10 +114,7 @@ def _open_options(program: Program, x: np.ndarray, is_free: Bools, every_request
     possible = program.columns.possible[choices.first_column :]
     at_free_copy = possible & needs_copy & is_free[choices.copy]
     always_open = possible & ~at_free_copy & (~needs_copy | (x[choices.copy] > 0))
-    kept = at_free_copy | always_open
-    if choices.forced:
-        passed = starts(always_open)[:-1]
-        kept &= passed == passed[choices.start[:-1]][request]
+    kept = (at_free_copy | always_open) & ~choices.blocked(always_open & needs_copy)
     chooses = np.ones(len(request), dtype=bool)
     if not every_request:
         chooses = np.bincount(request[at_free_copy & kept], minlength=len(choices.start) - 1)[request] > 0

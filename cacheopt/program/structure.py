@@ -78,7 +78,7 @@ def loads(program: Program) -> Loads | None:
 
 def forms_trees(program: Program) -> bool:
     """Whether the requests that meet at a copy mostly go on together, so that each item's chains form trees."""
-    if program.choices is not None or program.sharing is not None:
+    if program.choices is not None or program.sharing is not None or program.mixes_items:
         return False
     copy = program.chains.slot
     following = np.append(copy[1:], np.int32(-1))[: len(copy)]

@@ -12,7 +12,6 @@ from cacheopt.instance import Solution
 from cacheopt.models.problem import Problem
 from cacheopt.models.statement.curves import Curves
 from cacheopt.models.statement.limits import Limits
-from cacheopt.program import kernels
 from cacheopt.program.layout import Layout
 from cacheopt.program.option_answers import OptionAnswers
 from cacheopt.program.ordering import Ordered
@@ -54,18 +53,21 @@ class Translation:
         placements, answers = self.layout.copies.placements(x), self.layout.answers
         if not isinstance(answers, OptionAnswers):
             return Solution.of_cases(map(Solution, placements)) if len(placements) > 1 else Solution(placements[0])
-        taken, parts = self._taken(x), []
-        for case in range(len(self.problem.scopes)):
-            placement = placements[min(case, len(placements) - 1)]
-            parts.append(Solution(placement, ways=answers.ways_taken(taken, case, placement)))
+        share = self._shares_taken(x)
+        taken = np.flatnonzero(share)
+        parts = [
+            answers.routed(placements[min(case, len(placements) - 1)], taken, share[taken], case)
+            for case in range(len(self.problem.scopes))
+        ]
         return parts[0] if self.problem.split is None else Solution.of_cases(parts)
 
     def point(self, solution: Solution) -> np.ndarray:
-        """The solution's whole copies and what goes with them. It is of floats only if some variable needs that."""
+        """The solution's copies, but no probabilities, and what goes with them. It is of floats only where needed."""
         program, layout, own = self.program, self.layout, self.problem.own
         variables = program.columns.of(Role.VARIABLE)
-        x = np.zeros(len(program.columns), dtype=bool if program.columns.whole[variables].all() else float)
-        x[: len(layout.copies)] = layout.copies.held(solution) == 1
+        x = np.zeros(len(program.columns), dtype=float if program.columns.continuous.any() else bool)
+        held = layout.copies.held(solution)
+        x[: len(layout.copies)] = held if self.problem.coded else held == 1
         if own is not None and solution.variables:
             low, high = layout.variables
             values = np.array([solution.variables.get(key, 0.0) for key in own.variables])
@@ -73,11 +75,14 @@ class Translation:
             x[variables] = np.clip(np.where(program.columns.whole[variables], np.round(share), share), 0.0, 1.0)
         if program.choices is None or not isinstance(layout.answers, OptionAnswers):
             return program.completed(x)
-        preference = program.columns.cost[program.choices.first_column :].copy()
+        options, taken = program.columns.of(Role.OPTION), np.zeros(len(program.choices.copy))
         for case, part in enumerate(solution.parts):
             if part.ways is not None:
-                preference[layout.answers.options_taken(part.ways, case)] = -np.inf
-        return program.completed(x, preference)
+                taken += layout.answers.shares_taken(part, case)
+        x = program.completed(x, np.where(taken > 0, -np.inf, program.columns.cost[options]))
+        if self.problem.coded and taken.any():
+            x[options] = taken
+        return x
 
     def priced_limits(self, price: Floats) -> Iterator[tuple[Limit, float]]:
         for first, limits, which in self.limit_rows:
@@ -92,14 +97,16 @@ class Translation:
         request = self.layout.answers.request
         return request if self.ordered is None else request[self.ordered.chained]
 
-    def _taken(self, x: np.ndarray) -> Ints:
-        """The option of each of the layout's requests."""
-        program = self.program
-        if self.ordered is None:
-            return np.flatnonzero(x[program.columns.of(Role.OPTION)])
-        hop = np.empty(len(program.chains.first), dtype=np.int64)
-        kernels.first_held(program.options, program.chains, x > 0, hop)
-        answered = hop < program.chains.end
-        taken = self.ordered.at_end.copy()
-        taken[self.ordered.chained[answered]] = self.ordered.at_hop[hop[answered]]
-        return taken
+    def _shares_taken(self, x: np.ndarray) -> Floats:
+        """Of each of the layout's options."""
+        program, ordered = self.program, self.ordered
+        if ordered is None:
+            return x[program.columns.of(Role.OPTION)].astype(float)
+        miss, chains = program.misses(x), program.chains
+        arriving = np.roll(miss, 1)
+        arriving[chains.first] = 1.0
+        share = np.zeros(self.layout.answers.option_columns)
+        share[ordered.at_hop] = arriving - miss
+        share[ordered.at_end] = 1.0
+        share[ordered.at_end[ordered.chained]] = miss[chains.end - 1]
+        return share

@@ -39,7 +39,7 @@ class OuterApproximation:
     def __init__(self, search: Reporter, clock: Clock, restricted: Core | None = None) -> None:
         self.search, self.problem, self.bounding = search, search.problem, restricted is None
         self._clock = clock  # for the count of work alone
-        form: Formulation = "integer" if self.problem.integer else "relaxed"
+        form: Formulation = "relaxed" if self.problem.probabilistic else "integer"
         self.core = restricted or self.problem.build(form, clock.leaving(AFTER_PREPARING))
         self.compiled = compile_model(self.core.m, clock.leaving(AFTER_PREPARING))
         self.planes = CuttingPlanes(self.compiled)
@@ -184,7 +184,7 @@ class OuterApproximation:
         """Search the rest without this placement. The bound goes on covering it, through `floor`."""
         search, columns = self.search, self.compiled.columns(self.core.copy_variables())
         key = (point[columns[columns >= 0]] > 0.5).tobytes()
-        if key in self.excluded or not (found.copies_at_fault or self.problem.discrete):
+        if key in self.excluded or self.problem.coded or not (found.copies_at_fault or self.problem.discrete):
             return False
         own = self.problem.own
         if not found.copies_at_fault and own is not None and (own.scored or found.faults):

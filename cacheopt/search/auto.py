@@ -174,13 +174,13 @@ PROBABILITIES = first_of(
 )
 
 FULL_MODEL = first_of(
-    plan(PROBABILITIES, when=lambda run: not run.problem.integer),
+    plan(PROBABILITIES, when=lambda run: run.problem.probabilistic),
     plan(START, Step(FLOW_DUAL, free_routing.search_priced_alone, share=0.95, always=True), when=_large_flows),
     WHOLE_COPIES,
 )
 
 GLOBAL_SEARCH = first_of(
-    plan(WHOLE_COPIES, when=lambda run: run.problem.integer),
+    plan(WHOLE_COPIES, when=lambda run: not run.problem.probabilistic),
     plan(PROBABILITIES, when=_rounding_is_free),
     plan(
         Step("", PROBABILITIES, share=0.4, always=True, optional=True),

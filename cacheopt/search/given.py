@@ -53,7 +53,7 @@ def completed(run: Run, solution: Solution) -> tuple[Solution, Run | None]:
     if not (lacks_routing or lacks_rates):
         return default, None
     lacking = " or ".join(word for word, lacks in (("rates", lacks_rates), ("routing", lacks_routing)) if lacks)
-    if problem.discrete:
+    if problem.discrete or (problem.coded and problem.cheapest_is_best):
         note("no routing was given, so each request takes its cheapest option, which is the best here")
         return default, None
     if solution.whole and not lacks_rates and twins.free_is_nearest(run):
@@ -68,10 +68,10 @@ def completed(run: Run, solution: Solution) -> tuple[Solution, Run | None]:
         return default, None
     others = problem.parts_on_traffic
     twin = problem.with_parts(constraints=[*others, Exactly([part.placement for part in default.parts])])
-    side = run.aside(twin.with_placement("integer") if solution.whole else twin, COMPLETING)
+    side = run.aside(twin.with_placement("integer") if solution.whole and not problem.coded else twin, COMPLETING)
     side.offer(default)
     with suppress(OutOfTime):
-        (EXACT_SEARCH if solution.whole else AUTO)(side)
+        (EXACT_SEARCH if solution.whole or problem.coded else AUTO)(side)
     best = "the best" if side.search.proven else "the best that was found"
     if side.search.solution is not None:
         note(f"no {lacking} was given, so this is {best} for the placement")

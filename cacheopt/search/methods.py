@@ -36,7 +36,7 @@ def _from_start(plan: Callable[[Run], object]) -> Callable[..., None]:
 
 
 def _needs_scip(problem: Problem) -> str | None:
-    if problem.integer or fractional.whole_copies_suffice(problem):
+    if not problem.probabilistic or fractional.whole_copies_suffice(problem):
         return None
     from cacheopt.backends.scip import HOW_TO_GET, scip_installed
 
@@ -44,7 +44,7 @@ def _needs_scip(problem: Problem) -> str | None:
 
 
 def _needs_fractional(problem: Problem) -> str | None:
-    return "it gives a fractional placement" if problem.integer else None
+    return None if problem.probabilistic else "it gives a fractional placement"
 
 
 METHODS = {

@@ -12,6 +12,7 @@ import pandas as pd
 from cacheopt.arrays import pair_key
 from cacheopt.clock import INTERRUPTED as INTERRUPTED
 from cacheopt.clock import TIME_LIMIT, WORK_LIMIT
+from cacheopt.evaluation.quantities import COSTS, GAINS, OF_ANSWERS
 from cacheopt.instance import Placement
 from cacheopt.models.assessment import objective_details
 from cacheopt.models.problem import Problem
@@ -32,7 +33,7 @@ ONLY_EMPTY = "this is only the empty plan: no copy was placed before the search 
 def outcome(run: Run, method: Method, options: Mapping[str, Any], today: Placement | None = None) -> Result:
     search, problem, net = run.search, run.problem, run.problem.instance
     status, reason = _status(search, method)
-    notes, details = [*search.notes, *_added_up(problem)], dict(search.details)
+    notes, details = [*search.notes, *_added_up(problem), *_unread(problem)], dict(search.details)
     notes += [failure for failure in search.solver.failures[:1] if failure != reason]
     tables: dict[str, Any] = {"placement": Placement.empty().frame(net)}
     if search.best is not None:
@@ -105,7 +106,8 @@ def _has_only_empty_caches(search: Search) -> bool:
 def _added_up(problem: Problem) -> list[str]:
     """A warning for the columns in which alone some rows differ, unless the problem or a rule reads them."""
     net, by = problem.instance, problem.split and problem.split.by
-    read = set() if problem.own is None else problem.own.names.lent
+    read = set() if problem.own is None else set(problem.own.names.lent)
+    read |= {name for stated in problem.stated_limits for name in stated.limits.columns}
     further = {
         name: values for name, values in net.columns("requests").items() if read.isdisjoint((name, f"request_{name}"))
     }
@@ -119,6 +121,16 @@ def _added_up(problem: Problem) -> list[str]:
         return []
     advice = "" if by else f"; to keep them apart, give scenarios or periods by {telling[0]!r}"
     return [f"requests that differ only in {' or '.join(map(repr, telling))} are added up{advice}"]
+
+
+def _unread(problem: Problem) -> list[str]:
+    """Warnings for what the user has given, and what has no effect."""
+    notes = list(dict.fromkeys(stated.limits.note for stated in problem.stated_limits if stated.limits.note))
+    substitutes = problem.instance.substitutes
+    read = problem.names if problem.own is None else problem.names | {pull.quantity.name for pull in problem.pulls}
+    if substitutes is not None and substitutes.cost.any() and read.isdisjoint(GAINS | COSTS | OF_ANSWERS):
+        notes.append("no part of this problem reads what requests cost, so the substitutes' costs do not count")
+    return notes
 
 
 def _history(search: Search) -> pd.DataFrame:

@@ -42,9 +42,11 @@ class Contender:
 
         if not can_measure(problem):
             return "an objective of your own cannot be measured in a simulation"
-        if problem.split is not None or problem.has_options:
-            return "a policy runs on one demand, with fixed or free routing"
-        if plan.entry.reroutes and problem.has_one_path:
+        if problem.split is not None or problem.routing == "source":
+            return "a policy runs on one demand, with fixed, nearest or free routing"
+        if problem.routing == "nearest" and not plan.finds_nearest_copy:
+            return "as it is set up, it does not run under nearest routing"
+        if plan.entry.reroutes and not problem.shares_ways:
             return "it chooses routes, so it needs free routing"
         given = plan.entry.sizing == "given" and not plan.grows
         return cannot_honour(problem.parts_beyond_caches if given else problem.parts_beyond())

@@ -24,10 +24,11 @@ CONSTRAINTS: tuple[type, ...] = (
     *(constraints.CacheCapacity, constraints.CacheBudget, constraints.Copies, constraints.MaxChanges),
     *(constraints.Pinned, constraints.Forbidden),
     *(constraints.LinkCapacity, constraints.MinHitRatio, constraints.MaxRequestCost),
-    *(sites.MaxSites, sites.MaxThroughput),
+    *(sites.MaxSites, sites.MaxThroughput, sites.MaxUse),
 )
 SPLITS: dict[str, type] = {"scenarios": Scenarios, "periods": Periods}
 TABLE_ARGUMENTS = ("copies", "current")  # pairs, or the path of a table
+TABLE_KEYS = ("paths", "substitutes")  # at the top, where a text is the path of a table
 LARGEST_FILE = 10_000_000
 
 
@@ -101,14 +102,14 @@ def _spelt(name: str) -> str:
 
 
 def _choices(spec: Mapping[str, Any], net: Instance, folder: Path, faults: list[str]) -> dict[str, Any]:
-    """The scenarios, the periods and the candidate paths, from their tables and files."""
+    """The scenarios, the periods, the candidate paths and the substitutes, from their tables and files."""
     made: dict[str, Any] = {}
-    for key in (key for key in (*SPLITS, "paths") if key in spec):
+    for key in (key for key in (*SPLITS, *TABLE_KEYS) if key in spec):
         try:
-            if key == "paths" and isinstance(spec[key], str):
+            if key in TABLE_KEYS and isinstance(spec[key], str):
                 from cacheopt.io import read_table
 
-                made[key] = read_table(folder / spec[key], "paths")
+                made[key] = read_table(folder / spec[key], key)
             elif key in SPLITS and isinstance(spec[key], dict):
                 made[key] = _call(SPLITS[key], f"[{key}]", _with_tables(spec[key], net, folder))
         except InputError as error:
@@ -133,7 +134,7 @@ def named_files(spec: Mapping[str, Any]) -> list[str]:
         for table in (*(parts if isinstance(parts, list) else [parts]), spec.get("periods"))
         if isinstance(table, dict)
     ]
-    names = [*(table.get(key) for table in tables for key in TABLE_ARGUMENTS), spec.get("paths")]
+    names = [*(table.get(key) for table in tables for key in TABLE_ARGUMENTS), *map(spec.get, TABLE_KEYS)]
     return [name for name in names if isinstance(name, str)]
 
 

@@ -19,8 +19,9 @@ from cacheopt.result import Result
 from cacheopt.simulation.caches import Caches, Setting, positive, request_interval
 from cacheopt.simulation.catalog import Plan
 from cacheopt.simulation.policies.deployment import Deployment
+from cacheopt.simulation.policies.nearest import NearestCopy
 from cacheopt.simulation.policies.pinning import Pinning
-from cacheopt.simulation.policies.replay import solved_problem
+from cacheopt.simulation.policies.replay import solved_problem, with_substitutes_used
 from cacheopt.simulation.queues import Queues
 
 # The papers' own.
@@ -48,6 +49,7 @@ def problem_for(subject: Any, plan: Plan) -> tuple[Instance, Problem | None]:
         problem = Elastic(subject, routing="free" if plan.entry.reroutes else "fixed")
     elif isinstance(plan.given, Result):
         problem = solved_problem(subject, plan.given)
+        subject = with_substitutes_used(subject, plan.given)
     return subject if problem is None else problem.instance, problem
 
 
@@ -82,7 +84,18 @@ def build_caches(plan: Plan, setting: Setting, solution: Solution | None) -> Cac
         return plan.maker(where, plan.given, plan.options) if own else plan.maker(where, **plan.options)
 
     pinned = sizing.get("pinned")
-    caches = policy(setting) if pinned is None else Pinning(setting, _pinned(net, pinned), policy)
+    caches: Caches
+    is_nearest = (problem := setting.problem) is not None and problem.routing == "nearest"
+    if pinned is not None:
+        caches = Pinning(setting, _pinned(net, pinned), policy)
+    elif problem is not None and is_nearest and plan.finds_nearest_copy:
+        caches = NearestCopy(setting, problem.reach, policy)
+    else:
+        caches = policy(setting)
+    if is_nearest and not (plan.finds_nearest_copy or plan.entry.reroutes):
+        caches.notes.append(f"as it is set up, {plan.name} keeps to the instance's paths, and not to nearest routing")
+    if net.substitutes is not None:
+        caches.notes.append("a policy answers with the item that is asked for, and never with a substitute")
     if plan.grows:
         period = positive("deployment_period", sizing.get("deployment_period"), DEPLOYMENT_PERIOD)
         return Deployment(setting, caches, sizing.get("deployment", "budget"), period)

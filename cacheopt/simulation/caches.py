@@ -10,7 +10,7 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.errors import InputError, require_number
-from cacheopt.instance import Instance, Placement
+from cacheopt.instance import Instance, Placement, Solution
 from cacheopt.models.problem import Problem
 from cacheopt.models.statement.each import CostOfEach
 from cacheopt.models.structure import cost_of_each, rent_of
@@ -24,11 +24,20 @@ class Served(NamedTuple):
     first: Ints
     crossed: Ints
     hit: Bools
+    surcharge: Floats | None = None  # of each, where substitutes may answer
 
     @classmethod
     def on_paths(cls, links: Ints, start: Ints, rows: Ints) -> "Served":
         """For a kernel to fill in."""
         return cls(links, start[rows], np.empty_like(rows), np.empty(len(rows), dtype=bool))
+
+
+class Lookups(NamedTuple):
+    """Where a request's hops are caches that it asks in turn, and a response does not pass them all."""
+
+    # back[hop + request] is the next hop on the way back from that one, or −1. A request's last hop + 1 is its server.
+    back: Ints
+    step: Floats  # by hop: how much dearer the next one is
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,16 @@ class Setting:
     duration: float
     rng: np.random.Generator
     future: Callable[[], Ints]  # the row of every request of the run, for a policy that looks ahead
+    lookups: Lookups | None = None
+
+    @property
+    def back(self) -> Ints:
+        """Empty if responses pass every hop."""
+        return np.zeros(0, dtype=np.int64) if self.lookups is None else self.lookups.back
+
+    @property
+    def hop_cost(self) -> Floats:
+        return self.net.link_cost[self.net.paths.link] if self.lookups is None else self.lookups.step
 
     @cached_property
     def interval(self) -> float:
@@ -84,7 +103,7 @@ class Caches(ABC):
 
     def flows(self, placement: Placement, rate: Floats) -> Flows:
         """The expected traffic with this placement and the present routing."""
-        return Flows.on_paths(self.net, placement, rate)
+        return Flows.of(self.net, Solution(placement, rate))
 
     def update(self) -> None:
         """Adapt at the time `due`, and move that on."""

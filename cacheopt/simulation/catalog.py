@@ -20,6 +20,7 @@ class Entry:
     maker: str  # called with (setting, *, its options)
     reroutes: bool = False
     sizing: str = "given"  # by the cache column or a deployment; or "itself", "budget"
+    needs_a_path: bool = False  # it does not run under nearest routing
 
 
 REPLAY = Entry("replay", "replay", sizing="itself")
@@ -29,7 +30,7 @@ POLICIES = {
     "fifo": Entry("replication", "fifo"),
     "random-replacement": Entry("replication", "random_replacement"),
     "leave-copy-down": Entry("replication", "leave_copy_down"),
-    "edge-only": Entry("replication", "edge_only"),
+    "edge-only": Entry("replication", "edge_only", needs_a_path=True),
     "clock": Entry("replication", "clock"),
     "sieve": Entry("replication", "sieve"),
     "s3-fifo": Entry("replication", "s3_fifo"),
@@ -37,10 +38,10 @@ POLICIES = {
     "perfect-lfu": Entry("replication", "perfect_lfu"),
     "second-request": Entry("replication", "second_request"),
     "belady": Entry("foresight", "Belady"),
-    "prob-cache": Entry("replication", "prob_cache"),
+    "prob-cache": Entry("replication", "prob_cache", needs_a_path=True),
     "hash-routing": Entry("hashing", "HashRouting", reroutes=True),
     "greedy-path-replication": Entry("replication", "greedy"),
-    "projected-gradient-ascent": Entry("ascent", "Ascent"),
+    "projected-gradient-ascent": Entry("ascent", "Ascent", needs_a_path=True),
     "online-gradient-projection": Entry("hop_by_hop", "GradientProjection", reroutes=True, sizing="itself"),
     "ac-r": Entry("source_routing", "SourceRouting", reroutes=True),
     "ac-n": Entry("ascent", "SharedBudget", sizing="budget"),
@@ -105,6 +106,12 @@ class Plan:
     def grows(self) -> bool:
         """Room is added period by period."""
         return self.sizing.get("budget") is None if self.entry.sizing == "budget" else "deployment" in self.sizing
+
+    @property
+    def finds_nearest_copy(self) -> bool:
+        """It can run under nearest routing."""
+        entry = self.entry
+        return entry.sizing == "given" and not (entry.needs_a_path or entry.reroutes or self.sizing)
 
     @property
     def rents(self) -> bool:

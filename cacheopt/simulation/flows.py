@@ -4,7 +4,7 @@ import numpy as np
 
 from cacheopt.arrays import Floats
 from cacheopt.evaluation import Traffic, uncached_cost
-from cacheopt.instance import Instance, Paths, Placement, Solution
+from cacheopt.instance import Instance, Placement, Solution
 
 MEASURED = frozenset(
     {"rate", "gain", "link_load", "stored", "open", "total_rate", "total_gain", "total_cost", "total_hits"}
@@ -21,10 +21,13 @@ class Flows(Traffic):
         self.open = (stored > 0).astype(float)
         self.gain = np.divide(saving, rate, out=np.zeros(len(rate)), where=rate > 0)
         self.total_gain = float(saving.sum())
+        if net.substitutes is not None:  # the loads do not show what those cost
+            self.total_cost = float(rate @ uncached_cost(net)) - self.total_gain
 
     @classmethod
-    def on_paths(cls, net: Instance, placement: Placement, rate: Floats, ways: Paths | None = None) -> "Flows":
-        traffic = Traffic(net, Solution(placement, rate, ways=ways))
+    def of(cls, net: Instance, solution: Solution) -> "Flows":
+        traffic = Traffic(net, solution)
+        rate = traffic.rate
         return cls(net, rate, rate * traffic.gain, traffic.load, traffic.stored, traffic.total_hits)
 
     @classmethod

@@ -46,7 +46,12 @@ class Meter:
 
     def count(self, times: Floats, rows: Ints, sent: Floats | None, served: Served, until: float) -> None:
         logged = np.zeros(0) if sent is None else np.array(sent)
-        _count(rows, logged, *served, self.rows, self.net.link_cost, self.ends, self.load, self.at_nodes, self.totals)
+        links, first, crossed, hit, surcharge = served
+        sums = self.load, self.at_nodes, self.totals
+        _count(rows, logged, links, first, crossed, hit, self.rows, self.net.link_cost, self.ends, *sums)
+        if surcharge is not None:
+            np.subtract.at(self.rows["saving"], rows, surcharge)
+            self.totals[1] -= surcharge.sum()
         if self.queues is not None:
             self.queues.carry(times, self.rows["size"][rows] if sent is None else logged, served, until)
 

@@ -58,7 +58,7 @@ class Run:
         # Reading the state costs about as much as serving a few requests of every row.
         stride = 1 if by_row else int(np.ceil(5 * rows * len(edges) / (self.demand.count or 1)))
         record, report = Record(meter, warm_up, samples), progress or (lambda _: None)
-        fractional = self.problem is not None and not self.problem.integer
+        fractional = self.problem is not None and self.problem.probabilistic
         engine = Engine(
             caches, self.demand, meter, fractional, clock, self.generators, lambda now: report(now / edges[-1])
         )

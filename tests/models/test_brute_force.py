@@ -119,6 +119,7 @@ CONSTRAINTS = {
     "changes": (lambda t: co.MaxChanges(today(t), 2), lambda t, y: len(today(t) ^ set(y)) <= 2),
     "sites": (lambda t: co.MaxSites(2), lambda t, y: len(sites(y)) <= 2),
     "throughput": (lambda t: co.MaxThroughput(THROUGHPUT), lambda t, y: max(t.served(y).values()) <= THROUGHPUT),
+    "use": (lambda t: co.MaxUse("sent", THROUGHPUT), lambda t, y: max(t.served(y).values()) <= THROUGHPUT),
     "rewards-misses": (
         lambda t: lambda m: m.link_load[busiest(t)] >= 0.6137 * t.loads({})[busiest(t)],
         lambda t, y: t.loads(y)[busiest(t)] >= 0.6137 * t.loads({})[busiest(t)],
@@ -154,7 +155,7 @@ def rows_on_rates(tiny, constraint, y):
     alone = np.eye(len(tiny.requests))
     if constraint == "links":
         return [([tiny.loads(y, rates)[e] for rates in alone], 0.7 * tiny.capacity[e]) for e in tiny.links]
-    if constraint == "throughput":
+    if constraint in ("throughput", "use"):
         return [([tiny.served(y, rates)[v] for rates in alone], THROUGHPUT) for v in tiny.nodes]
     if constraint == "hits":
         return [([list(tiny.hops(request, y))[-1][1] - 0.2 for request in tiny.requests], 0)]

@@ -14,8 +14,8 @@ from cacheopt.relaxations.lagrangian.knapsacks import pack
 
 @dataclass(frozen=True)
 class ResponseParams:
-    # Copies that share a curve are worth less together than apart. If a cache's change does not pay, it is tried
-    # again with what the cache holds now favoured by the next of these factors.
+    # Copies that share a curve or a request are worth less together than apart. If a cache's change does not pay,
+    # it is tried again with what the cache holds now favoured by the next of these factors.
     inertia: tuple[float, ...] = (1 + 1e-9, 1.02, 1.1, 1.5, 3.0)
     knapsack_steps: int = 20_000
     spare_candidates: int = 2_000  # beside those that the cache could hold, if all were of the mean size
@@ -81,13 +81,13 @@ class BestResponse:
             gain += np.abs(self._rents(cache, other) - self._rents(cache, np.array([stored])))
         clock.spend(PARAMS.work_per_cache + PARAMS.work_per_candidate * len(here))
         overfull = size @ held > self.rooms.capacity[cache]
-        has_link_curves = any(block is not self.rooms.rent for block in walk.program.curves)
+        gains_add_up = all(block is self.rooms.rent for block in walk.program.curves) and not walk.program.mixes_items
         for inertia in PARAMS.inertia:
             favoured = gain + np.abs(gain + self.columns.cost[here]) * np.where(held, inertia - 1, 1 / inertia - 1)
             wanted = self._best_content(cache, favoured, size, here[0], clock)
             if not len(changes := here[wanted != held]):
                 return False
-            if overfull or not has_link_curves:
+            if overfull or gains_add_up:
                 worth = gain @ wanted - gain @ held - self._rise(cache, here[0], dot(size, held), dot(size, wanted))
                 if better := bool(overfull or worth > 0):
                     walk.flip(changes)

@@ -34,8 +34,15 @@ class _Rounded(NamedTuple):
 
 
 def dive(dual: RequestDual, weight: Floats, margin: Floats, rounds: int, clock: Clock) -> Bools:
-    """Each round settles about the same share of the `weight` that is left. Sites come before all copies.
+    """The whole point that `settled` ends at. Each request takes the open option of which it has the largest share."""
+    dual = settled(dual, weight, margin, rounds, clock)
+    return dual.program.completed(dual.pinned, -dual.x[dual.program.columns.of(Role.OPTION)])
 
+
+def settled(dual: RequestDual, weight: Floats, margin: Floats, rounds: int, clock: Clock) -> RequestDual:
+    """The dual with all but the continuous columns and the options fixed.
+
+    Each round settles about the same share of the `weight` that is left. Sites come before all copies.
     The rows are aimed at from a `margin` inside. It shrinks with that weight, as the errors of rounding do.
     """
     program, columns = dual.program, dual.program.columns
@@ -60,14 +67,13 @@ def dive(dual: RequestDual, weight: Floats, margin: Floats, rounds: int, clock: 
         state = min(trials, key=lambda trial: trial.dual.overshoot)
         if state.dual.overshoot > allowed or forgiven:
             forgiven = 2 * state.dual.overshoot
-    largest_share_first = -state.dual.x[columns.of(Role.OPTION)]
-    return program.completed(state.taken, largest_share_first)
+    return state.dual
 
 
 def _batches(dual: RequestDual, weight: Floats, rounds: int) -> list[Ints]:
     role, batches = dual.program.columns.role, []
     for is_due in (role == Role.SITE, (role == Role.COPY) | (role == Role.VARIABLE)):
-        columns = np.flatnonzero(dual.free & is_due)
+        columns = np.flatnonzero(dual.free & is_due & ~dual.program.columns.continuous)
         # A site that the relaxation is sure of goes first.
         certainty = np.where(role[columns] == Role.SITE, dual.x[columns], weight[columns])
         order = columns[np.argsort(-certainty, kind="stable")]

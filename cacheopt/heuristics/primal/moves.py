@@ -62,7 +62,7 @@ class Journal(NamedTuple):
     option: Ints
     length: Ints  # one number
     first_column: int  # of the options
-    forced: bool
+    passes: Ints  # as in Choices
 
 
 class Cells(NamedTuple):
@@ -167,18 +167,28 @@ def _take_option(request: int, option: int, first_column: int, graph: Graph, pen
 
 
 @Tiered
+def _is_open(option: int, slot: Ints, x: Bools, passes: Ints) -> bool:
+    """Its copy is held, and none on its way is."""
+    if slot[option] >= 0 and not x[slot[option]]:
+        return False
+    passed = passes[option] if len(passes) else -1
+    while passed >= 0:
+        if x[slot[passed]]:
+            return False
+        passed = passes[passed]
+    return True
+
+
+@Tiered
 def _choose(request: int, low: int, high: int, graph: Graph, penalty: Penalty, plan: Plan, journal: Journal) -> float:
     """The request takes the best open option of low:high, unless its present one is open and no worse."""
     slot, first_column = graph.chains.slot, journal.first_column
     present = plan.answered_at[request]
-    best, least = present, 0.0 if slot[present] < 0 or plan.x[slot[present]] else FAR
+    best, least = present, 0.0 if _is_open(present, slot, plan.x, journal.passes) else FAR
     so_far = 0.0
     for option in range(low, high):
-        if option == present or not (slot[option] < 0 or plan.x[slot[option]]):
+        if option == present or not _is_open(option, slot, plan.x, journal.passes):
             continue
-        if journal.forced:
-            best = option if option < present or least == FAR else present
-            break
         so_far += _take_option(request, option, first_column, graph, penalty, plan)
         if so_far < least:
             best, least = option, so_far
@@ -207,10 +217,10 @@ def flip(column: int, graph: Graph, penalty: Penalty, plan: Plan, journal: Journ
         hop = hop_of[table[request] + column % width] if len(table) else hop_of[at]
         later = answered_at[request]
         if journal is not None:
-            if x[column]:
-                change += _choose(request, hop, hop + 1, graph, penalty, plan, journal)
-            elif later == hop:
+            if not _is_open(later, slot, x, journal.passes):
                 change += _choose(request, first[request], end[request], graph, penalty, plan, journal)
+            elif x[column]:
+                change += _choose(request, hop, hop + 1, graph, penalty, plan, journal)
         elif 0 <= hop <= later and hop < end[request]:
             if not x[column]:
                 while later < end[request] and not x[offset[request] + slot[later]]:

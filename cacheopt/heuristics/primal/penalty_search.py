@@ -109,7 +109,7 @@ class PenaltySearch:
 
     def _sweep(self, order: Ints, turn: int, clock: Clock) -> None:
         walk = self.walk
-        if walk.journal is not None and not walk.journal.forced:
+        if walk.journal is not None:
             requests = self.rng.permutation(len(walk.plan.answered_at))
             moves.choose_again(np.inf, requests, walk.graph, walk.penalty, walk.plan, walk.journal)
             clock.spend(3 * WORK_PER_VISIT * self.program.size)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
 
-from cacheopt.arrays import Floats, Ints, ranges, sum_by
+from cacheopt.arrays import Floats, Ints, sum_by
 from cacheopt.backends.program import LinearProgram
 from cacheopt.program.linear import sparse
 from cacheopt.program.program import Choices, CurveRows, Program, Tail
@@ -136,12 +136,14 @@ class _Milp:
         at_copy = np.flatnonzero(choices.copy >= 0)
         needed = self._picking(choices.copy[at_copy])
         self._add_rows(self._picking(option[at_copy]) - needed, upper=np.zeros(len(at_copy)))
-        if choices.forced:  # a copy answers unless an earlier one does
-            first = choices.start[choices.request[at_copy]]
-            counts = at_copy - first + 1
-            row = np.repeat(np.arange(len(at_copy)), counts)
-            so_far = sparse(np.ones(len(row)), row, option[ranges(first, counts)], needed.shape)
-            self._add_rows(needed - so_far, upper=np.zeros(len(at_copy)))
+        if len(passing := np.flatnonzero(choices.passes >= 0)):  # a copy answers before any option beyond it
+            beyond, passed = [passing], [choices.passes[passing]]
+            while (onward := choices.passes[passed[-1]] >= 0).any():
+                beyond.append(beyond[-1][onward])
+                passed.append(choices.passes[passed[-1][onward]])
+            own, row = np.unique(np.concatenate(passed), return_inverse=True)
+            matrix = sparse(np.ones(len(row)), row, option[np.concatenate(beyond)], (len(own), self.width))
+            self._add_rows(matrix + self._picking(choices.copy[own]), upper=np.ones(len(own)))
 
     def _add_soft_rows(self, rows: Ints) -> None:
         program = self.program

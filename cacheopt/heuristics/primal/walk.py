@@ -33,7 +33,7 @@ class Walk:
             at_item = np.bincount(columns.item[choices.copy[choices.copy >= 0]]).max(initial=0)
             at_site = np.bincount(columns.cache[choices.copy[choices.copy >= 0]]).max(initial=0)
             room = np.empty((2, 2 * max(at_item, at_site) + 1), dtype=np.int64)
-            self.journal = Journal(room[0], room[1], np.zeros(1, dtype=np.int64), choices.first_column, choices.forced)
+            self.journal = Journal(room[0], room[1], np.zeros(1, dtype=np.int64), choices.first_column, choices.passes)
         self.cells = _cells(program)
         self.move_to(x)
 

@@ -8,21 +8,26 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import LinearExpression
 
-from cacheopt.arrays import Floats, Ints, split_by
+from cacheopt.arrays import Floats, Ints, sorted_with_order, split_by
 from cacheopt.backends.blocks import LazyExpression, add_component
 from cacheopt.backends.export import GuardedModel
 from cacheopt.backends.variables import solver_values
 from cacheopt.clock import Clock
 from cacheopt.evaluation import Kind, Limit, SolutionSpace, reference_cost
+from cacheopt.evaluation.quantities import OF_ANSWERS
+from cacheopt.evaluation.space import Answerers
+from cacheopt.evaluation.traffic import answer_numbers
 from cacheopt.instance import Instance, Placement, Solution
 
-# integer: binary copies, linear and exact. relaxed: the same rows with copies in [0, 1], a relaxation
-# of both kinds of placement. product: probabilities multiplied out, exact for fractional placement.
+# integer: linear and exact, with binary copies unless they are coded. relaxed: the same rows with copies in [0, 1],
+# a relaxation of any placement. product: probabilities multiplied out, exact for fractional placement.
 Formulation = Literal["integer", "relaxed", "product"]
 Host: TypeAlias = "Core | None"  # the core of all scenarios or periods, if this one is for one of them
 MOST_COPIES = 1_000_000  # in an editable model; each takes about 15 µs and 300 bytes
+TABLE_OF = {"copies": "items", "link_load": "links", "stored": "nodes", "open": "nodes", "served": "nodes"}
 WORK_PER_STEP = 8e-6  # of building a model, such as one row
 
 
@@ -57,6 +62,7 @@ class Core:
     def _begin(self, space: SolutionSpace, form: Formulation, clock: Clock, host: Host) -> None:
         self.space, self.form, self.clock, self.holder = space, form, clock, self
         self.net = net = space.instance
+        self.has_whole_copies = form == "integer" and not space.coded
         self.cases: list[Core] = []  # of each scenario or period
         self.limits: list[tuple[Limit, Any]] = [] if host is None else host.limits  # each with its Pyomo constraint
         self.derived: list[tuple[Any, Any]] = []  # (variable, the expression that defines it)
@@ -84,7 +90,7 @@ class Core:
             m.nodes,
             m.catalog,
             dense=False,
-            domain=pyo.Binary if self.form == "integer" else pyo.UnitInterval,
+            domain=pyo.Binary if self.has_whole_copies else pyo.UnitInterval,
             bounds=lambda _, v, i: (0, 0 if (v, i) in servers else 1),
             initialize=enter,
         )
@@ -92,6 +98,42 @@ class Core:
         m.stored = self.sums(m.nodes, node, net.item_size[item], x)
         m.copies = self.sums(m.catalog, item, np.ones(len(item)), x)
         return x
+
+    def members(self, name: str, numbers: Ints) -> list[Any]:
+        """These entries of a quantity, as variables or expressions."""
+        m, net = self.m, self.net
+        if name == "x":
+            node, item = np.divmod(numbers, len(net.items))
+            return [m.x[pair] for pair in self.timed(zip(net.node_names(node), net.item_names(item), strict=True))]
+        if name.startswith("total_"):
+            return [self._total(name)] * len(numbers)
+        if name in OF_ANSWERS:
+            return self._answers(name, numbers)
+        component = self.provide(name) if name in ("open", "served") else getattr(m, name)  # a scenario borrows some
+        keys = getattr(net, TABLE_OF.get(name, "requests"))
+        return [component[keys[number]] for number in self.timed(numbers.tolist())]
+
+    def _total(self, name: str) -> Any:
+        if name == "total_cost":
+            return self.routing_cost()
+        if name == "total_gain":
+            costs = zip(reference_cost(self.net).tolist(), self.rate, strict=True)
+            return pyo.quicksum(cost * rate for cost, rate in costs) - self.routing_cost()
+        return self.m.component(name)
+
+    def _answers(self, name: str, numbers: Ints) -> list[Any]:
+        """An entry is the sum of the ways that it stands for. It has none if that node can never answer."""
+        answerers, terms = self.answer_terms(times_rate=name == "answer_rates")
+        keys, order = sorted_with_order(answer_numbers(self.net, name, *answerers))
+        spans = zip(
+            np.searchsorted(keys, numbers).tolist(), np.searchsorted(keys, numbers, "right").tolist(), strict=True
+        )
+        ways = (order[low:high].tolist() for low, high in spans)
+        return [terms[some[0]] if len(some) == 1 else sum(terms[way] for way in some) for some in self.timed(ways)]
+
+    def answer_terms(self, *, times_rate: bool) -> tuple[Answerers, list[Any]]:
+        """(each way in which a request may be answered, the share of it that is answered so)."""
+        raise NotImplementedError
 
     def provide(self, name: str) -> Any:
         """m.open or m.served. They exist only on demand, since a user may have other things of these names."""
@@ -120,7 +162,8 @@ class Core:
             for (v, _), x in self.m.x.items():
                 held[v].append(x)
             self.rows("copy_needs_open", (x <= is_open[v] for v, some in held.items() for x in some))
-            self.rows("open_needs_copy", (is_open[v] <= pyo.quicksum(some) for v, some in held.items()))
+            if not self.space.coded:  # any share, however small, opens a site
+                self.rows("open_needs_copy", (is_open[v] <= pyo.quicksum(some) for v, some in held.items()))
 
     def name_gains_and_hits(self, hits: list[Any]) -> None:
         m, requests = self.m, self.net.requests
@@ -236,7 +279,7 @@ class Core:
 
     def placement(self, whole: bool = True) -> Placement:
         y = np.clip(values_of(self.m.x.values()), 0.0, 1.0)
-        return Placement.of(*self._pairs, np.round(y) if whole and self.form == "integer" else y)
+        return Placement.of(*self._pairs, np.round(y) if whole and self.has_whole_copies else y)
 
     def copy_variables(self) -> list[Any]:
         return list(self.m.x.values())
@@ -256,7 +299,7 @@ def linear(weights: Floats, terms: list[Any], constant: float = 0.0) -> Any:
     """constant + Σ weight × term, built without Pyomo's operator overloading where the terms are variables."""
     if not terms:
         return constant
-    if getattr(terms[0], "is_variable_type", bool)():
+    if all(type(term) is VarData for term in terms):
         return LinearExpression(constant=constant, linear_coefs=weights.tolist(), linear_vars=terms)
     return constant + pyo.quicksum(weight * term for weight, term in zip(weights.tolist(), terms, strict=True))
 

@@ -9,6 +9,7 @@ import pyomo.core as pyo
 from cacheopt.arrays import Ints, pair_key, sum_by
 from cacheopt.clock import Clock
 from cacheopt.evaluation import SolutionSpace, Traffic
+from cacheopt.evaluation.space import Answerers
 from cacheopt.instance import Instance, Solution
 from cacheopt.models.core.copies import Core, Formulation, Host, linear, set_values
 
@@ -71,12 +72,26 @@ class FixedRouting(Core):
         factor, terms = net.request_rate[paths.request], self.miss
         if self.space.admits:
             factor = np.ones(len(paths))
-            terms = self.flow or [self.rate[r] * miss for r, miss in zip(paths.request, self.miss, strict=True)]
+            terms = self._carried()
         m.link_load = self.sums(m.links, paths.link, factor * net.request_size[paths.request], terms)
         travelling = np.flatnonzero(paths.length)
         last = paths.start[travelling + 1] - 1
         reach_server = linear(factor[last], [terms[hop] for hop in last.tolist()])
         m.total_hits = pyo.Expression(expr=pyo.quicksum(self.rate[r] for r in travelling.tolist()) - reach_server)
+
+    def answer_terms(self, *, times_rate: bool) -> tuple[Answerers, list[Any]]:
+        """A node answers what reaches it, less what passes it."""
+        paths = self.net.paths
+        passing, issued = (self._carried(), self.rate) if times_rate else (self.miss, [1] * len(self.rate))
+        places = zip(paths.request.tolist(), paths.depth.tolist(), strict=True)
+        at_hops = [(passing[hop - 1] if depth else issued[r]) - passing[hop] for hop, (r, depth) in enumerate(places)]
+        ends = zip(paths.start[1:].tolist(), paths.length.tolist(), strict=True)
+        at_servers = [passing[end - 1] if hops else issued[r] for r, (end, hops) in enumerate(ends)]
+        return self.space.answerers(np.ones(len(self.net.nodes), dtype=bool)), at_hops + at_servers
+
+    def _carried(self) -> list[Any]:
+        """The admitted rate that passes each hop."""
+        return self.flow or [self.rate[r] * miss for r, miss in zip(self.net.paths.request, self.miss, strict=True)]
 
     def weighted_misses(self, weight: np.ndarray) -> Any:
         """Σ weight × miss over the hops."""

@@ -1,4 +1,4 @@
-"""Each request takes one of its options: source routing and nearest-copy routing."""
+"""Each request takes one of its options: source routing, nearest-copy routing, and substitutes."""
 
 from typing import Any
 
@@ -9,6 +9,8 @@ from cacheopt.arrays import Ints, find, members, pair_key
 from cacheopt.backends.blocks import LazyExpression
 from cacheopt.clock import Clock
 from cacheopt.evaluation import Kind, Limit, SolutionSpace
+from cacheopt.evaluation.routes import NO_OPTION, with_routes, with_shares
+from cacheopt.evaluation.space import Answerers
 from cacheopt.instance import Solution
 from cacheopt.models.core.copies import Core, Formulation, Host, linear, values_of
 
@@ -20,6 +22,7 @@ class OptionRouting(Core):
 
         Σ_o answers[o] = 1,    answers[o] ≤ x[v, i] unless v is a server of i,    cost_r = s_i Σ_o cost_o answers[o].
 
+    An option at a substitute j needs x[v, j], and adds its surcharge. Under a coded placement, all are shares.
     Where the cheapest open option is the best, whole copies make `answers` whole, and those beyond the nearest
     server are left out. An `editable` model assumes no such thing.
     """
@@ -29,24 +32,21 @@ class OptionRouting(Core):
     ) -> None:
         net, self.options = space.instance, space.route_options
         self.cheapest = space.cheapest_is_best and not editable
-        self.request, self.option, at_server = self.options.possible(
-            (lambda node, _: np.ones(len(node), dtype=bool)) if editable else space.packing.could_hold,
-            self.options.counts(self.cheapest),
-        )
+        could_hold = (lambda node, _: np.ones(len(node), dtype=bool)) if editable else space.could_hold
+        self.request, self.option, self.item, at_server = self.options.possible(could_hold, self.cheapest)
         cached, count = np.flatnonzero(~at_server), len(net.items)
-        keys = pair_key(self.options.node[self.option[cached]], net.request_item[self.request[cached]], count)
+        keys = pair_key(self.options.node[self.option[cached]], self.item[cached], count)
         self.pairs, copy = np.unique(keys, return_inverse=True)
         super().__init__(space, form, clock, *np.divmod(self.pairs, max(count, 1)), host)
         m, requests = self.m, len(net.requests)
-        whole = form == "integer" and not self.cheapest
+        whole = self.has_whole_copies and not self.cheapest
         m.answers = pyo.Var(range(len(self.option)), domain=pyo.Binary if whole else pyo.UnitInterval, initialize=0)
         self.answers = answers = list(m.answers.values())
         self._one_answer(self.linear_sums(requests, self.request, np.ones(len(answers)), answers))
         needs = zip(cached.tolist(), copy.tolist(), strict=True)
         self.rows("answer_needs_copy", (linear(_LESS, [answers[o], self.x[pair]]) <= 0 for o, pair in needs))
 
-        size = net.request_size[self.request]
-        self.cost = size * self.options.cost[self.option]  # of one request that takes each option
+        self.cost = self.options.cost_of(self.request, self.option, self.item)
         m.cost = self.sums(m.requests, self.request, self.cost, answers)
         from_cache = [answers[o] for o in cached.tolist()]
         self.name_gains_and_hits(self.linear_sums(requests, self.request[cached], np.ones(len(cached)), from_cache))
@@ -88,6 +88,10 @@ class OptionRouting(Core):
         weight = self.factor[options] * net.request_size[self.request[options]]
         return linear(weight, [self.terms[o] for o in options.tolist()])
 
+    def answer_terms(self, *, times_rate: bool) -> tuple[Answerers, list[Any]]:
+        answerers = Answerers(self.request, self.options.node[self.option], self.item)
+        return answerers, self.terms if times_rate else self.answers
+
     def routing_cost(self) -> Any:
         if self.space.admits:
             return linear(self.cost, self.terms)
@@ -110,12 +114,14 @@ class OptionRouting(Core):
         decided, options = super()._decisions(), self.options
         if self.cheapest:
             return self.space.routed(decided)
-        order = np.argsort(values_of(self.answers), kind="stable")
-        taken = np.full(len(self.rate), -1)
-        taken[self.request[order]] = self.option[order]  # the last, which is the largest, stays
-        ways = options.ways_of(taken)
-        ways = options.stopping_at_first_copy(decided.placement, ways) if options.first_copy_answers else ways
-        return Solution(decided.placement, decided.rates, ways=ways)
+        share = values_of(self.answers)
+        if self.space.coded:
+            return with_shares(options, decided, self.request, self.option, share)
+        order = np.argsort(share, kind="stable")
+        option, item = np.full(len(self.rate), NO_OPTION), self.net.request_item.copy()
+        option[self.request[order]] = self.option[order]  # the last, which is the largest, stays
+        item[self.request[order]] = self.item[order]
+        return with_routes(options, decided, option, item)
 
 
 _LESS = np.array([1.0, -1.0])

@@ -78,6 +78,10 @@ class Congestion(LinkCost):
     def __repr__(self) -> str:
         return f"Congestion({self.cost!r})"
 
+    def score(self, net: Instance, m: Symbols) -> Any:
+        """The linear cost is what all requests cost, with what substitutes add."""
+        return m.total_cost if self.cost == "linear" else super().score(net, m)
+
     @property
     def needs_stability(self) -> bool:
         return self.cost == "mm1"

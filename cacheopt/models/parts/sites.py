@@ -1,4 +1,4 @@
-"""Parts on the nodes as sites: which are open, and how much each can send."""
+"""Parts on the nodes as sites: which are open, how much each can send, and what else it has to spend."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from cacheopt.arrays import Floats
-from cacheopt.errors import require_number
+from cacheopt.errors import InputError, require_number, suggestion
 from cacheopt.evaluation import Kind, Limit, SolutionSpace, Traffic
 from cacheopt.instance import Instance
 from cacheopt.models.parts.base import Constraint, Objective
 from cacheopt.models.statement.limits import Limits
-from cacheopt.models.statement.symbols import Symbols
+from cacheopt.models.statement.symbols import Answers, Symbols
 from cacheopt.units import spelt
 
 PerNode = float | str | Mapping[Any, float]  # one number, the name of a column of the nodes table, or some by node
@@ -56,6 +56,73 @@ class MaxThroughput(Constraint):
         yield Limits.of(
             m.served.take(limited) <= most[limited], words, name=lambda: {"part": "MaxThroughput", "most": by_name}
         )
+
+
+@dataclass(frozen=True, eq=False)
+class MaxUse(Constraint):
+    """At each node, Σ rate × `use` over the requests that it answers is at most `most`: its CPU, say, or its uplink.
+
+    `use` is one number, or a column: of the substitutes where one answers, else of the requests, else of the items.
+    Blank or absent is 0. `most` is as for MaxThroughput.
+    """
+
+    use: str | float
+    most: PerNode
+
+    def check(self, space: SolutionSpace) -> None:
+        net = space.instance
+        by_node("most", self.most, net, np.inf)
+        if not isinstance(self.use, str):
+            require_number("use", self.use)
+        elif self.use not in (known := _columns_of_use(net)) and (hint := suggestion(self.use, known)):
+            raise InputError(f"no table has the column {self.use!r}{hint}")
+
+    def limits(self, net: Instance, m: Symbols) -> Iterator[Limits]:
+        most = by_node("most", self.most, net, np.inf)
+        limited = np.flatnonzero(np.isfinite(most))
+        answers = m.answers_at(limited)
+        used = (self._uses(net, answers) * answers.rate).sum_by(answers.node, len(net.nodes))
+        what = self.use if isinstance(self.use, str) else "its resource"
+        kind = Kind(
+            f"{{}} nodes use up {_verbatim(what)}", f"some node would need at least {{}} more of {_verbatim(what)}"
+        )
+
+        def words(row: int) -> Limit:
+            node = limited[row]
+            return Limit(kind, f"node {net.nodes[node]!r} uses at most {most[node]:g} of {what}", key=net.nodes[node])
+
+        is_absent = isinstance(self.use, str) and self.use not in _columns_of_use(net)
+        note = f"no table has the column {self.use!r}, so nothing uses any, and MaxUse limits nothing"
+        yield Limits.of(
+            used.take(limited) <= most[limited], words, note=note if is_absent else "", columns=(str(self.use),)
+        )
+
+    def _uses(self, net: Instance, answers: Answers) -> Floats:
+        """Of one request, for each of these answers."""
+        name, asked = self.use, net.request_item[answers.request]
+        if not isinstance(name, str):
+            return np.full(len(asked), float(name))
+        if name in net.columns("requests"):
+            use = net.amounts("requests", name)[answers.request]
+        elif name in net.columns("items"):
+            use = net.amounts("items", name)[asked]
+        else:
+            use = {"sent": net.request_size[answers.request], "size": net.item_size[asked]}.get(
+                name, np.zeros(len(asked))
+            )
+        if net.substitutes is not None and name in net.columns("substitutes"):
+            row = net.substitutes.rows(asked, answers.item)
+            use = np.where(row >= 0, net.amounts("substitutes", name)[row], use)
+        return np.nan_to_num(use)
+
+
+def _columns_of_use(net: Instance) -> list[str]:
+    return ["sent", "size", *(name for table in ("substitutes", "requests", "items") for name in net.columns(table))]
+
+
+def _verbatim(text: str) -> str:
+    """A user's text within a format string."""
+    return text.replace("{", "{{").replace("}", "}}")
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 
 from cacheopt.errors import InputError, UnsupportedError
-from cacheopt.evaluation import SolutionSpace
+from cacheopt.evaluation import PackingLimits, SolutionSpace
 from cacheopt.instance import Instance
 from cacheopt.models.parts.base import Constraint, Objective, Part
 from cacheopt.models.statement.limits import Limits, collected
@@ -45,27 +46,43 @@ def state_limits(
 ) -> list[StatedLimits]:
     """Where the cases share their copies, limits on those alone are stated once."""
     if not cases or share_copies:
-        whole = _limits(part, Symbols(space.instance, space.admits))
+        whole = _limits(part, Symbols(space))
         if not cases or all(limits.on_copies for limits in whole):
             return [StatedLimits(place, part, None, limits) for limits in whole]
     return [
         StatedLimits(place, part, number, limits, case.within)
         for number, case in enumerate(cases)
-        for limits in _limits(part, Symbols(case.instance, space.admits, number))
+        for limits in _limits(part, Symbols(case, number))
     ]
 
 
 def state_term(weight: float, part: Objective, space: SolutionSpace, cases: Sequence[SolutionSpace]) -> StatedTerm:
-    each = [Symbols(case.instance, space.admits, number) for number, case in enumerate(cases)]
+    each = [Symbols(case, number) for number, case in enumerate(cases)]
     if part.spans_cases or not cases:
-        whole = Symbols(space.instance, space.admits, cases=each, weights=[case.weight for case in cases])
+        whole = Symbols(space, cases=each, weights=[case.weight for case in cases])
         return StatedTerm(weight, part, [_score(part, whole)], per_case=not part.spans_cases)
     return StatedTerm(weight, part, [_score(part, m) for m in each], per_case=True)
 
 
 def score_on(part: Objective, net: Instance, admits: bool) -> Score:
     """The statement of an objective for one demand."""
-    return _score(part, Symbols(net, admits))
+    return _score(part, Symbols(_OneDemand(net, admits)))
+
+
+class _OneDemand(SolutionSpace):
+    """On its own paths, and under no limit."""
+
+    placement = "integer"
+    routing = "fixed"
+    cheapest_is_best = False
+
+    def __init__(self, net: Instance, admits: bool) -> None:
+        self.instance = net
+        self.admits = admits
+
+    @cached_property
+    def packing(self) -> PackingLimits:
+        return PackingLimits.unlimited(self.instance)
 
 
 def _limits(part: Constraint, m: Symbols) -> list[Limits]:

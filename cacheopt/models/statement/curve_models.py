@@ -23,7 +23,7 @@ def express(curves: Curves, core: Core, ranges: Ranges, sign: float) -> Any:
     if shape.falling and (quantity := curves.quantity) is not None and _adds_up_gains(curves, quantity, core):
         inner = core_of(core, quantity)
         gains = _Gains(curves, curves.argument.terms[quantity], inner)
-        if isinstance(inner, OptionRouting) and gains.one_request_each:
+        if isinstance(inner, OptionRouting) and inner.space.integer and gains.one_request_each:
             return gains.by_option(inner)
         if isinstance(inner, FixedRouting) and inner.space.integer and gains.one_request_each:
             return gains.telescoped(inner)

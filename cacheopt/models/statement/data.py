@@ -6,18 +6,32 @@ from typing import Any
 
 import numpy as np
 
+from cacheopt.arrays import pair_key, split_by
+from cacheopt.evaluation import SolutionSpace
 from cacheopt.instance import Instance
 from cacheopt.instance.attributes import cells
 from cacheopt.instance.candidates import walks
 
-SINGULAR = {"nodes": "node", "links": "link", "items": "item", "requests": "request"}
+SINGULAR = {"nodes": "node", "links": "link", "items": "item", "requests": "request", "substitutes": "substitute"}
 
 
 def data_names(net: Instance) -> dict[str, Callable[[], dict[Any, Any]]]:
     """Each name, and what makes its dict. An attribute is also named with its table, as in m.node_region."""
 
     def by(table: str, values: Callable[[], Sequence[Any]]) -> Callable[[], dict[Any, Any]]:
-        return lambda: dict(zip(getattr(net, table), values(), strict=True))
+        return lambda: dict(zip(pairs() if table == "substitutes" else getattr(net, table), values(), strict=True))
+
+    def pairs() -> list[tuple[str, str]]:
+        if (table := net.substitutes) is None:
+            return []
+        return list(zip(net.item_names(table.item), net.item_names(table.by), strict=True))
+
+    def substitutes() -> dict[str, dict[str, float]]:
+        found: dict[str, dict[str, float]] = {item: {} for item in net.items}
+        costs = [] if net.substitutes is None else net.substitutes.cost.tolist()
+        for (item, other), cost in zip(pairs(), costs, strict=True):
+            found[item][other] = cost
+        return found
 
     def paths() -> list[tuple[str, ...]]:
         return [tuple(net.nodes[node] for node in walk) for walk in walks(net, net.request_node, net.paths)]
@@ -46,4 +60,14 @@ def data_names(net: Instance) -> dict[str, Callable[[], dict[Any, Any]]]:
     for table, name, values in further:
         for spelling in (f"{SINGULAR[table]}_{name}", *[name] * (plain.count(name) == 1)):
             names.setdefault(spelling, by(table, partial(cells, values)))
+    names.setdefault("substitutes", substitutes)
     return names
+
+
+def option_nodes(space: SolutionSpace) -> dict[int, tuple[str, ...]]:
+    """m.options: the nodes that may answer each request, in the order of their table."""
+    net = space.instance
+    request, node, _ = space.answerers(np.ones(len(net.nodes), dtype=bool))
+    request, node = np.divmod(np.unique(pair_key(request, node, len(net.nodes))), max(len(net.nodes), 1))
+    names = net.node_names(node)
+    return {r: tuple(names[own]) for r, own in zip(net.requests, split_by(request, len(net.requests)), strict=True)}

@@ -200,13 +200,17 @@ class Forms(_Linear):
         """With each entry once in each form, in order, and without factors of 0."""
         merged = {}
         for quantity, (row, number, factor) in self.terms.items():
+            distinct = None
+            if (int(number.max(initial=0)) + 1) * len(self) > np.iinfo(np.int64).max:
+                distinct, number = np.unique(number, return_inverse=True)
             width = int(number.max(initial=0)) + 1
             keys = pair_key(row, number, width)
             if (np.diff(keys) <= 0).any():
                 keys, place = np.unique(keys, return_inverse=True)
                 factor = sum_by(place, factor, len(keys))
             if (kept := factor != 0).any():
-                merged[quantity] = Terms(keys[kept] // width, keys[kept] % width, factor[kept])
+                row, number = np.divmod(keys[kept], width)
+                merged[quantity] = Terms(row, number if distinct is None else distinct[number], factor[kept])
         return Forms(self.constant, merged)
 
     @property

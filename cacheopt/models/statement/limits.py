@@ -31,6 +31,8 @@ class Limits:
     words: Callable[[int], Limit]  # of each row, without its body and its sides
     size: float = 0.0  # the scale for tolerances, if the sides alone understate it
     name: Callable[[], Mapping[str, Any]] | None = None  # as the verifier of certificates knows them
+    note: str = ""  # what the result should say about them
+    columns: tuple[str, ...] = ()  # of the instance's tables, which they read
 
     @staticmethod
     def of(relation: Relation, words: Callable[[int], Limit], **more: Any) -> "Limits":

@@ -169,6 +169,8 @@ class Score:
             "gain": ("total_gain", rate),
             "hit": ("total_hits", rate),
         }
+        if net.substitutes is not None:  # they cost something, and load no link
+            del totals["link_load"]
         merged = self.linear.merged()
         linear = Forms(merged.constant, {})
         for quantity, terms in merged.terms.items():

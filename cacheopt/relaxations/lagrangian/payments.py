@@ -26,11 +26,15 @@ class Offers(NamedTuple):
 
 
 class Payments(ABC):
-    """Requests for different items share no copy, so blocks of items are worked on at once."""
+    """Blocks of requests that share no item, and so no copy, are worked on at once."""
 
-    def __init__(self, program: Program, threads: Threads, length: Ints, item: Ints) -> None:
+    def __init__(self, program: Program, threads: Threads, length: Ints) -> None:
         self.program, self.threads = program, threads
-        self.blocks = blocks_of(length, np.diff(item, prepend=-1) != 0)
+        self.blocks = [Span(0, len(length))]
+        if length.sum() > BLOCK:
+            lowest, highest = program.item_spans
+            so_far, from_here = np.maximum.accumulate(highest), np.minimum.accumulate(lowest[::-1])[::-1]
+            self.blocks = blocks_of(length, np.append(True, so_far[:-1] < from_here[1:]))
 
     @property
     def visits(self) -> float:
@@ -76,7 +80,7 @@ class ChainPayments(Payments):
         chains = program.chains
         self.length = chains.end - chains.first
         self.depth = np.zeros(len(self.length))
-        super().__init__(program, threads, self.length, program.columns.item[chains.offset + chains.slot[chains.first]])
+        super().__init__(program, threads, self.length)
 
     @property
     def visits(self) -> float:
@@ -130,9 +134,7 @@ class OptionPayments(Payments):
         self.at_copy = np.flatnonzero(choices.copy >= 0)
         cost = program.columns.cost[self.options]
         self.bids = Bids(self._by_request(np.minimum, cost), np.zeros(len(cost)))
-        item = np.append(program.columns.item, 0)[choices.copy]
-        length = np.diff(choices.start)
-        super().__init__(program, threads, length, np.maximum.accumulate(self._by_request(np.maximum, item)))
+        super().__init__(program, threads, np.diff(choices.start))
 
     def _separate(self) -> None:
         self.bids = Bids(self.bids.paid.copy(), self.bids.offer.copy())

@@ -18,9 +18,10 @@ from cacheopt.program.structure import Rooms
 from cacheopt.relaxations.lagrangian.branching import BranchAndBound, Climbing, Goal, Node
 from cacheopt.relaxations.lagrangian.knapsack_dual import KnapsackDual, knapsack_rows
 from cacheopt.relaxations.lagrangian.request_dual import Proof, RequestDual
-from cacheopt.search.decomposition.core import CoreSearch, feasible_cost, rounded
+from cacheopt.search.decomposition.core import CoreSearch, doubtful, feasible_cost, rounded
 from cacheopt.search.decomposition.findings import Finding, Rounds, Standing, Task
 from cacheopt.search.decomposition.neighbourhood import search_near, search_undecided, undecided
+from cacheopt.search.decomposition.shares import search_shares
 
 
 @dataclass(frozen=True)
@@ -83,10 +84,15 @@ class RequestSearch:
 
     def rounds(self) -> Rounds:
         standing = self.standing
-        yield [self._begin, *([self._respond] if self.rooms and standing.placing else [])]
+        yield [
+            self._begin,
+            *([self._respond] if self.rooms and standing.placing and not self.program.has_shares else []),
+        ]
         idle, before = 0, np.inf
         for effort in (2**number for number in count()):
-            if standing.placing:
+            if standing.placing and self.program.has_shares:
+                yield from self._place_shares(effort)
+            elif standing.placing:
                 yield from self._place(effort)
             elif not self.settled:
                 yield [partial(self._ascend, 2 * effort)]
@@ -108,11 +114,13 @@ class RequestSearch:
             beside = self._bound_task(effort) if effort > 1 else None
             yield [self._milp_task(effort), *filter(None, [beside])]
 
-    def _core_task(self, effort: int) -> Task:
-        return partial(self._core().search, effort)
+    def _place_shares(self, effort: int) -> Iterator[list[Task]]:
+        """The relaxation is the problem, unless sites or variables of the user's are whole."""
+        plan = partial(search_shares, self.standing, self.dual.fork(), effort)
+        yield [plan, *([] if self.settled else [partial(self._ascend, 2 * effort)])]
 
-    def _core(self) -> CoreSearch:
-        return CoreSearch(self.standing, self.dual.fork(), self.proof, self.rooms)
+    def _core_task(self, effort: int) -> Task:
+        return partial(CoreSearch(self.standing, self.dual.fork(), self.proof, self.rooms).search, effort)
 
     def _bound_task(self, effort: int) -> Task | None:
         standing = self.standing
@@ -160,12 +168,11 @@ class RequestSearch:
             return lambda clock: search_undecided(
                 standing, proof, most_options, clock.allowing(MILP.proving_work * effort)
             )
-        core = self._core()
         around = rounded(self.program, self.dual.x) if standing.x is None else standing.x
-        free = core.doubtful(MILP.near, around)
+        free = doubtful(self.dual, proof, MILP.near, around)
         if len(free) > MILP.most_undecided:
             item = self.program.columns.item[free]
-            shuffled = core.rng.permutation(item.max() + 1)[item]
+            shuffled = standing.new_rng().permutation(item.max() + 1)[item]
             free = np.sort(free[np.argsort(shuffled, kind="stable")[: MILP.most_undecided]])
         return lambda clock: search_near(
             standing, around, free, most_options, clock.allowing(MILP.searching_work * effort)

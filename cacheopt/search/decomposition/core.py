@@ -74,24 +74,14 @@ class CoreSearch:
         self.standing, self.dual, self.proof, self.rooms = standing, dual, proof, rooms
         self.program, self.linked, self.rng = standing.program, dual.program, standing.new_rng()
 
-    def doubtful(self, more: int, around: np.ndarray) -> Ints:
-        """The columns that the relaxation splits or sets otherwise, all sites, and `more` that are cheap to change."""
-        dual, role = self.dual, self.program.columns.role
-        doubt = (np.abs(self.proof.profit) / dual.scale + CORE.least_doubt) / dual.scale**CORE.tilt
-        chosen = (np.abs(dual.x - around) > CORE.split) | (role == Role.SITE)
-        may_be_chosen = dual.free & (role != Role.OPTION)
-        others = np.flatnonzero(may_be_chosen & ~chosen)
-        chosen[others if len(others) <= more else others[np.argpartition(doubt[others], more)[:more]]] = True
-        return np.flatnonzero(chosen & may_be_chosen)
-
     def search(self, effort: int, clock: Clock) -> Finding:
         program, around = self.program, rounded(self.program, self.dual.x)
         share = int(CORE.least_share * len(around))
         size = max(CORE.size, share if program.sharing is None else min(share, CORE.most_size))
-        free = self.doubtful(min(effort, CORE.largest_growth) * size, around)
+        free = doubtful(self.dual, self.proof, min(effort, CORE.largest_growth) * size, around)
         guide = self.standing.x if effort > 1 and self._must_be_dived else None
         if guide is not None:
-            free = np.union1d(free, self.doubtful(0, guide))
+            free = np.union1d(free, doubtful(self.dual, self.proof, 0, guide))
         free = free[~program.columns.continuous[free]]
         core = restricted(program, around, free)
         linked = core if self.linked is program else restricted(self.linked, around, free)
@@ -165,6 +155,17 @@ class CoreSearch:
             rounds, share = ROUNDING.rounds // 2, clock.share(FOR_ONE_ATTEMPT)
             x = light.lifted(dive(dual.restricted(light), weight[light.columns], margin, rounds, share))
         return x
+
+
+def doubtful(dual: RequestDual, proof: Proof, more: int, around: np.ndarray) -> Ints:
+    """The columns that the relaxation splits or sets otherwise, all sites, and `more` that are cheap to change."""
+    role = dual.program.columns.role
+    doubt = (np.abs(proof.profit) / dual.scale + CORE.least_doubt) / dual.scale**CORE.tilt
+    chosen = (np.abs(dual.x - around) > CORE.split) | (role == Role.SITE)
+    may_be_chosen = dual.free & (role != Role.OPTION)
+    others = np.flatnonzero(may_be_chosen & ~chosen)
+    chosen[others if len(others) <= more else others[np.argpartition(doubt[others], more)[:more]]] = True
+    return np.flatnonzero(chosen & may_be_chosen)
 
 
 def rounded(program: Program, x: Floats) -> np.ndarray:

@@ -40,7 +40,7 @@ class Driver:
         self.exhausted = False
         self._offered: np.ndarray | None = None  # the latest point that the search has seen
         self._offered_at = -np.inf  # the work that was done by then
-        if search.solution is not None and search.solution.whole:
+        if search.solution is not None and (search.solution.whole or run.problem.coded):
             self._keep(translation.point(search.solution), known=True)
 
     @property
@@ -132,7 +132,7 @@ class Driver:
             return
         self._offered = x
         self._offer(self.translation.solution(x))
-        if not self.standing.whole_copies and (rooms := self.run.shared.rooms) is not None:
+        if self.run.problem.probabilistic and (rooms := self.run.shared.rooms) is not None:
             from cacheopt.heuristics.primal.best_response import BestResponse
             from cacheopt.heuristics.primal.walk import Walk
 

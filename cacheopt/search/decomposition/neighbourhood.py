@@ -15,12 +15,13 @@ from cacheopt.relaxations.lagrangian.request_dual import Proof
 from cacheopt.search.decomposition.findings import Finding, Standing
 
 OF_THE_GAP = 0.1  # a search near the best point stops within this share of the gap that is left
+WORK_PER_ENTRY = 2e-8  # of the program, to restrict it or to truncate its chains
 
 
 def search_near(standing: Standing, x: np.ndarray, free: Ints, most_options: float, clock: Clock) -> Finding:
     program = standing.program
     part = restricted(program, x, free, every_request=False)
-    clock.spend(2e-8 * program.size)
+    clock.spend(WORK_PER_ENTRY * program.size)
     if not len(free) or part.program.options > most_options:
         return Finding()
     left = standing.gap / abs(standing.cost) if 0 < abs(standing.cost) < np.inf else 0.0
@@ -46,7 +47,7 @@ def search_undecided(standing: Standing, proof: Proof, most_options: float, cloc
     if (around & (columns.site >= 0) & ~around[columns.site] & ~np.isin(columns.site, free)).any():
         free = np.union1d(free, np.flatnonzero(columns.free & (columns.role == Role.SITE)))
     part = restricted(truncated(program, proof.weight, proof.paid + gap), around, free)
-    clock.spend(4e-8 * program.size)
+    clock.spend(2 * WORK_PER_ENTRY * program.size)
     too_dear = (part.program.columns.role == Role.OPTION) & (proof.profit[part.columns] < -gap)
     if part.program.options - too_dear.sum() > most_options:
         return Finding()

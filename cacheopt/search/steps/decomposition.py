@@ -57,7 +57,7 @@ def splits_by_item(run: Run) -> bool:
     translation, shared = program_of(run), run.shared
     if isinstance(translation, str) or shared.rooms is None or translation.program.columns.has(Role.SITE):
         return False
-    if shared.loads is None and structure.forms_trees(translation.program):
+    if shared.loads is None and not run.problem.coded and structure.forms_trees(translation.program):
         shared.loads = structure.loads(translation.program)
     return shared.loads is not None
 

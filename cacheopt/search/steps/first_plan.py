@@ -36,7 +36,8 @@ def first_plan(run: Run) -> None:
 def _is_slow_to_translate(run: Run) -> bool:
     problem = run.problem
     has_paths = not any(len(scope.instance.stranded) for scope in problem.scopes)
-    return problem.has_options and has_paths and not problem.cheapest_is_best and full_model_terms(run) > MANY_OPTIONS
+    has_choice = problem.routing in ("source", "nearest") and not problem.cheapest_is_best
+    return has_choice and has_paths and full_model_terms(run) > MANY_OPTIONS
 
 
 def _stand_in(run: Run, problem: Problem) -> Translation | None:
@@ -53,6 +54,7 @@ def _offer_greedy(run: Run, translation: Translation | None, rooms: Rooms | None
     start = x = program.completed(program.columns.pinned)
     if best is not None and (run.problem.known_plans or not _is_slow_to_translate(run)):
         start = translation.point(best if translation.problem is run.problem else best.bare())
+        start = program.completed(start >= 1) if program.has_shares else start  # greedy adds whole copies
     if rooms is not None and program.options > MANY_OPTIONS and program.sharing is None:
         from cacheopt.heuristics.primal.best_response import BestResponse
 

@@ -224,6 +224,8 @@ def needs_submodular(problem: Problem) -> str | None:
 
 
 def _needs_node_limits(problem: Problem) -> str | None:
+    if problem.instance.substitutes is not None:
+        return "its rounding takes the copies at one node to be worth their sum, which substitutes are not"
     coupling = [] if problem.packing.per_node_only else problem.parts_beyond("room", "pinned", "forbidden")
     return needs_submodular(problem) or cannot_honour(coupling)
 

@@ -46,8 +46,8 @@ def _along_its_ways(net: Instance, solution: Solution) -> Solution:
 
 def has_own_paths(run: Run) -> bool:
     problem = run.problem
-    single = problem.has_options and problem.split is None and not len(problem.instance.originless)
-    return single and problem.cheapest_is_best and problem.own is None
+    single = problem.routing in ("source", "nearest") and problem.split is None and not len(problem.instance.originless)
+    return single and problem.cheapest_is_best and problem.own is None and problem.instance.substitutes is None
 
 
 def on_own_paths(run: Run, solve: Callable[[Run], object]) -> None:

@@ -61,7 +61,7 @@ def _averaged(score: float, weight: float, decayed: float) -> float:
 def replicate(
     times: Floats,
     rows: Ints,
-    hops: tuple[Ints, Ints, Ints, Floats],
+    hops: tuple[Ints, Ints, Ints, Floats, Ints],
     hop_cost: Floats,
     heaps: Heaps,
     rule: int,
@@ -74,7 +74,7 @@ def replicate(
     hit: Bools,
     evicted: Ints,
 ) -> None:
-    start, hop_node, hop_pair, hop_room = hops
+    start, hop_node, hop_pair, hop_room, back = hops
     heap, base, length, where, score, stamp, size, used = heaps
     passed = 0
     for j in range(len(rows)):
@@ -103,9 +103,14 @@ def replicate(
             _settle(heap, where, score, stamp, base[node], length[node], where[pair], pair)
 
         weight = 0.0
+        next_on_the_way = back[found + rows[j]] if len(back) else -1
         for hop in range(found - 1, low - 1, -1):
             node, pair, room = hop_node[hop], hop_pair[hop], hop_room[hop]
             weight += hop_cost[hop]
+            if len(back):
+                if hop != next_on_the_way:
+                    continue
+                next_on_the_way = back[hop + rows[j]]
             if room < 0:
                 continue
             stamp[pair] = clock + j

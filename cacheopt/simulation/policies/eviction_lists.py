@@ -155,7 +155,7 @@ def _chance(hop_node: Ints, capacity: Floats, low: int, hop: int, found: int, hi
 @uncounted
 def replicate(
     rows: Ints,
-    hops: tuple[Ints, Ints, Ints, Floats],
+    hops: tuple[Ints, Ints, Ints, Floats, Ints],
     lists: Lists,
     rule: int,
     storing: int,
@@ -165,7 +165,7 @@ def replicate(
     hit: Bools,
 ) -> None:
     """`draws` has a uniform number for each hop of each request, if responses are stored by chance."""
-    start, hop_node, hop_pair, hop_room = hops
+    start, hop_node, hop_pair, hop_room, back = hops
     entries, rings, capacity, hand, target = lists
     drawn = 0
     for j in range(len(rows)):
@@ -189,8 +189,13 @@ def replicate(
             else:
                 entries[pair].uses = min(entries[pair].uses + 1, MOST_USES)
 
+        next_on_the_way = back[found + rows[j]] if len(back) else -1
         for hop in range(found - 1, low - 1, -1):
             node, pair, room = hop_node[hop], hop_pair[hop], hop_room[hop]
+            if len(back):
+                if hop != next_on_the_way:
+                    continue
+                next_on_the_way = back[hop + rows[j]]
             if room < 0:
                 continue
             if storing == SECOND_REQUEST and not entries[pair].seen:

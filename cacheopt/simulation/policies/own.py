@@ -19,7 +19,8 @@ class OwnCaches(Caches):
         self.kind, self.options = kind, options
         self.at_node: dict[int, Policy] = {}
         self.links = net.paths.link.astype(np.int32)
-        self.start, self.hop_cost = net.paths.start.tolist(), net.link_cost[self.links].tolist()
+        self.start, self.hop_cost = net.paths.start.tolist(), setting.hop_cost.tolist()
+        self.back = setting.back.tolist()
         self.item, self.size = net.item_names(net.request_item).tolist(), net.item_size[net.request_item].tolist()
 
     def resize(self, capacity: Floats) -> None:
@@ -44,8 +45,13 @@ class OwnCaches(Caches):
                 cache.on_hit(item, time)
                 found = hop
                 break
+        next_on_the_way = self.back[found + row] if self.back else -1
         for hop in range(found - 1, low - 1, -1):
             cost += self.hop_cost[hop]
+            if self.back:
+                if hop != next_on_the_way:
+                    continue
+                next_on_the_way = self.back[hop + row]
             if (cache := self.at_hop[hop]) is not None and self.size[row] <= self.room[hop]:
                 cache._passing = item
                 cache.on_miss(item, cost, time)

@@ -5,15 +5,19 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from cacheopt.arrays import Floats, Ints
+from cacheopt.arrays import Floats, Ints, joined
 from cacheopt.errors import InputError
 from cacheopt.evaluation import Strategy, Traffic
-from cacheopt.instance import Instance, Placement, Solution
+from cacheopt.evaluation.routes import SHARE_TOLERANCE, may_answer
+from cacheopt.instance import Deliveries, Instance, Placement, Solution
+from cacheopt.instance.substitutes import Substitutes
 from cacheopt.models.papers import PRESETS
 from cacheopt.models.problem import Problem
 from cacheopt.result import Result
 from cacheopt.simulation.caches import Caches, Served, Setting, positive
+from cacheopt.simulation.choice import Choice
 from cacheopt.simulation.flows import Flows
 from cacheopt.simulation.policies.shuffled import Shuffled
 from cacheopt.simulation.policies.tokens import Forwarding
@@ -23,31 +27,46 @@ FAULTS_SHOWN = 10
 
 
 class Assigned(Caches):
-    """Each request takes the way that it has been given. One that a log has added takes its own path."""
+    """Each request takes the way that it has been given. One that a log has added takes its own path.
+
+    A request that is split takes one of its ways, with that way's share as its chance. The means are the same.
+    """
 
     def __init__(self, setting: Setting, solution: Solution) -> None:
         super().__init__(setting)
-        assert solution.ways is not None
-        net, self.placement = self.net, solution.placement
-        added = net.with_requests(np.arange(len(solution.ways.length), len(net.requests)))
-        missed = Traffic(added, Solution(self.placement)).miss > 0
-        rows = np.arange(len(added.requests))
-        self.ways = solution.ways.joined(
-            added.paths.of(rows, np.bincount(added.paths.request[missed], minlength=len(rows)))
-        )
-        self.links, self.hit = (
-            self.ways.link.astype(np.int32),
-            Traffic(net, Solution(self.placement, ways=self.ways)).hit > 0,
-        )
+        net = self.net
+        self.solution = _with_added_requests(net, solution)
+        traffic = Traffic(net, self.solution)
+        request, node, item, share = traffic.answered
+        self.ways, self.links = traffic.paths, traffic.paths.link.astype(np.int32)
+        self.hit = ~net.serves(node, item) | (item != net.request_item[request])
+        self.surcharge = None if net.substitutes is None else net.surcharge(request, item)
+        self.choice = Choice(request, share) if len(request) > len(net.requests) else None
 
     def serve(self, times: Floats, rows: Ints) -> Served:
-        return Served(self.links, self.ways.start[rows], self.ways.length[rows], self.hit[rows])
+        way = rows if self.choice is None else self.choice.draw(rows, self.rng)
+        surcharge = None if self.surcharge is None else self.surcharge[way]
+        return Served(self.links, self.ways.start[way], self.ways.length[way], self.hit[way], surcharge)
 
     def content(self) -> Placement:
-        return self.placement
+        return self.solution.placement
 
     def flows(self, placement: Placement, rate: Floats) -> Flows:
-        return Flows.on_paths(self.net, placement, rate, self.ways)
+        return Flows.of(self.net, replace(self.solution, rates=rate))
+
+
+def _with_added_requests(net: Instance, solution: Solution) -> Solution:
+    """Those stop at the first whole copy."""
+    assert solution.ways is not None
+    known, held = solution.deliveries, solution.placement
+    count = len(solution.ways.length) if known is None else int(known.request.max(initial=-1)) + 1
+    rows = np.arange(count, len(net.requests))
+    added = net.with_requests(rows)
+    missed = Traffic(added, Solution(Placement.of(held.node, held.item, held.probability == 1))).miss > 0
+    length = np.bincount(added.paths.request[missed], minlength=len(rows))
+    ways = solution.ways.joined(added.paths.of(np.arange(len(rows)), length))
+    deliveries = None if known is None else joined(known, Deliveries.plain(net).take(rows))
+    return Solution(held, ways=ways, deliveries=deliveries)
 
 
 def replay(setting: Setting, solution: Solution, *, period: float | None = None) -> Caches:
@@ -97,10 +116,27 @@ def playable(net: Instance, given: Any, problem: Problem | None) -> Solution:
 def _require_answers(net: Instance, solution: Solution) -> None:
     if solution.ways is None:
         return
-    end = solution.ways.ends(net.request_node, net.link_source)
-    answered = net.serves(end, net.request_item) | (solution.placement.at(net, end, net.request_item) == 1)
-    if len(lost := np.flatnonzero(~answered)[:FAULTS_SHOWN]):
+    request, node, item, share = Traffic(net, solution).answered
+    is_own = item == net.request_item[request]
+    held = (net.serves(node, item) & is_own) | (solution.placement.at(net, node, item) >= share - SHARE_TOLERANCE)
+    if len(lost := request[~held][:FAULTS_SHOWN]):
         raise InputError(f"the way of {net.describe_request(row)} ends where the item is not held" for row in lost)
+    if len(unknown := request[~may_answer(net, net.request_item[request], item)]):
+        raise InputError(
+            f"{net.describe_request(unknown[0])} is answered with another item; give a problem that has that substitute"
+        )
+
+
+def with_substitutes_used(net: Instance, result: Result) -> Instance:
+    used = _substitutes_used(result)
+    return net if used is None else replace(net, substitutes=Substitutes.from_table(used, net.item_index))
+
+
+def _substitutes_used(result: Result) -> pd.DataFrame | None:
+    if (routes := result.routes) is None or not {"item", "answered_with", "surcharge"} <= set(routes):
+        return None
+    used = routes.loc[routes["item"] != routes["answered_with"], ["item", "answered_with", "surcharge"]]
+    return used.drop_duplicates().set_axis(["item", "by", "cost"], axis="columns")
 
 
 def solved_problem(net: Instance, result: Result) -> Problem | None:
@@ -111,5 +147,5 @@ def solved_problem(net: Instance, result: Result) -> Problem | None:
     options = {name: value for name, value in result.options.items() if name in known}
     if result.scores is not None or any(word in options.values() for word in ("own", "labels", "listed")):
         return None
-    problem = preset(net, **options)
+    problem = preset(net, **options, substitutes=_substitutes_used(result))
     return problem if problem.options["objective"] == result.options.get("objective") else None

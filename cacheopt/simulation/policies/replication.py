@@ -24,6 +24,7 @@ class Replication(Caches):
         super().__init__(setting)
         paths, self.storing = self.net.paths, storing
         self.start, self.links = paths.start.astype(np.int64), paths.link.astype(np.int32)
+        self.back = setting.back
         self.size = self.net.item_size[self.net.pairs.item]
 
     def resize(self, capacity: Floats) -> None:
@@ -35,7 +36,7 @@ class Replication(Caches):
         if self.barred is not None:
             cached &= ~self.barred
         room = np.where(cached, fitting(capacity)[paths.node] - self.size[pair], -1.0)
-        self.hops = (self.start, paths.node.astype(np.int32), pair.astype(np.int32), room)
+        self.hops = (self.start, paths.node.astype(np.int32), pair.astype(np.int32), room, self.back)
 
     @property
     def on_demand(self) -> bool:
@@ -73,7 +74,7 @@ class Scored(Replication):
     def __init__(self, setting: Setting, rule: int, storing: int = ALWAYS, beta: float = 0.0) -> None:
         super().__init__(setting, storing)
         net, pairs = self.net, len(self.size)
-        self.rule, self.beta, self.answered, self.hop_cost = rule, beta, 0, net.link_cost[self.links]
+        self.rule, self.beta, self.answered, self.hop_cost = rule, beta, 0, setting.hop_cost
         at_node = np.bincount(net.pairs.node, minlength=len(net.nodes))
         self.heaps = eviction_heaps.Heaps(
             heap=np.zeros(pairs, dtype=np.int64),

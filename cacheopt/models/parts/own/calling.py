@@ -172,6 +172,7 @@ class _Explained:
         if not any(found[2] in scope.components for scope in self.names.scopes):
             return text
         shapes |= {"open": "[node]", "served": "[node]"}
+        shapes |= {"answers": "[request, node]", "answers_with": "[request, node, item]"}
         if found[2] not in shapes and self.names.word:
             return f"{text}; each {self.names.word} has its own requests, in m.requests"
         if found[2] not in shapes:

@@ -16,12 +16,13 @@ from cacheopt.errors import InputError, UnsupportedError, suggestion
 from cacheopt.evaluation import SolutionSpace
 from cacheopt.evaluation.quantities import OF_REQUESTS, Range, count, possible_range
 from cacheopt.models.core.cases import ByLabel, block_name
-from cacheopt.models.statement.data import data_names
+from cacheopt.models.statement.data import data_names, option_nodes
 from cacheopt.models.statement.forms import Entry, Quantity
 from cacheopt.models.statement.score import Reading
-from cacheopt.models.statement.symbols import entry_number
+from cacheopt.models.statement.symbols import ANSWER_KEYS, OWN_WAYS, entry_number
 
 ON_DEMAND = ("open", "served")  # like the data, these give way to a user's own component of the same name
+ON_ANSWERS = (*ANSWER_KEYS, "options")  # these give way to a column of the same name too
 
 
 class Member(NamedTuple):
@@ -151,7 +152,7 @@ class Scope:
         if name in names.data:
             names.lent.add(name)
             return names.read_data(name)
-        return None
+        return self._on_demand(name) if name in ON_ANSWERS else None
 
     def _on_demand(self, name: str) -> Any:
         if not (self.has_copies if name == "open" else self.has_traffic):
@@ -159,18 +160,28 @@ class Scope:
                 return self.names.root.find(name, False)
             self.names.in_a_case = name
             return getattr(self.names.cases[0].m, name)
-        if name == "open" and not self.space.integer:
+        if name == "open" and self.space.probabilistic:
             raise UnsupportedError('m.open is stated for whole copies, not probabilities; give placement="integer"')
+        if name in ON_ANSWERS and self.space.shares_ways:
+            raise UnsupportedError(f"m.{name} {OWN_WAYS}")
         m = self.m
-        made = (
-            _Decisions(m.nodes, dense=False, domain=pyo.Binary, bounds=(0, 1))
-            if name == "open"
-            else _Quantities(m.nodes, partial(self._stand_in, name))
-        )
+        if name == "options":
+            self.names.lent.add(name)
+            return self._option_nodes
+        if name == "open":
+            made = _Decisions(m.nodes, dense=False, domain=pyo.Binary, bounds=(0, 1))
+        else:
+            sets = {"request": m.requests, "node": m.nodes, "item": m.catalog}
+            first, *others = (sets[key] for key in ANSWER_KEYS.get(name, ["node"]))
+            made = _Quantities(first.cross(*others) if others else first, partial(self._stand_in, name))
         pyo.ConcreteModel.add_component(m, name, made)
         self.names.lent.add(name)
         self.components[name] = made
         return made
+
+    @cached_property
+    def _option_nodes(self) -> dict[int, tuple[str, ...]]:
+        return option_nodes(self.space)
 
     def require_free(self, name: str) -> None:
         if name in self.names.lent:
@@ -182,6 +193,8 @@ class Scope:
         """Bounds that every solution keeps, whatever the problem's limits."""
         if name == "x":
             return 0, 0 if key in self.names.servers else 1
+        if name in ANSWER_KEYS:
+            return 0, 1
         if (number := entry_number(self.net, name, key)) is None:
             return 0, 0
         if name not in self._ranges:
@@ -265,7 +278,7 @@ class Names:
     def take_back_bounds(self) -> Iterator[tuple[str, Any]]:
         """(text, relation) for each decision that a user has fixed or bounded. The variable is left as it was."""
         for (name, key, case), variable in self.decisions.items():
-            if variable.domain is not (pyo.Reals if name == "rate" else self.domain):
+            if variable.domain is not {"rate": pyo.Reals, "open": pyo.Binary}.get(name, self.domain):
                 raise UnsupportedError(f"the domain of {variable.name} was changed; choose the problem's `placement`")
             (low, high), (least, most) = variable.bounds, self.scopes[0 if case is None else case + 1].span(name, key)
             if variable.fixed and variable.value is None:
@@ -306,7 +319,8 @@ class Names:
 
     def missing_name(self, name: str) -> str:
         if name in OF_REQUESTS:
-            return f"m.{name} needs fixed routing, or source or nearest: with free routing, requests share their ways"
+            return f"m.{name} {OWN_WAYS}"
         known = [other for scope in self.scopes[:2] for other in scope.m.component_map() if not other.startswith("_")]
-        known = list(dict.fromkeys([*known, *ON_DEMAND, *self.data, *([self.word, f"{self.word}s"] * bool(self.word))]))
+        of_cases = [self.word, f"{self.word}s"] if self.word else []
+        known = list(dict.fromkeys([*known, *ON_DEMAND, *ON_ANSWERS, *self.data, *of_cases]))
         return f"the model has no m.{name}{suggestion(name, known)}; it has {', '.join(known)}"

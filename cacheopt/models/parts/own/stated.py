@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.expression import ExpressionData
 from pyomo.repn import generate_standard_repn
 
 from cacheopt.arrays import Ints
@@ -27,6 +28,7 @@ from cacheopt.models.parts.own.names import ON_DEMAND, Names, Shadowed
 from cacheopt.models.statement.forms import Entry, Form, Forms, Quantity, Relation
 from cacheopt.models.statement.limits import Limits
 from cacheopt.models.statement.score import Pull, Reading, Score
+from cacheopt.models.statement.symbols import ANSWER_KEYS, entry_number
 
 Key = tuple[str, str]  # a variable's name and its index
 
@@ -316,11 +318,10 @@ class OwnPyomo:
         for scope in names.scopes:
             inner = cores[scope.case]
             for name, component in scope.components.items():
-                theirs = memo[id(component)] = inner.provide(name) if name in ON_DEMAND else inner.m.component(name)
+                theirs = inner.provide(name) if name in ON_DEMAND else inner.m.component(name)
+                memo[id(component)] = component if theirs is None or name in ANSWER_KEYS else theirs
                 if component.ctype in (pyo.Var, pyo.Expression) and component.is_indexed():
-                    for key, member in component.items():
-                        failed = name == "link_load" and key not in inner.m.links
-                        memo[id(member)] = inner.add("no_load", pyo.Expression(expr=0)) if failed else theirs[key]
+                    memo |= _counterparts(name, component, inner)
         self.m._cargo = self.variables, [row.constraint for row in self.rows], [term.expressions for term in self.terms]
         twin = self.m.clone(memo)
         for quantity, stand_in in names.stand_ins.items():
@@ -335,6 +336,18 @@ class OwnPyomo:
         core.limits += [(Limit(row.kind, row.text, own.body), own) for row, own in zip(self.rows, rows, strict=True)]
         constants = [0.0 if centred else term.constant for term in self.terms]
         return [[one + constant for one in some] for some, constant in zip(expressions, constants, strict=True)]
+
+
+def _counterparts(name: str, component: Any, core: Core) -> dict[int, Any]:
+    """The core's own for each member that a user has reached, by its id."""
+    numbers = [entry_number(core.net, name, key) for key in component]
+    known = iter(core.members(name, np.array([number for number in numbers if number is not None], dtype=np.int64)))
+    found = [0 if number is None else next(known) for number in numbers]  # a failed link has no load
+    if component.ctype is pyo.Expression and not all(isinstance(member, ExpressionData) for member in found):
+        found = list(
+            core.add(f"{name}_read", pyo.Expression(range(len(found)), initialize=dict(enumerate(found)))).values()
+        )
+    return dict(zip(map(id, component.values()), found, strict=True))
 
 
 def _as_limits(rows: list[Row]) -> Limits:
