@@ -71,7 +71,9 @@ SCHEMAS = {
         ("item", "node", "next", "share"), ("scenario", "period"), {"next": "next_hop", "share": "fraction"}
     ),
     "routes": Schema(
-        ("request", "path"), ("scenario", "period", "answered_with", "share", "surcharge"), {"path": "route way"}
+        ("request", "path"),
+        ("scenario", "period", "answered_by", "answered_with", "share", "surcharge"),
+        {"path": "route way"},
     ),
     "substitutes": Schema(
         substitutes.REQUIRED, substitutes.OPTIONAL, {"item": _ITEM, "by": "substitute"}, attributes=True

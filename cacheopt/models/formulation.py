@@ -1,13 +1,18 @@
 """From a problem's parts to its Pyomo model: choose the core, and put the limits and the objective on it."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
+from cacheopt.arrays import Bools, pair_key
 from cacheopt.backends.blocks import KeptExpression, collector_paused
 from cacheopt.clock import Clock
-from cacheopt.evaluation import SolutionSpace
+from cacheopt.evaluation import SolutionSpace, Traffic
+from cacheopt.instance import Placement
+from cacheopt.models.core.background import Background
 from cacheopt.models.core.cases import CasesCore
 from cacheopt.models.core.copies import Core, Formulation, Host
 from cacheopt.models.core.fixed_routing import FixedRouting
@@ -29,6 +34,37 @@ def build(problem: Specification, form: Formulation, clock: Clock, *, editable: 
         return assemble(problem, CasesCore(problem, form, clock, problem.split.word, cases), editable)
 
 
+def build_around(problem: Specification, traffics: Sequence[Traffic], free: Bools, clock: Clock) -> Core:
+    """The model of the `free` items alone. All others keep their copies, rates and ways, which the traffics have."""
+    backgrounds = [Background(scope, traffic, free) for scope, traffic in zip(problem.scopes, traffics, strict=True)]
+    makers = [partial(_core, background.space, "integer", clock, False) for background in backgrounds]
+    with collector_paused():
+        if problem.split is None:
+            core = makers[0](None)
+        else:
+            labelled = [(case.label, make) for case, make in zip(problem.cases, makers, strict=True)]
+            core = CasesCore(problem, "integer", clock, problem.split.word, labelled)
+        core.background = backgrounds[0]
+        for inner, background in zip(core.cases or [core], backgrounds, strict=True):
+            inner.background = background
+            held = background.traffic.solution.placement
+            modelled = background.has_item[held.item]
+            inner.members("x", pair_key(held.node[modelled], held.item[modelled], len(free)))  # naming them makes them
+        assemble(problem, core)
+        for inner, traffic in zip(core.cases or [core], traffics, strict=True):
+            _fix_copies(inner, traffic.solution.placement, ~free)
+    return core
+
+
+def _fix_copies(core: Core, held: Placement, fixed: Bools) -> None:
+    """Those of items that are in the model only as substitutes, or for their requests."""
+    net, copies = core.net, [pair for pair in core.m.x if fixed[core.net.item_index[pair[1]]]]
+    node = np.array([net.node_index[v] for v, _ in copies], dtype=np.int64)
+    item = np.array([net.item_index[i] for _, i in copies], dtype=np.int64)
+    for pair, level in zip(copies, held.at(net, node, item).tolist(), strict=True):
+        core.m.x[pair].bounds = level, level
+
+
 def require_memory(problem: Specification, form: Formulation) -> None:
     advice = "" if problem.routing == "free" or problem.admits else "; `auto` and `decomposition` need far less"
     require_memory_for_model(problem.scopes, form, advice)
@@ -43,7 +79,7 @@ def assemble(problem: Specification, core: Core, editable: bool = False) -> Core
             inner.provide(name)
     expressions = [] if own is None else own.add_to(core, problem.is_centred)
     for pull in problem.pulls:
-        if pull.up:
+        if pull.up and core.background is None:
             name_all_copies(core, pull.quantity, pull.numbers)
     for stated in problem.stated_limits:
         rows = impose(stated.limits, type(stated.part).__name__, core, stated.case)

@@ -15,6 +15,7 @@ from cacheopt.search.steps import (
     fractional,
     free_routing,
     integer,
+    item_neighbourhoods,
     perspective,
     twins,
 )
@@ -127,6 +128,9 @@ RELAXED_COPIES = plan(
 )
 BRANCH_AND_CUT = partial(Step, "branch and cut", integer.branch)
 BY_REQUESTS = partial(Step, "decomposition by requests", decomposition.search_by_requests)
+NEAR_THE_BEST = partial(
+    Step, "neighbourhoods of the best plan", item_neighbourhoods.search_neighbourhoods, item_neighbourhoods.applies
+)
 WHOLE_COPIES = plan(RELAXED_COPIES, BRANCH_AND_CUT())
 
 # What HiGHS does not settle at once, the dual's own tree often does.
@@ -217,7 +221,9 @@ def decomposition_plan(close_gap: bool) -> Step:
         plan(
             START,
             first_of(on_trees, otherwise),
+            NEAR_THE_BEST(share=0.25),
             Step("", fall_back, partial(_full_model_can_help, close_gap=close_gap), always=True),
+            NEAR_THE_BEST(),
         ),
     )
 

@@ -18,6 +18,11 @@ class DiveParams:
     passes: int = 8  # after each
     patience: int = 4  # times as many, while the rows on traffic are broken by more than is allowed
     overshoot: float = 0.1  # what is allowed, at those rows' prices, as a share of the weight of a rounded column
+    fewest_rounds: int = 8
+    of_the_affordable: float = (
+        0.8  # rounds: so many are made, where the allowance does not cover all that are asked for
+    )
+    most_of_its_share: float = 1.5  # of the work that is left, which one round may take
     last_weight: float = 1e-3  # the share of all weight that is left for the last rounding
     last_margin: float = 0.05  # of the first
     # A column above the first of these is rounded up. If the rows stay broken, the same columns get the next.
@@ -48,26 +53,34 @@ def settled(dual: RequestDual, weight: Floats, margin: Floats, rounds: int, cloc
     program, columns = dual.program, dual.program.columns
     room = program.limit + program.slack - program.base - program.on_columns @ columns.pinned
     state = _Rounded(dual, columns.pinned.copy(), np.where(program.hard & ~program.covering, room, np.inf))
-    batches = _batches(dual, weight, rounds)
+    affordable = clock.remaining_allowance / (PARAMS.passes * dual.work_per_pass)
+    batches = _batches(dual, weight, int(np.clip(PARAMS.of_the_affordable * affordable, PARAMS.fewest_rounds, rounds)))
     dual.aimed_limit = program.limit - margin
-    _converge(dual, PARAMS.first_passes, PARAMS.overshoot * float(weight.mean()) if len(weight) else 0.0, clock)
+    allowed = PARAMS.overshoot * float(weight.mean()) if len(weight) else 0.0
+    _converge(dual, PARAMS.first_passes, allowed, _for_one_of(len(batches) + 1, clock))
     forgiven = 0.0  # an overshoot that no rounding could remove is not fought again
     for number, batch in enumerate(batches, 1):
         state.dual.aimed_limit = program.limit - margin * PARAMS.last_margin ** min(number / len(batches), 1.0)
         allowed = PARAMS.overshoot * weight[batch].mean() + forgiven
         trials: list[_Rounded] = []
+        own = _for_one_of(len(batches) + 1 - number, clock)
         for threshold in PARAMS.thresholds:
             trial = _rounded(state, batch, threshold)
             if trials and np.array_equal(trial.taken, trials[-1].taken):
                 continue
-            _converge(trial.dual, PARAMS.passes, allowed, clock)
+            _converge(trial.dual, PARAMS.passes, allowed, own)
             trials.append(trial)
-            if trial.dual.overshoot <= allowed or clock.expired:
+            if trial.dual.overshoot <= allowed or own.expired:
                 break
         state = min(trials, key=lambda trial: trial.dual.overshoot)
         if state.dual.overshoot > allowed or forgiven:
             forgiven = 2 * state.dual.overshoot
     return state.dual
+
+
+def _for_one_of(rounds: int, clock: Clock) -> Clock:
+    """No round may leave the later ones without work, for they would round blindly."""
+    return clock.allowing(PARAMS.most_of_its_share * clock.remaining_allowance / rounds)
 
 
 def _batches(dual: RequestDual, weight: Floats, rounds: int) -> list[Ints]:

@@ -1,5 +1,6 @@
 """Lazy greedy (Minoux): add the copy with the largest gain for its size, until none fits or gains."""
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -49,7 +50,9 @@ def _add_copies(walk: Walk, clock: Clock, penalty: Penalty | None) -> None:
         cost = walk.visits + HEAP_LEVELS
         expected = REVALUED if program.curves else min(STEPS, 2 * counts[0])
         state = walk.graph, walk.penalty, walk.plan, walk.journal
-        steps = moves.take_best(cost * expected, STEPS, heap, stock, *state, walk.cells)
+        steps = moves.take_best(
+            math.sqrt(cost * (walk.greedy_visits + HEAP_LEVELS)) * expected, STEPS, heap, stock, *state, walk.cells
+        )
         until_purge -= steps
         clock.spend(WORK_PER_VISIT * cost * steps)
         if program.curves:

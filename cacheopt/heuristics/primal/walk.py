@@ -4,7 +4,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats, Ints, sorted_with_order, starts, sum_by
+from cacheopt.arrays import Bools, Floats, Ints, dot, sorted_with_order, starts, sum_by
 from cacheopt.clock import Clock
 from cacheopt.heuristics.primal import moves
 from cacheopt.heuristics.primal.moves import Cells, Graph, Incidence, Journal, Penalty, Plan
@@ -13,6 +13,7 @@ from cacheopt.program.program import Program, Role, own_chains
 
 BATCH = 30_000  # copies or cells that are worked on at once; they stay in the processor's cache
 WORK_PER_VISIT = 1.2e-8  # of a request by a move
+VISITS_PER_CHOICE = 3  # a request that has to weigh its options costs as much
 WORK_PER_CALL = 3e-5
 WORK_PER_CELL = 8e-8
 _graphs: WeakKeyDictionary[Program, Graph] = WeakKeyDictionary()  # the walks on a program share one
@@ -26,8 +27,10 @@ class Walk:
             _graphs[program] = graph_of(program)
         self.program, self.graph = program, _graphs[program]
         incidence, columns = self.graph.incidence, program.columns
-        # What a move costs: the requests that it visits.
-        self.visits = 2 + len(incidence.request) / max(len(incidence.start) - 1, 1)
+        # What a move costs: the requests that it visits. Greedy's moves are at copies that many requests meet.
+        met, per_request = np.diff(incidence.start).astype(float), 1 if program.choices is None else VISITS_PER_CHOICE
+        self.visits = 2 + per_request * len(incidence.request) / max(len(met), 1)
+        self.greedy_visits = 2 + per_request * dot(met, met) / max(met.sum(), 1.0)
         self.journal: Journal | None = None
         if (choices := program.choices) is not None:
             at_item = np.bincount(columns.item[choices.copy[choices.copy >= 0]]).max(initial=0)

@@ -60,4 +60,4 @@ class CasesCore(Core):
         return np.concatenate([core.held(part) for core, part in zip(self.cases, solution.cases, strict=True)])
 
     def _decisions(self) -> Solution:
-        return Solution.of_cases(core._decisions() for core in self.cases)
+        return Solution.of_cases(core.decisions() for core in self.cases)

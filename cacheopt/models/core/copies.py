@@ -21,6 +21,7 @@ from cacheopt.evaluation.quantities import OF_ANSWERS
 from cacheopt.evaluation.space import Answerers
 from cacheopt.evaluation.traffic import answer_numbers
 from cacheopt.instance import Instance, Placement, Solution
+from cacheopt.models.core.background import Background
 
 # integer: linear and exact, with binary copies unless they are coded. relaxed: the same rows with copies in [0, 1],
 # a relaxation of any placement. product: probabilities multiplied out, exact for fractional placement.
@@ -37,6 +38,7 @@ class Core:
     m: Any
     net: Instance
     has_copies = True
+    background: Background | None = None  # if the model is of some items alone
 
     def __init__(
         self, space: SolutionSpace, form: Formulation, clock: Clock, node: Ints, item: Ints, host: Host = None
@@ -100,7 +102,19 @@ class Core:
         return x
 
     def members(self, name: str, numbers: Ints) -> list[Any]:
-        """These entries of a quantity, as variables or expressions."""
+        """These entries of a quantity, as variables, expressions or numbers."""
+        if (background := self.background) is None:
+            return self._members(name, numbers)
+        found: list[Any] = background.values(name, numbers).tolist()
+        places = np.flatnonzero(background.is_modelled(name, numbers))
+        own = self._members(name, background.renumbered(name, numbers[places]))
+        for place, member, added in zip(
+            places.tolist(), own, background.added(name, numbers[places]).tolist(), strict=True
+        ):
+            found[place] = member + added if added else member
+        return found
+
+    def _members(self, name: str, numbers: Ints) -> list[Any]:
         m, net = self.m, self.net
         if name == "x":
             node, item = np.divmod(numbers, len(net.items))
@@ -271,7 +285,11 @@ class Core:
 
     def solution(self) -> Solution:
         """The solution that the variables' values describe."""
-        return replace(self._decisions(), variables=solver_values(self.own) or None)
+        return replace(self.decisions(), variables=solver_values(self.own) or None)
+
+    def decisions(self) -> Solution:
+        """The same without the user's variables."""
+        return self._decisions() if self.background is None or self.cases else self.background.joined(self._decisions())
 
     def _decisions(self) -> Solution:
         rates = np.clip(values_of(self.rate), 0.0, self.net.request_rate) if self.space.admits else None

@@ -1,5 +1,6 @@
 """Curves in Pyomo. Any can be written as it stands; curves of the requests' gains have tighter forms."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,17 @@ from cacheopt.models.core.copies import Core, linear
 from cacheopt.models.core.fixed_routing import FixedRouting
 from cacheopt.models.core.option_routing import OptionRouting
 from cacheopt.models.statement.curves import Curves
-from cacheopt.models.statement.expressions import core_of, expressions
+from cacheopt.models.statement.expressions import core_of, expressions, without_background
 from cacheopt.models.statement.forms import Quantity, Terms
 from cacheopt.models.statement.score import Ranges
 
 
 def express(curves: Curves, core: Core, ranges: Ranges, sign: float) -> Any:
     """`sign` × the curves are a cost."""
+    if core.background is not None:
+        return _as_stated(
+            replace(curves, argument=without_background(core, curves.argument)), core, ranges, widened=False
+        )
     shape = curves.times(sign).shape(ranges)
     if shape.falling and (quantity := curves.quantity) is not None and _adds_up_gains(curves, quantity, core):
         inner = core_of(core, quantity)

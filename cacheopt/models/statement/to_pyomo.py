@@ -1,5 +1,6 @@
 """A stated objective or limit on a Pyomo core."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from cacheopt.models.core.copies import Core
@@ -23,6 +24,9 @@ def express(score: Score, core: Core, ranges: Ranges, sign: float) -> Any:
 
 def impose(limits: Limits, name: str, core: Core, case: int | None) -> Any:
     """The list of Pyomo constraints, which is put on the case's block."""
-    rows = (limits.limit(row, body) for row, body in enumerate(expressions(core, limits.body)))
+    bodies: Iterable[tuple[int, Any]] = enumerate(expressions(core, limits.body))
+    if core.background is not None:  # the other items keep their own rows already
+        bodies = ((row, body) for row, body in bodies if not isinstance(body, float))
+    rows = (limits.limit(row, body) for row, body in bodies)
     inner = core if case is None else core.cases[case]
     return inner.impose(name, (limit for limit in rows if limit.lower is not None or limit.upper is not None))

@@ -33,6 +33,7 @@ class ProximalParams:
     """A column's step is 1 / (weight × its scale). A low weight moves x fast, and the prices slowly."""
 
     most_weight: float = 0.8  # and the first
+    most_weight_of_choices: float = 4.0  # rows on options find their prices three times as soon with this
     least_weight: float = 1e-9
     # Residual balancing compares the profit that x leaves unclaimed with the excess of the rows and requests.
     lighten_above: float = 0.6
@@ -106,7 +107,8 @@ class RequestDual:
         self.price, self.tangent_at = np.zeros(rows), np.zeros(rows)
         self.aimed_limit = program.limit  # what the steps aim at; a bound is always for the limits themselves
         self.passes = 0
-        self.proximal_weight = PROXIMAL.most_weight
+        self._most_weight = PROXIMAL.most_weight if program.choices is None else PROXIMAL.most_weight_of_choices
+        self.proximal_weight = self._most_weight
         self.payments = payments_of(program, threads)
 
         matrix = program.on_columns
@@ -234,7 +236,7 @@ class RequestDual:
         if unclaimed > PROXIMAL.lighten_above * residual + 1e-8 * size:
             self.proximal_weight = max(PROXIMAL.lightening * self.proximal_weight, PROXIMAL.least_weight)
         elif unclaimed <= PROXIMAL.stiffen_below * residual:
-            self.proximal_weight = min(PROXIMAL.stiffening * self.proximal_weight, PROXIMAL.most_weight)
+            self.proximal_weight = min(PROXIMAL.stiffening * self.proximal_weight, self._most_weight)
 
     def _step_jointly(self, state: Proximal) -> float:
         """Returns how far the joint rows were from balance, as Σ price × excess."""

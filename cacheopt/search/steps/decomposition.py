@@ -98,9 +98,9 @@ def search_by_requests(run: Run, placing: bool = True) -> None:
 def worth_pricing_requests_too(run: Run) -> bool:
     """After the items' trees, that adds the bound of the knapsacks and a search of the undecided copies."""
     translation = program_of(run)
-    return (
-        run.problem.integer and not isinstance(translation, str) and translation.program.options <= MOST_FOR_BOTH_DUALS
-    )
+    if isinstance(translation, str) or translation.unpriced:
+        return False
+    return run.problem.integer and translation.program.options <= MOST_FOR_BOTH_DUALS
 
 
 def bound(run: Run) -> None:

@@ -1,7 +1,8 @@
 """A policy under nearest routing: a request asks every cache within reach that is nearer than its server.
 
 The caches on the response's way back store it, as on a fixed path. If it comes from the server and passes none, the
-nearest cache does, which is multi-LRU-One of "Spatial Multi-LRU Caching for Wireless Networks with Coverage Overlaps".
+nearest cache does. That is multi-LRU-One of "Performance of Spatial Multi-LRU Caching under Traffic with Temporal
+Locality".
 """
 
 from collections.abc import Callable

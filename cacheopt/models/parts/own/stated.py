@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.base.expression import ExpressionData
+from pyomo.core.base.var import VarData
 from pyomo.repn import generate_standard_repn
 
 from cacheopt.arrays import Ints
@@ -17,6 +18,7 @@ from cacheopt.backends.linearisation.compile import summands
 from cacheopt.errors import InputError, UnsupportedError
 from cacheopt.evaluation import Kind, Limit, SolutionSpace
 from cacheopt.evaluation.quantities import OF_COPIES
+from cacheopt.instance import Instance
 from cacheopt.instance.table import as_name
 from cacheopt.models.core.copies import Core
 from cacheopt.models.parts.functions import CustomObjective, Rule, UserFunction
@@ -319,9 +321,10 @@ class OwnPyomo:
             inner = cores[scope.case]
             for name, component in scope.components.items():
                 theirs = inner.provide(name) if name in ON_DEMAND else inner.m.component(name)
-                memo[id(component)] = component if theirs is None or name in ANSWER_KEYS else theirs
-                if component.ctype in (pyo.Var, pyo.Expression) and component.is_indexed():
-                    memo |= _counterparts(name, component, inner)
+                is_the_cores = theirs is not None and name not in ANSWER_KEYS and inner.background is None
+                memo[id(component)] = theirs if is_the_cores else component
+                if component.ctype in (pyo.Var, pyo.Expression):
+                    memo |= _counterparts(name, component, scope.net, inner)
         self.m._cargo = self.variables, [row.constraint for row in self.rows], [term.expressions for term in self.terms]
         twin = self.m.clone(memo)
         for quantity, stand_in in names.stand_ins.items():
@@ -338,15 +341,17 @@ class OwnPyomo:
         return [[one + constant for one in some] for some, constant in zip(expressions, constants, strict=True)]
 
 
-def _counterparts(name: str, component: Any, core: Core) -> dict[int, Any]:
-    """The core's own for each member that a user has reached, by its id."""
-    numbers = [entry_number(core.net, name, key) for key in component]
+def _counterparts(name: str, component: Any, net: Instance, core: Core) -> dict[int, Any]:
+    """The core's own for each member that a user has reached, by its id. It is a component of the same kind."""
+    numbers = [entry_number(net, name, key) for key in component]
     known = iter(core.members(name, np.array([number for number in numbers if number is not None], dtype=np.int64)))
-    found = [0 if number is None else next(known) for number in numbers]  # a failed link has no load
-    if component.ctype is pyo.Expression and not all(isinstance(member, ExpressionData) for member in found):
-        found = list(
-            core.add(f"{name}_read", pyo.Expression(range(len(found)), initialize=dict(enumerate(found)))).values()
-        )
+    found = [0.0 if number is None else next(known) for number in numbers]  # a failed link has no load
+    kind = VarData if component.ctype is pyo.Var else ExpressionData
+    if others := {place: member for place, member in enumerate(found) if not isinstance(member, kind)}:
+        made = core.add(f"{name}_read", component.ctype(list(others), initialize=others))
+        if kind is VarData:
+            made.fix()
+        found = [made[place] if place in others else member for place, member in enumerate(found)]
     return dict(zip(map(id, component.values()), found, strict=True))
 
 
