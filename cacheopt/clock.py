@@ -8,11 +8,14 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
 
+Step = TypeVar("Step")
 FIRST_HORIZON = 60.0  # the work that the steps of a plan share in its first round
+STEPS_BETWEEN_LOOKS = 2_000  # of a loop in Python
 INTERRUPTED = "interrupted"
 TIME_LIMIT = "time limit"
 WORK_LIMIT = "work limit"
@@ -179,3 +182,24 @@ def watch() -> None:
     clock = _watched.get()
     if clock is not None and (clock.interrupted or not clock.remaining):
         raise OutOfTime
+
+
+def watched(steps: Iterable[Step]) -> Iterator[Step]:
+    """The same steps, with a `watch` now and then."""
+    for number, step in enumerate(steps, 1):
+        if number % STEPS_BETWEEN_LOOKS == 0:
+            watch()
+        yield step
+
+
+@contextmanager
+def unwatched() -> Iterator[None]:
+    """For a user's own function, which cannot be cut short. Its time is given back to the clock that is watched."""
+    clock, begun = _watched.get(), now()
+    token = _watched.set(None)
+    try:
+        yield
+    finally:
+        _watched.reset(token)
+        if clock is not None:
+            clock.limit += now() - begun

@@ -33,14 +33,18 @@ def is_large(lp: LinearProgram, request: Request) -> bool:
     return lp.matrix.nnz >= (LARGE_SEARCH if request.integer else LARGE_LP)
 
 
-def solve_in_process(lp: LinearProgram, options: Mapping[str, Any], request: Request) -> Answer:
-    """No basis passes either way, and of a search's points only the last comes back."""
+def solve_in_process(lp: LinearProgram, options: Mapping[str, Any], request: Request, failures: list[str]) -> Answer:
+    """No basis passes either way, and of a search's points only the last comes back.
+
+    If the process dies, `failures` is told how.
+    """
     clock = request.clock
     sent = {name: getattr(request, name) for name in ("integer", "gap", "start", "careful")}
     work = min(clock.remaining_work, clock.remaining_allowance)
     with borrowed(__name__) as process:
-        reply, _ = process.ask(_Question(lp, dict(options), sent, now() + clock.remaining, work), clock)
+        reply, cause = process.ask(_Question(lp, dict(options), sent, now() + clock.remaining, work), clock)
     if reply is None:
+        failures += [] if cause is None else [f"HiGHS failed: {cause}"]
         return Answer("stopped")
     clock.spend(reply.work)
     answer: Answer = reply.answer

@@ -54,9 +54,10 @@ def _run(scaled: Scaled, solver: SolverChoice, request: Request) -> Answer:
     from cacheopt.backends.highs import solve_with_highs
     from cacheopt.backends.highs_process import is_large, solve_in_process
 
-    if solver.name == "highs":
-        solve = solve_in_process if is_large(scaled.program, request) else solve_with_highs
-        answer = solve(scaled.program, solver.options, request)
+    if solver.name == "highs" and is_large(scaled.program, request):
+        answer = solve_in_process(scaled.program, solver.options, request, solver.failures)
+    elif solver.name == "highs":
+        answer = solve_with_highs(scaled.program, solver.options, request)
     else:
         from cacheopt.backends.outside.calling import solve_outside
 

@@ -66,10 +66,10 @@ class Network:
         return {name: number for number, name in enumerate(self.items)}
 
     def node_number(self, name: object) -> int:
-        return _number("node", as_name(name), self.node_index)
+        return _number("node", name, self.node_index)
 
     def item_number(self, name: object) -> int:
-        return _number("item", as_name(name), self.item_index)
+        return _number("item", name, self.item_index)
 
     def node_names(self, numbers: Ints) -> np.ndarray:
         return np.array(self.nodes, dtype=object)[numbers]
@@ -207,7 +207,7 @@ class LinkFinder:
         return self.numbers[find(self.keys, pair_key(source, target, self.nodes))]
 
 
-def _number(kind: str, name: str, index: dict[str, int]) -> int:
-    if name not in index:
+def _number(kind: str, given: object, index: dict[str, int]) -> int:
+    if (name := given if isinstance(given, str) and given in index else as_name(given)) not in index:
         raise InputError(f"unknown {kind} {name!r}{suggestion(name, index)}")
     return index[name]

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from cacheopt.arrays import pair_key
+from cacheopt.backends.request import CLOSED_FORM
 from cacheopt.clock import INTERRUPTED as INTERRUPTED
 from cacheopt.clock import TIME_LIMIT, WORK_LIMIT
+from cacheopt.errors import UnsupportedError
 from cacheopt.evaluation.quantities import COSTS, GAINS, OF_ANSWERS
 from cacheopt.instance import Placement
 from cacheopt.models.assessment import objective_details
@@ -28,6 +30,41 @@ from cacheopt.version import __version__
 PACKAGES = ("numpy", "scipy", "pyomo", "highspy", "casadi", "cyipopt-wheels", "pyscipopt", "numba")
 HISTORY_ROWS = 500
 ONLY_EMPTY = "this is only the empty plan: no copy was placed before the search stopped"
+
+
+class NotYetRead(UnsupportedError):
+    """The time was up before any solution could be checked. `bound` is one that needs no search."""
+
+    def __init__(self, message: str, bound: float | None = None, seconds: float = 0.0) -> None:
+        super().__init__(message)
+        self.bound = bound
+        self.seconds = seconds
+
+
+def without_a_search(problem: Problem, method: str, unread: NotYetRead, seed: int) -> Result:
+    return Result(
+        instance=problem.instance.name,
+        problem=problem.name,
+        options=problem.options,
+        measure=problem.measure,
+        maximize=problem.objective.maximize,
+        method=method,
+        method_options={},
+        status="unknown",
+        reason=TIME_LIMIT,
+        objective=None,
+        bound=unread.bound,
+        proof=None if unread.bound is None else CLOSED_FORM,
+        baseline=None,
+        guarantee=None,
+        seconds=unread.seconds,
+        work=0.0,
+        seed=seed,
+        versions=dict(versions()),
+        notes=tuple(unread.faults),
+        units=problem.units,
+        placement=Placement.empty().frame(problem.instance),
+    )
 
 
 def outcome(run: Run, method: Method, options: Mapping[str, Any], today: Placement | None = None) -> Result:

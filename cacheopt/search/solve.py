@@ -11,7 +11,7 @@ from cacheopt.backends.blocks import collector_paused
 from cacheopt.backends.linear import check_solver
 from cacheopt.backends.request import SolverChoice
 from cacheopt.clock import TIME_LIMIT, WORK_LIMIT, Clock, OutOfTime
-from cacheopt.errors import InputError, UnsupportedError, require_number
+from cacheopt.errors import InputError, require_number
 from cacheopt.models.edited import as_problem
 from cacheopt.models.problem import Problem
 from cacheopt.result import Result
@@ -20,15 +20,16 @@ from cacheopt.search.certificate import SEARCHING, Certifier
 from cacheopt.search.checkpoints import checkpoints
 from cacheopt.search.current import todays_placement
 from cacheopt.search.explanation import explain_infeasibility
+from cacheopt.search.given import method_name
 from cacheopt.search.incumbent import Search
 from cacheopt.search.methods import method_for
-from cacheopt.search.outcome import outcome
+from cacheopt.search.outcome import NotYetRead, outcome, without_a_search
 from cacheopt.search.run import Method, Run
 from cacheopt.settings import Progress, Settings
 from cacheopt.threads import Threads, usable_cores
 from cacheopt.tiered import begin_a_solve
 
-LISTING_GRACE = 1.5  # seconds past the time limit
+READING_GRACE = 1.0  # seconds past the time limit
 FOR_THE_BOUND = 0.25  # the share of the limits that a heuristic leaves
 
 
@@ -61,7 +62,10 @@ def solve(
     """
     problem = as_problem(problem)
     settings = Settings(time_limit, gap, seed, solver, solver_options, progress, work_limit, threads)
-    run, certifier = start_certified(problem, settings, certificate)
+    try:
+        run, certifier = start_certified(problem, settings, certificate)
+    except NotYetRead as unread:
+        return without_a_search(problem, method_name(method), unread, settings.seed)
     chosen = method_for(problem, method)
     chosen.check_options(options)
     today = todays_placement(problem, current)
@@ -105,18 +109,22 @@ def start_run(problem: Problem, settings: Settings, parent: Clock | None = None)
         usable_cores() if settings.threads is None else require_number("threads", settings.threads, least=1, whole=True)
     )
     begin_a_solve()
-    _list_options(problem, clock)
-    return Run(Search(problem.centred(), clock, gap, seed, choice, settings.progress, Threads(int(count))))
+    return Run(Search(_read(problem, clock), clock, gap, seed, choice, settings.progress, Threads(int(count))))
 
 
-def _list_options(problem: Problem, clock: Clock) -> None:
-    """Without the options of its requests, not even the empty plan has a value."""
+def _read(problem: Problem, clock: Clock) -> Problem:
+    """The twin that a search works on. Without its options and its rules, not even the empty plan can be checked."""
+    is_listed = False
     try:
-        with Clock(clock.remaining + LISTING_GRACE, parent=clock).watching(), collector_paused():
+        with Clock(clock.remaining + READING_GRACE, parent=clock).watching(), collector_paused():
             for scope in problem.scopes if problem.has_options else ():
                 _ = scope.route_options
+            is_listed = True
+            return problem.centred()
     except OutOfTime:
-        raise UnsupportedError("the time limit passed before the requests' ways were listed; raise it") from None
+        what = "your rules were read" if is_listed else "the requests' ways were listed"
+        message = f"the time limit passed before {what}; raise it"
+        raise NotYetRead(message, problem.ideal if is_listed else None, clock.elapsed) from None
 
 
 def apply(method: Method, run: Run, options: Mapping[str, Any]) -> None:

@@ -12,6 +12,7 @@ from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpres
 
 from cacheopt.backends.blocks import add_component
 from cacheopt.backends.expressions.hints import hint_for
+from cacheopt.clock import OutOfTime, unwatched, watched
 from cacheopt.errors import InputError, UnsupportedError, suggestion
 from cacheopt.models.parts.functions import Rule, UserFunction
 from cacheopt.models.parts.own.names import Scope, Shadowed
@@ -35,14 +36,14 @@ def _call_rule(rule: Rule, scope: Scope) -> dict[int, str] | None:
     """The text of each returned relation by the id of its row; None if the rule returned nothing."""
     m, texts = scope.m, {}
     with_hints = _Explained(rule, scope)
-    with with_hints:
+    with with_hints, unwatched():
         made = rule.function(m)
         returned = list(_flattened(made, f"{rule!r} {scope.space.within}".strip()))
     if returned and all(thing is None for _, thing in returned):
         made, returned = None, []
     rows = None
-    for text, thing in returned:
-        with with_hints:
+    with with_hints:
+        for text, thing in watched(returned):
             if isinstance(thing, ComponentBase) and isinstance(thing.parent_component(), ActiveComponent):
                 _attach(m, thing, rule.name)
             elif not isinstance(thing, RELATIONS) and getattr(thing, "is_logical_type", bool)() is True:
@@ -55,7 +56,7 @@ def _call_rule(rule: Rule, scope: Scope) -> dict[int, str] | None:
 
 
 def _call_objective(term: UserFunction, scope: Scope) -> Any:
-    with _Explained(term, scope):
+    with _Explained(term, scope), unwatched():
         made = term.function(scope.m)
         if getattr(made, "ctype", None) is pyo.Objective:
             raise UnsupportedError("it returns an Objective; return the expression itself")
@@ -148,7 +149,7 @@ class _Explained:
 
     def __exit__(self, _kind: Any, error: BaseException | None, _traceback: Any) -> None:
         part, m = self.part, self.names.m
-        if not isinstance(error, Exception) or isinstance(error, Shadowed):
+        if not isinstance(error, Exception) or isinstance(error, Shadowed | OutOfTime):
             return
         if isinstance(error, InputError):
             if not str(error).startswith(repr(part)):

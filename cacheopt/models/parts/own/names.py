@@ -12,6 +12,7 @@ from pyomo.core.base.component import Component
 from pyomo.core.base.var import IndexedVar
 
 from cacheopt.backends.blocks import LazyExpression, add_component
+from cacheopt.clock import watched
 from cacheopt.errors import InputError, UnsupportedError, suggestion
 from cacheopt.evaluation import SolutionSpace
 from cacheopt.evaluation.quantities import OF_REQUESTS, Range, count, possible_range
@@ -277,8 +278,9 @@ class Names:
 
     def take_back_bounds(self) -> Iterator[tuple[str, Any]]:
         """(text, relation) for each decision that a user has fixed or bounded. The variable is left as it was."""
-        for (name, key, case), variable in self.decisions.items():
-            if variable.domain is not {"rate": pyo.Reals, "open": pyo.Binary}.get(name, self.domain):
+        domains = {"rate": pyo.Reals, "open": pyo.Binary, "x": self.domain}
+        for (name, key, case), variable in watched(self.decisions.items()):
+            if variable.domain is not domains[name]:
                 raise UnsupportedError(f"the domain of {variable.name} was changed; choose the problem's `placement`")
             (low, high), (least, most) = variable.bounds, self.scopes[0 if case is None else case + 1].span(name, key)
             if variable.fixed and variable.value is None:

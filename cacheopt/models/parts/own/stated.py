@@ -15,6 +15,7 @@ from pyomo.repn import generate_standard_repn
 from cacheopt.arrays import Ints
 from cacheopt.backends.blocks import collector_paused
 from cacheopt.backends.linearisation.compile import summands
+from cacheopt.clock import OutOfTime, watched
 from cacheopt.errors import InputError, UnsupportedError
 from cacheopt.evaluation import Kind, Limit, SolutionSpace
 from cacheopt.evaluation.quantities import OF_COPIES
@@ -35,8 +36,7 @@ from cacheopt.models.statement.symbols import ANSWER_KEYS, entry_number
 Key = tuple[str, str]  # a variable's name and its index
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(NamedTuple):
     text: str
     kind: Kind
     constraint: Any
@@ -56,6 +56,7 @@ class _Read(NamedTuple):
     variables: list[Any]  # the user's own
     quantities: set[str]  # the documented names
     form: Form | None
+    terms: Any  # as Pyomo's standard representation has them
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ class OwnPyomo:
 
         self._own = {id(variable) for variable in self.variables.values()}
         self.quantity = {id(var): quantity for quantity, var in (names.decisions | names.stand_ins).items()}
-        self._entries = {id(variable): entry for variable, entry in names.entries()}
+        self._entries = {id(variable): entry for variable, entry in watched(names.entries())}
         self._entries |= {id(variable): Entry(VARIABLES, n) for n, variable in enumerate(self.variables.values())}
         # The entries that some row or term would rather have higher (True), or lower.
         self._pulled: dict[tuple[Quantity, bool], list[int]] = defaultdict(list)
@@ -118,9 +119,13 @@ class OwnPyomo:
         self.terms = [self._term(term, *results) for term, results in zip(terms, made[len(rules) :], strict=True)]
         self.scored = [variable for term in self.terms for variable in term.scored]
         self.pulls = [Pull(quantity, np.array(numbers), up) for (quantity, up), numbers in self._pulled.items()]
+        of_rows = (pull for limits in self.linear_limits.values() for pull in limits.pulls())
+        self.pulls += [pull for pull in of_rows if pull.quantity != VARIABLES]
 
     def _term(self, term: CustomObjective, expressions: list[Any], per_case: bool) -> Term:
-        read = [self._read(one, repr(term), term.maximize, not term.maximize) for one in expressions]
+        read = [self._read(one, repr(term)) for one in expressions]
+        for one in read:
+            self._note_pulls(one.terms, term.maximize, not term.maximize)
         scored = [variable for one in read for variable in one.variables]
         constant = 0.0
         if not per_case:
@@ -165,7 +170,7 @@ class OwnPyomo:
                     made[number] = results, _ = self._call_in_scopes(part)
                 except Exception as error:
                     # A name that was taken for ours may be one that a later part adds.
-                    if isinstance(error, Shadowed) or not (isinstance(error, MissingName) or names.lent):
+                    if isinstance(error, Shadowed | OutOfTime) or not (isinstance(error, MissingName) or names.lent):
                         raise
                     errors[number] = error
                     self._take_back()
@@ -187,7 +192,7 @@ class OwnPyomo:
         try:
             made = call(part, names.root)
         except Exception as error:
-            if isinstance(error, Shadowed) or not names.in_a_case:
+            if isinstance(error, Shadowed | OutOfTime) or not names.in_a_case:
                 raise
         if not names.in_a_case:
             return [made], False
@@ -265,32 +270,45 @@ class OwnPyomo:
             plain = Kind(f"{{}} constraints of {part!r} bind", f"{part!r} would have to give by at least {{}}")
             fixed = Kind(f"{{}} constraints of {part!r} bind")
             is_generated = cache(lambda rows: any(word.startswith("_") for word in rows.name.split(".")))
-            for row in _active_rows(components):
+            name = repr(part)
+            for row in watched(_active_rows(components)):
                 block = row.parent_block()
                 piecewise = isinstance(block.parent_component(), pyo.Piecewise)
-                text = self._texts.get(id(row)) or f"{part!r} ({(block if piecewise else row).name})"
+                text = self._texts.get(id(row)) or f"{name} ({(block if piecewise else row).name})"
                 try:
                     low, body, high = row.to_bounded_expression(evaluate_bounds=True)
                 except ValueError as error:
                     raise InputError(f"{text}: {error}") from error
-                variables, quantities, form = self._read(body, text, low is not None, high is not None)
+                variables, quantities, form, terms = self._read(body, text)
+                if form is None:  # the pulls of linear rows are found on their arrays
+                    self._note_pulls(terms, low is not None, high is not None)
                 # Only an inequality that the user wrote can be said to give.
-                gives = not (piecewise or row.equality or is_generated(row.parent_component()))
+                is_equality = low is not None and high is not None and row.equality
+                gives = not (piecewise or is_equality or is_generated(row.parent_component()))
                 kind = plain if gives and (variables or quantities) else fixed
                 sides = -np.inf if low is None else low, np.inf if high is None else high
-                yield Row(text, kind, row, variables, quantities, repr(part), form, *sides)
+                yield Row(text, kind, row, variables, quantities, name, form, *sides)
 
-    def _read(self, expression: Any, where: str, high: bool, low: bool) -> _Read:
-        """`high` if a higher value can help, and `low` if a lower one can."""
+    def _read(self, expression: Any, where: str) -> _Read:
         repn = plain_sum(expression)
-        variables = variables_in(expression, where) if repn is None else repn.linear_vars
-        for variable in variables:
-            if id(variable) not in self._own and id(variable) not in self.quantity:
+        own, names = [], set()
+        for variable in variables_in(expression, where) if repn is None else repn.linear_vars:
+            if (member := self.quantity.get(id(variable))) is not None:
+                names.add(member.name)
+            elif id(variable) in self._own:
+                own.append(variable)
+            else:
                 raise UnsupportedError(f"{where} uses the variable {variable.name}, which is not on m; add it there")
         try:
             repn = repn or generate_standard_repn(expression, quadratic=False)
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"{where} has a part that cannot be evaluated: {error}") from error
+        if repn.nonlinear_expr is not None:
+            return _Read(own, names, None, repn)
+        return _Read(own, names, linear_form(repn.linear_vars, repn.linear_coefs, repn.constant, self._entries), repn)
+
+    def _note_pulls(self, repn: Any, high: bool, low: bool) -> None:
+        """`high` if a higher value can help, and `low` if a lower one can."""
         slopes = [*zip(repn.linear_vars, repn.linear_coefs, strict=True)]
         for variable, slope in slopes + [(var, slope) for var in repn.nonlinear_vars for slope in (1, -1)]:
             if (entry := self._entries[id(variable)]) is not None and entry.quantity != VARIABLES:
@@ -298,11 +316,6 @@ class OwnPyomo:
                     self._pulled[entry.quantity, True].append(entry.number)
                 if low if slope > 0 else high:
                     self._pulled[entry.quantity, False].append(entry.number)
-        names = {self.quantity[id(variable)].name for variable in variables if id(variable) in self.quantity}
-        own = [variable for variable in variables if id(variable) in self._own]
-        if repn.nonlinear_expr is not None:
-            return _Read(own, names, None)
-        return _Read(own, names, linear_form(repn.linear_vars, repn.linear_coefs, repn.constant, self._entries))
 
     def rough(self, whole: bool, discrete: bool) -> set[int]:
         """The ids of the scored variables that only a solver's precision settles."""
