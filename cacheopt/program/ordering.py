@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from cacheopt.arrays import Ints, pair_key, starts
+from cacheopt.arrays import Bools, Ints, pair_key, starts
 from cacheopt.clock import watch
 from cacheopt.program.linear import sparse
-from cacheopt.program.program import Program, own_chains
+from cacheopt.program.program import FIRST_LOOK, Program, own_chains
 
 
 class Ordered(NamedTuple):
@@ -19,35 +19,26 @@ class Ordered(NamedTuple):
     at_end: Ints  # by request, the first of its options that is always open
 
 
+class _Sorted(NamedTuple):
+    on_options: csr_array
+    order: Ints  # of the options: by request, and then by cost
+    reached: Bools  # in that order: no earlier option of the request is always open
+    at_end: Ints
+
+
 def as_chains(program: Program) -> Ordered | None:
     """Sorted by their cost, options form a chain if no later one has a lower entry in any row, or is on an earlier
     one's way.
     """
     choices = program.choices
     assert choices is not None
-    first_column, request = choices.first_column, choices.request
-    on_options = program.on_columns[:, first_column:]
-    is_on_options = np.diff(on_options.indptr) > 0
-    if not all(block.rising or not is_on_options[block.rows].any() for block in program.curves):
+    first_column, requests = choices.first_column, len(choices.start) - 1
+    if requests > FIRST_LOOK and _in_order(program, FIRST_LOOK) is None:
         return None
-    watch()
-    cost = program.columns.cost[first_column:]
-    # Among equal costs, that with the lower entries has to come first.
-    order = np.lexsort((on_options.sum(axis=0), cost, request))
-    if len(choices.passes) and _comes_before_what_it_passes(choices.passes, order):
+    if (found := _in_order(program, requests)) is None:
         return None
-    always_open = choices.copy[order] < 0
-    passed = starts(always_open)[:-1]
-    reached = passed == passed[choices.start[:-1]][request]
-    at_end = order[reached & always_open]
-
-    watch()
-    # An option beyond the end has to be no better than the end itself.
-    earlier = np.where(reached, np.roll(order, 1), at_end[request])
-    follows = np.diff(request, prepend=-1) == 0
-    worse = _differences(on_options, order[follows], earlier[follows])
-    if (worse.data < 0).any():
-        return None
+    on_options, order, reached, at_end = found
+    request, cost, always_open = choices.request, program.columns.cost[first_column:], choices.copy[order] < 0
     if len(choices.passes):  # a copy may lie on several ways, and only the first of those is ever taken
         _, first = np.unique(pair_key(request, choices.copy[order] + 1, first_column + 1), return_index=True)
         reached &= np.isin(np.arange(len(order)), first)
@@ -68,6 +59,36 @@ def as_chains(program: Program) -> Ordered | None:
         choices=None,
     )
     return Ordered(chained, np.flatnonzero(length), at_hop, at_end)
+
+
+def _in_order(program: Program, requests: int) -> _Sorted | None:
+    """The options of the first so many requests, if those form chains."""
+    choices = program.choices
+    assert choices is not None
+    start = choices.start[: requests + 1]
+    request, options = np.repeat(np.arange(requests), np.diff(start)), slice(int(start[-1]))
+    columns = slice(choices.first_column, choices.first_column + len(request))
+    on_options = program.on_columns[:, columns]
+    is_on_options = np.diff(on_options.indptr) > 0
+    if not all(block.rising or not is_on_options[block.rows].any() for block in program.curves):
+        return None
+    watch()
+    # Among equal costs, that with the lower entries has to come first.
+    order = np.lexsort((on_options.sum(axis=0), program.columns.cost[columns], request))
+    if len(choices.passes) and _comes_before_what_it_passes(choices.passes[options], order):
+        return None
+    always_open = choices.copy[order] < 0
+    passed = starts(always_open)[:-1]
+    reached = passed == passed[start[:-1]][request]
+    at_end = order[reached & always_open]
+
+    watch()
+    # An option beyond the end has to be no better than the end itself.
+    earlier = np.where(reached, np.roll(order, 1), at_end[request])
+    follows = np.diff(request, prepend=-1) == 0
+    worse = _differences(on_options, order[follows], earlier[follows])
+    watch()
+    return None if (worse.data < 0).any() else _Sorted(on_options, order, reached, at_end)
 
 
 def _comes_before_what_it_passes(passes: Ints, order: Ints) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats
-from cacheopt.clock import Clock
+from cacheopt.clock import Clock, watch
 from cacheopt.heuristics.primal.greedy import lazy_greedy
 from cacheopt.heuristics.primal.moves import Penalty
 from cacheopt.heuristics.primal.penalty_search import close_losing_sites, typical_entries
@@ -44,6 +44,7 @@ def first_plans(program: Program, start: np.ndarray, clock: Clock) -> Iterator[n
         if price is not None and simplified.curves:
             walk = Walk(simplified := simplified.linearised(_tangents(program, start)), start)
         walk.move_to(start)
+        watch()
         x = _fill(walk, price, clock)
         if program.columns.cost[program.columns.of(Role.SITE)].any():
             x = close_losing_sites(program, x, clock)
@@ -83,6 +84,7 @@ def _tangents(program: Program, start: Bools) -> Floats:
 
 def _hinges(program: Program, x: Bools, excess_price: float) -> Penalty:
     entry = typical_entries(program).entry
+    watch()
     worth = (
         max(
             np.abs(program.columns.cost).max(initial=0.0),

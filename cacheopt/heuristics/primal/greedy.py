@@ -13,6 +13,7 @@ from cacheopt.heuristics.primal.walk import BATCH, WORK_PER_VISIT, Walk
 from cacheopt.program.program import Role
 
 STEPS = 20_000  # between two looks at the clock
+VISITS_BETWEEN_LOOKS = 5_000_000  # of requests, while the first gains are found
 HEAP_LEVELS = 15  # what a step costs beside its requests, in visits of one
 PURGED_EVERY = 0.2  # of the heap's size, in steps: then the copies that no longer fit are dropped all at once
 
@@ -37,9 +38,10 @@ def _add_copies(walk: Walk, clock: Clock, penalty: Penalty | None) -> None:
     copies = columns.of(Role.COPY)
     candidates = np.flatnonzero(columns.free[copies] & ~walk.x[copies])
     density = np.zeros(len(candidates))
-    for low in range(0, len(candidates), 10 * BATCH):
+    batch = min(10 * BATCH, int(VISITS_BETWEEN_LOOKS / walk.visits) + 1)
+    for low in range(0, len(candidates), batch):
         clock.check()
-        density[low : low + 10 * BATCH] = _densities(walk, candidates[low : low + 10 * BATCH], stock, clock)
+        density[low : low + batch] = _densities(walk, candidates[low : low + batch], stock, clock)
     counts = np.array([len(candidates), 0])
     heap = Heap(density, candidates, np.zeros(len(columns), dtype=np.int32), counts)
     until_purge = 0.0

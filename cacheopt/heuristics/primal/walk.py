@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints, dot, sorted_with_order, starts, sum_by
-from cacheopt.clock import Clock
+from cacheopt.clock import Clock, watch
 from cacheopt.heuristics.primal import moves
 from cacheopt.heuristics.primal.moves import Cells, Graph, Incidence, Journal, Penalty, Plan
 from cacheopt.program import kernels
@@ -38,6 +38,7 @@ class Walk:
             room = np.empty((2, 2 * max(at_item, at_site) + 1), dtype=np.int64)
             self.journal = Journal(room[0], room[1], np.zeros(1, dtype=np.int64), choices.first_column, choices.passes)
         self.cells = _cells(program)
+        watch()
         self.move_to(x)
 
     def move_to(self, x: Bools) -> None:
@@ -100,6 +101,7 @@ def graph_of(program: Program) -> Graph:
         start = starts(np.bincount(chains.slot + 1, minlength=len(columns) + 1))[1:]
         request = np.repeat(np.arange(len(chains.first), dtype=np.int32), chains.end - chains.first)
         incidence = Incidence(start, request[order], order, np.zeros(0, dtype=np.int64), 1)
+    watch()
     return Graph(
         chains, before, total, incidence, columns.cost, columns.site, program.column_entries, program.hop_entries
     )

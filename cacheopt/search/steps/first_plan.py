@@ -24,7 +24,7 @@ HALVINGS = 6  # of the number of copies, in search of a plan that keeps a limit 
 def first_plan(run: Run) -> None:
     """Where the objective has no program, the gain stands in for it; where the routing has none, the paths do."""
     problem = run.problem
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), run.clock.watching():
         if _is_slow_to_translate(run):
             _offer_greedy(run, _stand_in(run, problem.with_routing("fixed")), None)
         if isinstance(translation := program_of(run), str):
