@@ -1,6 +1,9 @@
 """A triangle with a tail, as each tool writes it; and files that merely look like a list of links."""
 
 import random
+import shlex
+import shutil
+import subprocess
 from collections import Counter
 from contextlib import suppress
 
@@ -21,6 +24,15 @@ def nodes(template):
 
 
 MAPS = {
+    "fnss": '<topology><property name="delay_unit">ms</property>'
+    + nodes('<node id="{0}"><stack name="router"/></node>')
+    + each('<link><from>{0}</from><to>{1}</to><property name="delay">2</property></link>')
+    + "</topology>",
+    "cytoscape": '{"elements": {"nodes": ['
+    + nodes('{{"data": {{"id": "{0}"}}}},')[:-2]
+    + '], "edges": ['
+    + each('{{"data": {{"source": "{0}", "target": "{1}"}}}},')[:-2]
+    + "]}}",
     "sndlib": "?SNDlib native format; type: network; version: 1.0\n# a remark\nMETA (\n unit = MBITPERSEC\n)\nNODES (\n"
     + nodes("  {0} ( 1{0}.5 50.0 )")
     + ")\nLINKS (\n"
@@ -131,5 +143,58 @@ def test_a_traffic_matrix_weights_the_draw(name, save, run, tmp_path):
         run("generate", "--topology", path, "--traffic", matrix, "--requests", 4000, "--out", tmp_path / "net")[0] == 0
     )
     tables = co.read(tmp_path / "net").tables()
-    assert set(tables["items"]["server"]) == {"0"}
-    assert Counter(tables["requests"]["node"]) == pytest.approx({"3": 3600, "1": 400}, abs=80)
+    servers, asking = set(tables["items"]["server"]), Counter(tables["requests"]["node"])
+    if name == "repetita":
+        assert servers == {"0"}
+        assert asking == pytest.approx({"3": 3600, "1": 400}, abs=80)
+    else:
+        assert servers == {"0", "1", "3"}
+        assert asking == pytest.approx({"0": 2000, "3": 1800, "1": 200}, abs=120)
+
+
+def test_sndlib_demands_keep_their_direction_where_both_are_listed(save):
+    path = save("map.txt", MAPS["sndlib"].replace("b ( 0 1 )", "b ( 3 0 )"))
+    assert co.read_topology(path, traffic=path).graph["traffic"] == {("0", "3"): 9, ("3", "0"): 1}
+
+
+@pytest.mark.parametrize(
+    ("header", "cost", "options"),
+    [("Latency (ms)", 5, {}), ("delay_s", 5000, {}), ("distance_km", 5, {"cost": "distance"}), ("RTT [us]", 0.005, {})],
+)
+def test_a_cost_may_carry_its_unit_in_its_name(header, cost, options, save):
+    graph = co.read_topology(save("map.csv", f"source,target,{header}\na,b,2\nb,c,5\n"), **options)
+    assert graph.edges["b", "c"]["cost"] == cost
+
+
+@pytest.mark.parametrize(
+    ("text", "capacity"),
+    [
+        ("router\na x 0 0\nb x 0 0\nlink\na b 80bps 1\nb a 80bps 2\n", 10),
+        ("graph { a -- b [capacity=10]; b -- a [capacity=10] }", 10),
+        ("graph { a -- b [capacity=10]; a -- b [capacity=10] }", 20),
+        ("graph { a -- b [capacity=10]; b -- a [capacity=40] }", 50),
+    ],
+)
+def test_a_link_listed_from_both_ends_is_one_link(text, capacity, save):
+    assert co.read_topology(save("map.txt", text)).edges["a", "b"]["capacity"] == capacity
+
+
+def test_an_end_of_a_dot_link_may_be_a_list(save):
+    graph = co.read_topology(save("map.dot", 'digraph { a -> b, "c, d" -> e [cost=3]; f, g [cache=2] }'))
+    assert sorted(graph.edges(data="cost")) == [("a", "b", 3), ("a", "c, d", 3), ("b", "e", 3), ("c, d", "e", 3)]
+    assert graph.nodes["f"]["cache"] == graph.nodes["g"]["cache"] == 2
+
+
+@pytest.mark.skipif(not shutil.which("awk"), reason="the advice needs awk")
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [("# a\nb 2\nc 9\n# b\nc 5\n# c\nd 3\n", "LGL"), ("a\tpp\tb\tc\nb\tpp\tc\nc\tpp\td\n", "SIF")],
+)
+def test_the_conversion_that_a_refusal_gives_works(text, name, save):
+    path = save("map.txt", text)
+    with pytest.raises(co.InputError, match=name) as refusal:
+        co.read_topology(path)
+    command = shlex.split(str(refusal.value).split("`")[1])
+    converted = subprocess.run([*command[:-1], path], capture_output=True, check=True).stdout
+    graph = co.read_topology(save("links.txt", converted))
+    assert sorted(graph.edges) == [("a", "b"), ("a", "c"), ("b", "c"), ("c", "d")]

@@ -1,7 +1,7 @@
 """Graphviz's DOT, as far as it lists nodes and links."""
 
 import re
-from itertools import pairwise
+from itertools import chain, pairwise, product
 
 from cacheopt.errors import InputError
 from cacheopt.io.encoding import line_at
@@ -10,9 +10,10 @@ from cacheopt.io.topology.raw import Attributes, RawMap
 SIGN = re.compile(r"(?:\s|//.*\n|/\*(?s:.*?)\*/)*+(?:strict\s+)?(?:di)?graph\b[^\[{\n]*\s*\{", re.IGNORECASE)
 _ID = r'"(?:[^"\\]|\\.)*+"|-?[\w.]++'
 _SKIPPED = r"(?:[\s;,]|//.*|/\*(?s:.*?)\*/|(?<=\n)#.*)*+"
+_NODES = rf"(?:{_ID})(?:\s*,\s*(?:{_ID})(?!\s*=))*+"  # one end of a link may be several nodes
 _STATEMENT = re.compile(
     rf"{_SKIPPED}(?:(?P<open>(?:subgraph\s*(?:{_ID})?\s*)?\{{)|(?P<close>\}})|(?:{_ID})\s*=\s*(?:{_ID})"
-    rf"|(?P<ends>(?:{_ID})(?:\s*-[->]\s*(?:{_ID}))*+)(?P<settings>(?:\s*\[(?:{_ID}|[\s,;=])*+\])*+))"
+    rf"|(?P<ends>{_NODES}(?:\s*-[->]\s*{_NODES})*+)(?P<settings>(?:\s*\[(?:{_ID}|[\s,;=])*+\])*+))"
 )
 _SETTING = re.compile(rf"({_ID})\s*=\s*({_ID})")
 
@@ -42,11 +43,14 @@ def read_dot(text: str, raw: RawMap) -> None:
             if found["ends"].lower() in scopes[-1]:
                 scopes[-1][found["ends"].lower()] |= settings
                 continue
-            ends = [_plain(end) for end in re.findall(rf"(?:^|-[->])\s*({_ID})", found["ends"])]
-            for end in ends:
-                raw.nodes.setdefault(end, dict(scopes[-1]["node"])).update(settings if len(ends) == 1 else {})
-            for source, target in pairwise(ends):
-                raw.add_link(source, target, directed, scopes[-1]["edge"] | settings, f"link {len(raw.links) + 1}")
+            lists = re.findall(rf"(?:^|-[->])\s*({_NODES})", found["ends"])
+            ends = [[_plain(node) for node in re.findall(_ID, nodes)] for nodes in lists]
+            for node in chain.from_iterable(ends):
+                raw.nodes.setdefault(node, dict(scopes[-1]["node"])).update(settings if len(ends) == 1 else {})
+            for sources, targets in pairwise(ends):
+                raw.require_within_limits(len(raw.links) + len(sources) * len(targets))
+                for source, target in product(sources, targets):
+                    raw.add_link(source, target, directed, scopes[-1]["edge"] | settings, f"link {len(raw.links) + 1}")
     for attributes in raw.nodes.values():
         if attributes.get("label") == "\\N":  # Graphviz's word for the node's id
             del attributes["label"]

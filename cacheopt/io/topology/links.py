@@ -1,6 +1,6 @@
 """One link for each pair of nodes and direction, out of a map's link records."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
 from cacheopt.io.topology.raw import RawMap, further_attributes
@@ -15,10 +15,29 @@ def drop_loops(raw: RawMap) -> None:
     raw.links = kept
 
 
+def _mirrored(raw: RawMap, costs: list[float], capacities: list[float | None]) -> set[int]:
+    """The undirected records that repeat an earlier one from its other end."""
+    unanswered: Counter[tuple[str, str, float, float | None]] = Counter()
+    mirrored = set()
+    for number, (link, cost, capacity) in enumerate(zip(raw.links, costs, capacities, strict=True)):
+        if link.directed:
+            continue
+        if unanswered[link.target, link.source, cost, capacity]:
+            unanswered[link.target, link.source, cost, capacity] -= 1
+            mirrored.add(number)
+        else:
+            unanswered[link.source, link.target, cost, capacity] += 1
+    if mirrored:
+        raw.note(f"links that are listed from both ends, counted once: {len(mirrored):,}")
+    return mirrored
+
+
 def merge_links(raw: RawMap, costs: list[float], capacities: list[float | None]) -> Links:
     """Both directions of every link. Parallel links add their capacities and keep the lowest cost."""
-    records = defaultdict(list)
+    records, mirrored = defaultdict(list), _mirrored(raw, costs, capacities)
     for number, link in enumerate(raw.links):
+        if number in mirrored:
+            continue
         records[link.source, link.target].append(number)
         if not link.directed:
             records[link.target, link.source].append(number)

@@ -13,7 +13,6 @@ _LIST = "write its links as lines of `source target cost`"
 OTHER_FORMATS = {
     r"(?i:\*(?:network|vertices))\b": ("a Pajek file", _CONVERT.format("nx.Graph(nx.read_pajek(FILE))")),
     r"(?:<\?xml[^>]*>\s*)?<gexf\b": ("GEXF", _CONVERT.format("nx.read_gexf(FILE)")),
-    r"(?:<\?xml[^>]*>\s*)?<topology\b": ("an FNSS topology", _CONVERT.format("nx.Graph(fnss.read_topology(FILE))")),
     r"(?:<\?xml[^>]*>\s*)?<(?:kml|osm|svg|mxfile)\b": ("a drawing or a geographic map", _LIST),
     r"(?:c(?:\s.*)?\n)*p\s+[a-z]+\s+\d+\s+\d+": ("a DIMACS graph", "keep its e or a lines, without that letter"),
     r">>graph6<<": ("graph6", _CONVERT.format("nx.read_graph6(FILE)")),
@@ -35,6 +34,38 @@ def refuse_other_formats(start: str, source: str) -> None:
     for sign, (name, advice) in OTHER_FORMATS.items():
         if re.match(sign, start):
             raise InputError(f"{source} looks like {name}, which is not read; {advice}")
+
+
+def refuse_neighbour_lists(start: str, suffix: str, source: str) -> None:
+    """LGL and SIF, which have no first line to be known by."""
+    rows = [line.split() for line in start.split("\n")[:-1] if line.strip()]
+    if suffix == ".lgl" or _is_lgl(rows):
+        name, program = "an LGL file", "'/^#/ {node = $2; next} NF {print node, $0}'"
+    elif suffix == ".sif" or _is_sif(rows):
+        name = "Cytoscape's SIF"
+        tabs = r"-F '\t' " if "\t" in start else ""
+        program = tabs + r"""'{for (i = 3; i <= NF; i++) print $1 "\t" $i}'"""
+    else:
+        return
+    raise InputError(f"{source} looks like {name}, which is not read; convert it with `awk {program} FILE`; {FORCE}")
+
+
+def _is_lgl(rows: list[Row]) -> bool:
+    """Lines of `# node`, each above its neighbours and their weights."""
+    heads = {row[1] for row in rows if len(row) == 2 and row[0] == "#"}
+    others = [row for row in rows if row[0] != "#"]
+    if not heads or rows[0][0] != "#" or any(len(row) > 2 for row in rows):
+        return False
+    weighted = all(_NUMBER.fullmatch(cell) for row in others for cell in row[1:])
+    numbers_below_words = all(_NUMBER.fullmatch(row[0]) for row in others) and not any(map(_NUMBER.fullmatch, heads))
+    return weighted and not numbers_below_words and (len(heads) > 1 or all(len(row) == 1 for row in others))
+
+
+def _is_sif(rows: list[Row]) -> bool:
+    """Lines of `node relation node …`, with one relation that is no node."""
+    if len(rows) < 2 or any(len(row) < 3 or _NUMBER.fullmatch(row[2]) for row in rows):
+        return False
+    return len({row[1] for row in rows}) == 1 and rows[0][1].isalpha()
 
 
 def refuse_matrix(rows: list[Row], source: str) -> None:

@@ -5,7 +5,8 @@ from statistics import median
 
 from cacheopt.errors import InputError, suggestion
 from cacheopt.instance.table import ROWS_SHOWN
-from cacheopt.io.numbers import quantity
+from cacheopt.io.numbers import parse_number, quantity, unit_for
+from cacheopt.io.tables.header import split_header
 from cacheopt.io.topology.nodes import Position
 from cacheopt.io.topology.raw import Attributes, RawMap, attribute
 from cacheopt.io.units import BYTE_RATE, LENGTH, PLAIN
@@ -13,7 +14,7 @@ from cacheopt.io.units import BYTE_RATE, LENGTH, PLAIN
 EARTH_RADIUS = 6371.0  # km
 SHORTEST = 1.0  # km; a link within one town is cheap, not free
 LENGTHS = ("dist", "distance", "length")
-COSTS = ("cost", "weight", "metric", "latency", "delay", *LENGTHS)
+COSTS = ("cost", "weight", "metric", "latency", "delay", "rtt", *LENGTHS)
 ZOO_SPEED = "LinkSpeedRaw"  # in bits a second
 CAPACITIES = ("capacity", "bandwidth", "bw", ZOO_SPEED)
 
@@ -26,17 +27,17 @@ def link_costs(
         return [], PLAIN
     if choice == "auto":
         located = sum(link.source in positions and link.target in positions for link in raw.links)
-        choice = _present(raw, COSTS) or ("distance" if 2 * located >= len(raw.links) else "hops")
+        choice = _present(raw, COSTS, "cost") or ("distance" if 2 * located >= len(raw.links) else "hops")
         if choice == "hops":
             raw.note("every link costs 1, as the map has no costs and too few coordinates; see --link-cost")
         elif choice != "cost":
-            measure = repr(choice) if _present(raw, (choice,)) else "distance in km"
+            measure = repr(choice) if _present(raw, (choice,), "cost") else "distance in km"
             raw.note(f"a link's cost is its {measure}; see --link-cost")
     if choice == "hops":
         return [1.0] * len(raw.links), "hops"
-    if choice == "distance" and not _present(raw, LENGTHS):
+    if choice == "distance" and not _present(raw, LENGTHS, "cost"):
         return _distances(raw, positions), LENGTH
-    name = _present(raw, LENGTHS if choice == "distance" else (choice,))
+    name = _present(raw, LENGTHS if choice == "distance" else (choice,), "cost")
     if name is None:
         raise _no_attribute(raw, choice, "--link-cost takes hops, distance or")
     costs, unit = amounts(raw, [(link.where, link.attributes) for link in raw.links], name, "cost", decimal)
@@ -45,7 +46,7 @@ def link_costs(
 
 def link_capacities(raw: RawMap, choice: str, decimal: str | None) -> tuple[list[float | None], str]:
     """(capacities, their unit). `choice` is an attribute, none, or auto."""
-    name = None if choice == "none" else _present(raw, CAPACITIES if choice == "auto" else (choice,))
+    name = None if choice == "none" else _present(raw, CAPACITIES if choice == "auto" else (choice,), "capacity")
     if name is None:
         if choice not in ("auto", "none"):
             raise _no_attribute(raw, choice, "--link-capacity takes none or")
@@ -64,9 +65,15 @@ def amounts(
     """(an attribute's value in each record or None, their common unit)."""
     values: list[float | None] = []
     faults, kinds = [], {}
+    remark = split_header(name, column)[1]
+    named_unit = remark if unit_for(column, remark) else ""
+    if remark and not named_unit:
+        raw.note(f"{remark!r} in {name!r} is no known unit; the numbers are taken as they are")
     for where, attributes in records:
         value, amount = attribute(attributes, name), None
         if value is not None:
+            if named_unit and (number := parse_number(value)) and not number.unit:
+                value = f"{value} {named_unit}"
             try:
                 amount, kind = quantity(column, value, f"{raw.source}, {where}: {name}", decimal)
                 if kind or amount not in (0, math.inf):
@@ -110,9 +117,15 @@ def _fill(raw: RawMap, costs: list[float | None], which: str) -> list[float]:
     return [typical if cost is None else cost for cost in costs]
 
 
-def _present(raw: RawMap, names: tuple[str, ...]) -> str | None:
-    keys = {key.lower() for link in raw.links for key, value in link.attributes.items() if value not in (None, "")}
-    return next((name for name in names if name.lower() in keys), None)
+def _present(raw: RawMap, names: tuple[str, ...], column: str) -> str | None:
+    """The first of `names` that some link has, perhaps with a unit: `Latency (ms)` or `distance_km`."""
+    keys = sorted({key for link in raw.links for key, value in link.attributes.items() if value not in (None, "")})
+    for name in names:
+        if name.lower() in map(str.lower, keys):
+            return name
+        if with_unit := [key for key in keys if split_header(key, column)[0] == name.lower()]:
+            return with_unit[0]
+    return None
 
 
 def _no_attribute(raw: RawMap, name: str, choices: str) -> InputError:

@@ -1,4 +1,4 @@
-"""The node-link JSON of networkx, topohub and D3."""
+"""The node-link JSON of networkx, topohub and D3, and Cytoscape's."""
 
 from typing import Any
 
@@ -9,6 +9,8 @@ from cacheopt.io.topology.raw import RawMap
 
 def read_node_link(text: str, raw: RawMap) -> None:
     data = parse_json(text, raw.source)
+    if isinstance(data, dict) and "elements" in data and "nodes" not in data:
+        data = _from_cytoscape(data)
     nodes = data.get("nodes") if isinstance(data, dict) else None
     links = data.get("edges", data.get("links")) if isinstance(data, dict) else None
     for records in (nodes, links):
@@ -23,6 +25,19 @@ def read_node_link(text: str, raw: RawMap) -> None:
     for number, link in enumerate(links, start=1):
         source, target = _id(link.get("source")), _id(link.get("target"))
         raw.add_link(source, target, data.get("directed") is True, link, f"link {number}")
+
+
+def _from_cytoscape(document: dict[str, Any]) -> dict[str, Any]:
+    """Its elements are one list or two, and each keeps its attributes under "data"."""
+    elements = document["elements"]
+    groups = [elements.get("nodes"), elements.get("edges")] if isinstance(elements, dict) else [elements]
+    listed = [element for group in groups if isinstance(group, list) for element in group]
+    records = [element.get("data") if isinstance(element, dict) else None for element in listed]
+    split: dict[str, list[Any]] = {"nodes": [], "edges": []}
+    for record in records:
+        is_link = isinstance(record, dict) and {"source", "target"} <= record.keys()
+        split["edges" if is_link else "nodes"].append(record)
+    return {"directed": document.get("directed"), **split}
 
 
 def _id(value: Any) -> str | None:

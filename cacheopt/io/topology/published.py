@@ -68,6 +68,7 @@ def read_sndlib(text: str, raw: RawMap) -> None:
     for line in parts.get("demands", []):
         source, target, value = line.fields(rf"{ends} \S+ (#) \S+", "id ( source target ) unit value length")
         raw.add_traffic(source, target, value, line.where)
+    raw.traffic_may_be_undirected = True
 
 
 def add_sndlib_link(raw: RawMap, source: str, target: str, capacity: str, routing: str, where: str) -> None:
@@ -115,11 +116,18 @@ def read_ndnsim(text: str, raw: RawMap) -> None:
     parts = sections(text, raw, r"(router|link)")
     for line in parts["router"]:
         raw.add_node(line.text.split()[0], {}, line.where)  # its coordinates are those of a drawing
+    listed, reversals = set(), 0
     for line in parts.get("link", []):
         pattern = r"(\S+) (\S+) (\d\S*)(?: (\d+)(?: (\S+)(?: \S+)*)?)?"
         source, target, *values = line.fields(pattern, "source target bandwidth metric delay queue")
+        if (target, source) in listed:
+            reversals += 1
+            continue
+        listed.add((source, target))
         attributes = dict(zip(("bandwidth", "metric", "delay"), values, strict=True))
         raw.add_link(source, target, False, attributes, line.where)
+    if reversals:
+        raw.note(f"links that are listed from both ends, read from their first line as ndnSIM does: {reversals:,}")
 
 
 def read_minindn(text: str, raw: RawMap) -> None:

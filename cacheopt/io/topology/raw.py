@@ -27,6 +27,7 @@ class RawMap:
     nodes: dict[str, Attributes] = field(default_factory=dict)  # by id
     links: list[RawLink] = field(default_factory=list)
     traffic: list[tuple[str, str, float, str]] = field(default_factory=list)  # from, to, how much, where it is stated
+    traffic_may_be_undirected: bool = False  # SNDlib says which in another file, the model's
 
     def add_node(self, id_: str | None, attributes: Attributes, where: str) -> None:
         if id_ is None or id_ in self.nodes:

@@ -17,7 +17,7 @@ from cacheopt.io.topology import dot
 from cacheopt.io.topology.edge_list import add_table, read_edge_list
 from cacheopt.io.topology.gml import read_gml
 from cacheopt.io.topology.links import drop_loops, merge_links
-from cacheopt.io.topology.lookalikes import refuse_other_formats
+from cacheopt.io.topology.lookalikes import refuse_neighbour_lists, refuse_other_formats
 from cacheopt.io.topology.measures import amounts, link_capacities, link_costs
 from cacheopt.io.topology.node_link import read_node_link
 from cacheopt.io.topology.nodes import node_names, node_positions
@@ -79,7 +79,7 @@ def read_topology(
     units = {"cost": cost_unit, "capacity": capacity_unit, "cache": cache_unit}
     units = {name: unit for name, unit in units.items() if unit}
     if traffic is not None:
-        graph.graph["traffic"] = _traffic(_read_raw(Path(traffic), reading), names)
+        graph.graph["traffic"] = _traffic(_read_raw(Path(traffic), reading), names, raw.notes)
     elif raw.traffic:
         raw.note("its traffic matrix is not used; with --traffic FILE it weights drawn demand")
     graph.graph.update(name=Path(_PACKED.sub("", path.name)).stem, notes=tuple(raw.notes), units=units)
@@ -108,6 +108,7 @@ def _read_raw(path: Path, reading: Reading) -> RawMap:
         is_xml = start[0] == "<" or suffix in (".graphml", ".xml")
         if not reading.delimiter and "<graphml" not in start:
             refuse_other_formats(start[:20_000], raw.source)
+            refuse_neighbour_lists(text[:20_000], suffix, raw.source)
         if is_xml:
             from cacheopt.io.topology.xml_maps import read_xml
 
@@ -117,7 +118,7 @@ def _read_raw(path: Path, reading: Reading) -> RawMap:
     return raw
 
 
-def _traffic(matrix: RawMap, names: dict[str, str]) -> dict[tuple[str, str], float]:
+def _traffic(matrix: RawMap, names: dict[str, str], notes: list[str]) -> dict[tuple[str, str], float]:
     """By the names of source and target. `names` has those of the map's ids."""
     known, traffic = {name: name for name in names.values()} | names, defaultdict[tuple[str, str], float](float)
     for source, target, amount, where in matrix.traffic:
@@ -127,4 +128,7 @@ def _traffic(matrix: RawMap, names: dict[str, str]) -> dict[tuple[str, str], flo
             traffic[known[source], known[target]] += amount
     if not traffic:
         raise InputError(f"{matrix.source} holds no traffic matrix; SNDlib's and REPETITA's are read")
+    if matrix.traffic_may_be_undirected and not any((target, source) in traffic for source, target in traffic):
+        notes.append(f"{matrix.source}: no demand is listed in both directions, so each flows both ways")
+        traffic.update({(target, source): amount for (source, target), amount in traffic.items()})
     return dict(traffic)

@@ -1,4 +1,4 @@
-"""GraphML and SNDlib's XML, read without a document type's entities."""
+"""GraphML and the XML of SNDlib and FNSS, read without a document type's entities."""
 
 from io import StringIO
 from xml.etree.ElementTree import Element, ParseError
@@ -17,8 +17,10 @@ def read_xml(text: str, raw: RawMap) -> None:
         _read_graphml(root, raw)
     elif root.find("networkStructure") is not None:
         _read_sndlib(root, raw)
+    elif root.tag == "topology" and root.find("link/from") is not None:
+        _read_fnss(root, raw)
     else:
-        raise InputError(f"{raw.source}: XML, but not GraphML or SNDlib's: it starts with <{root.tag}>")
+        raise InputError(f"{raw.source}: XML, but not GraphML, SNDlib's or FNSS's: it starts with <{root.tag}>")
 
 
 def _read_sndlib(root: Element, raw: RawMap) -> None:
@@ -37,6 +39,23 @@ def _read_sndlib(root: Element, raw: RawMap) -> None:
     for number, demand in enumerate(root.findall("demands/demand"), start=1):
         source, target, value = texts(demand, "source", "target", "demandValue")
         raw.add_traffic(source, target, value, f"demand {number}")
+    raw.traffic_may_be_undirected = True
+
+
+def _read_fnss(root: Element, raw: RawMap) -> None:
+    def properties(element: Element) -> Attributes:
+        return {entry.get("name", ""): (entry.text or "").strip() for entry in element.findall("property")}
+
+    stated = properties(root)
+    units = {"capacity": "capacity_unit", "delay": "delay_unit", "length": "distance_unit"}
+    for number, node in enumerate(root.findall("node"), start=1):
+        raw.add_node(node.get("id"), properties(node), f"node {number}")
+    for number, link in enumerate(root.findall("link"), start=1):
+        attributes = properties(link)
+        for name in units.keys() & attributes.keys():
+            attributes[name] += " " + stated.get(units[name], "").replace("Km", "km")
+        source, target = (link.findtext(end, "").strip() for end in ("from", "to"))
+        raw.add_link(source, target, root.get("linkdefault") == "directed", attributes, f"link {number}")
 
 
 def _read_graphml(root: Element, raw: RawMap) -> None:
