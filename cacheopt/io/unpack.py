@@ -2,7 +2,7 @@
 
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from io import BufferedReader
 from pathlib import Path
 from typing import Any
@@ -73,11 +73,11 @@ def _unpacking(packed: Any, packing: str | None) -> tuple[Any, tuple[type[Except
     if packing == "bzip2":
         import bz2
 
-        return bz2.BZ2File(packed), (OSError,)
+        return _Streams(packed, bz2.BZ2Decompressor), (OSError,)
     if packing == "xz":
         import lzma
 
-        return lzma.LZMAFile(packed), (lzma.LZMAError,)
+        return _Streams(packed, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ)), (lzma.LZMAError,)
     return packed, ()
 
 
@@ -91,6 +91,37 @@ def require_ratio(path: Path, unpacked: int, packed: int, ratio: int = limits.PA
         raise InputError(
             f"{path} unpacks to over {ratio} times its size, the limit that guards against compression bombs"
         )
+
+
+class _Streams:
+    """Every stream of an xz or bzip2 file. The standard readers stop in silence at padding or at a damaged stream."""
+
+    PIECE = 65_536  # packed bytes that are read at once
+
+    def __init__(self, packed: "_Counted", new_decompressor: Callable[[], Any]) -> None:
+        self.packed, self.new_decompressor = packed, new_decompressor
+        self.decompressor = new_decompressor()
+
+    def read(self, size: int) -> bytes:
+        block = bytearray()
+        while len(block) < size:
+            if self.decompressor.eof:
+                if not (piece := self._next_stream()):
+                    break
+                self.decompressor = self.new_decompressor()
+            elif not self.decompressor.needs_input:
+                piece = b""
+            elif not (piece := self.packed.read(self.PIECE)):
+                raise EOFError
+            block += self.decompressor.decompress(piece, size - len(block))
+        return bytes(block)
+
+    def _next_stream(self) -> bytes:
+        """Its first bytes, after any padding; none at the end of the file."""
+        start = self.decompressor.unused_data.lstrip(b"\0")
+        while not start and (piece := self.packed.read(self.PIECE)):
+            start = piece.lstrip(b"\0")
+        return bytes(start)
 
 
 class _Counted:
