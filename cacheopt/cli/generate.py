@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from cacheopt.cli import console, inspect, source
-from cacheopt.cli.options import LogArguments, grouped
+from cacheopt.cli import console, inspect, log_summary, source
+from cacheopt.cli.options import CountingOptions, LogArguments, grouped
 from cacheopt.cli.source import option
 from cacheopt.errors import InputError
 
@@ -16,6 +16,7 @@ MAP, REAL, DRAWN, CACHES = "Map", "Demand from files", "Drawn demand", "Caches"
 @grouped
 def generate(
     recorded: LogArguments,
+    counting: CountingOptions,
     scenario: Annotated[
         str | None, typer.Argument(help="A scenario name; or an instance, to write it as clean tables.")
     ] = None,
@@ -39,7 +40,6 @@ def generate(
         str | None, option("--item-size", "SIZE", "One size for every item: 5MB, or 1 to count items.", REAL)
     ] = None,
     top: Annotated[int | None, option("--top", "N", "Keep only the N most requested items.", REAL)] = None,
-    duration: Annotated[float | None, option("--duration", "SECONDS", "The time that the logs cover.", "Logs")] = None,
     cache: Annotated[
         list[str] | None, option("--cache", "SIZE", "Every node's room (100, 10GB), or NODE=SIZE. Repeatable.", CACHES)
     ] = None,
@@ -105,7 +105,7 @@ def generate(
     if log:
         _refuse(_given(demand=demand), "--log")
     else:
-        _require(_given(duration=duration), "--log")
+        _require(_given(**vars(counting)), "--log")
 
     reading = source.reading(encoding, decimal, delimiter, column)
     inputs = [Path(path) for path in (scenario, topology, traffic, demand, *(file.path for file in log)) if path]
@@ -117,11 +117,12 @@ def generate(
     )
     amounts = _given(cache=cache, cache_price=cache_price)
     if measured:
-        table = (
-            io.read_table(demand, "demand", **reading)
-            if demand
-            else io.read_log(log, duration=duration, **recorded.reading, **reading)
-        )
+        if demand:
+            table = io.read_table(demand, "demand", **reading)
+        else:
+            counted = counting.demand(log, recorded.reading | reading)
+            log_summary.print_log_in_short(counted)
+            table = counted.table
         by_node: dict[str, Any] = {key: generating.by_node(values) for key, values in amounts.items()}
         net = io.assemble(graph, table, servers=server, item_size=item_size, top=top, **by_node)
     else:

@@ -1,15 +1,18 @@
-"""`cacheopt inspect`: check an instance or a map, and say what it holds."""
+"""`cacheopt inspect`: check an instance, a map or a log, and say what it holds."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cacheopt.cli import console, source
+from cacheopt.cli import console, log_summary, source
+from cacheopt.cli.options import CountingOptions, LogArguments, grouped
+from cacheopt.errors import InputError
 from cacheopt.units import Units, spelt
 
 if TYPE_CHECKING:
     from cacheopt.instance import Instance
+    from cacheopt.io.logs.demand import Demand
 
 QUANTITIES = {
     "total_rate": "rate",
@@ -20,13 +23,17 @@ QUANTITIES = {
 }
 
 
+@grouped
 def inspect(
+    recorded: LogArguments,
+    counting: CountingOptions,
     what: Annotated[
-        str,
+        str | None,
         typer.Argument(
-            metavar="INSTANCE_OR_TOPOLOGY", help="An instance folder or workbook, a scenario name or a map file."
+            metavar="INPUT",
+            help="An instance folder or workbook, a scenario name, a map file, or a log or a folder of logs.",
         ),
-    ],
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON alone.")] = False,
     seed: Annotated[int, typer.Option(help="Seed of a scenario.")] = 0,
     link_cost: source.LinkCost = "auto",
@@ -36,13 +43,26 @@ def inspect(
     delimiter: source.Delimiter = None,
     column: source.Column = None,
 ) -> None:
-    """Check an instance or a map, and show its size and what was assumed."""
+    """Check an instance, a map or a log, and show what was understood and what was assumed."""
     from cacheopt.instance import Instance
     from cacheopt.io import read_topology
 
     reading = source.reading(encoding, decimal, delimiter, column)
+    for_logs = any(vars(recorded).values()) or any(value is not None for value in vars(counting).values())
+    if what is not None and (for_logs or _is_log(Path(what), reading)):
+        recorded.log = [what, *(recorded.log or [])]
+    if files := recorded.files():
+        _inspect_log(counting.demand(files, recorded.reading | reading), as_json)
+        return
+    if what is None:
+        raise InputError("give an instance, a scenario, a map or a log")
     if _is_map(Path(what)):
-        graph = read_topology(what, cost=link_cost, capacity=link_capacity, **reading)
+        try:
+            graph = read_topology(what, cost=link_cost, capacity=link_capacity, **reading)
+        except InputError as error:
+            if "is not `source target" not in str(error):
+                raise
+            raise InputError(f"{error}. If it is a request log, give it as --log") from None
         net = Instance.from_graph(graph, [], [])
         facts, notes = network_facts(net), graph.graph["notes"]
         source.print_notes(notes)
@@ -53,6 +73,14 @@ def inspect(
         console.print_json({"name": net.name, **facts, "units": dict(net.units), "notes": list(notes)})
     else:
         print_facts(net.name, facts, net.units)
+
+
+def _inspect_log(demand: "Demand", as_json: bool) -> None:
+    source.print_notes(demand.table.attrs["notes"])
+    if as_json:
+        console.print_json(log_summary.log_facts(demand))
+    else:
+        log_summary.print_log(demand)
 
 
 def print_facts(title: str, facts: dict[str, Any], units: Units) -> None:
@@ -100,6 +128,20 @@ def demand_facts(net: "Instance") -> dict[str, Any]:
         "longest_path": int(net.paths.length.max(initial=0)),
         "cost_without_caches": total(net.request_traffic * net.paths.per_request(net.link_cost[net.paths.link])),
     }
+
+
+def _is_log(path: Path, reading: dict[str, Any]) -> bool:
+    """A folder with files and no instance's table, or a file that shows itself to be a log."""
+    from cacheopt.io.layout import SUMMARY, instance_files
+
+    if path.is_dir():
+        return any(path.iterdir()) and not instance_files(path) and not (path / SUMMARY).exists()
+    if not path.is_file() or not _is_map(path):
+        return False
+    from cacheopt.io.logs import LogOptions
+    from cacheopt.io.logs.detection import looks_like_log
+
+    return looks_like_log(path, LogOptions.of(reading))
 
 
 def _is_map(path: Path) -> bool:

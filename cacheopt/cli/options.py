@@ -17,6 +17,7 @@ from cacheopt.settings import Settings, key_values
 if TYPE_CHECKING:
     from cacheopt.instance import Instance
     from cacheopt.io.logs import LogFile
+    from cacheopt.io.logs.demand import Demand
     from cacheopt.models.problem import Problem
 
 
@@ -75,14 +76,24 @@ class InstanceOptions:
 @dataclass
 class LogArguments:
     log: Annotated[
-        list[str] | None, _option("Logs", "FILE", "A request log, a folder of them, or NODE=FILE. Repeatable.")
+        list[str] | None, _option("Logs", "FILE", "A request log, a folder or tar of them, or NODE=FILE. Repeatable.")
     ] = None
     log_format: Annotated[
         str | None,
-        _option("Logs", "FORMAT", "Detected by default. Such as table, json, clf, squid, ids, oracleGeneral."),
+        _option(
+            "Logs",
+            "FORMAT",
+            "Detected by default. A name such as json, or the server's own format string.",
+        ),
     ] = None
     time_format: Annotated[
         str | None, _option("Logs", "PATTERN", "Of a log's times: '%d/%m/%Y %H:%M', or a unit such as ms.")
+    ] = None
+    time_zone: Annotated[
+        str | None, _option("Logs", "ZONE", "Of times that state none: Europe/Paris or +01:00. Default: UTC.")
+    ] = None
+    site: Annotated[
+        list[str] | None, _option("Logs", "PATTERN=NODE", "Group sites into a node: 'FRA*=Frankfurt'. Repeatable.")
     ] = None
     where: Annotated[
         list[str] | None,
@@ -100,8 +111,31 @@ class LogArguments:
     @property
     def reading(self) -> dict[str, Any]:
         """As keywords of `read_log`."""
-        chosen = {"format": self.log_format or "auto", "time_format": self.time_format}
-        return chosen | {"where": self.where, "drop_query": self.drop_query}
+        chosen = {"format": self.log_format or "auto", "time_format": self.time_format, "time_zone": self.time_zone}
+        return chosen | {"where": self.where, "drop_query": self.drop_query, "sites": self.site}
+
+
+@dataclass
+class CountingOptions:
+    duration: Annotated[float | None, _option("Logs", "SECONDS", "The time that the logs cover.")] = None
+    jobs: Annotated[int | None, _option("Logs", "N", "Count the files in this many processes.")] = None
+    scheduler: Annotated[
+        str | None, _option("Logs", "ADDRESS", "Count them on this Dask cluster, whose workers see the same paths.")
+    ] = None
+
+    def demand(self, files: list["LogFile"], reading: dict[str, Any]) -> "Demand":
+        from cacheopt.io.logs import LogOptions
+        from cacheopt.io.logs.counting import count
+        from cacheopt.io.logs.demand import demand_of, require_duration
+        from cacheopt.io.logs.log import Log
+
+        options = LogOptions.of(reading)
+        require_duration(self.duration)
+        if self.jobs in (None, 1) and self.scheduler is None:
+            return demand_of(count(Log(files, options)), options, self.duration)
+        from cacheopt.studies.log_counting import count_in_pool
+
+        return demand_of(count_in_pool(files, options, self.jobs, self.scheduler), options, self.duration)
 
 
 @dataclass

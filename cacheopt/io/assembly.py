@@ -1,5 +1,6 @@
 """Join a map and its demand into an instance: add the servers and caches that neither states."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 ORIGIN = "origin"
 DEFAULT_SHARE = 0.05  # of the catalogue, in a cache whose size nobody gave
+_AFTER_AIRPORT = re.compile(r"(?<=^[A-Z]{3})\d+-[A-Z]\d+$")  # CloudFront's FRA56-P1 is at FRA
 UNSIZED = (
     "link capacities are in bytes a second and sizes are not in bytes; "
     "that matters to kelly and rate only, which take an item of size 1 as one byte"
@@ -135,7 +137,9 @@ def spelt_alike(sites: list[str], names: list[str]) -> dict[str, str]:
 
     uses = Counter(map(plain, names))
     alike = {plain(name): name for name in names if uses[plain(name)] == 1}
-    return {site: node for site in sites if (node := alike.get(plain(site), site)) != site}
+    known = set(names)
+    found = {site: alike.get(plain(site)) or alike.get(plain(_AFTER_AIRPORT.sub("", site))) for site in sites}
+    return {site: node for site, node in found.items() if node and site not in known}
 
 
 def _require_on_map(names: list[str], wanted: dict[str, list[str]]) -> None:
@@ -149,7 +153,8 @@ def _require_on_map(names: list[str], wanted: dict[str, list[str]]) -> None:
     if faults.messages:
         faults.add(
             f"the map has {', '.join(map(repr, names[:8]))}{', …' * (len(names) > 8)}; "
-            "a log without a node column is at the node it is named after, or at --log NODE=FILE"
+            "a log without a node column is at the node it is named after, or at --log NODE=FILE; "
+            "--site PATTERN=NODE renames sites"
         )
     faults.raise_any()
 

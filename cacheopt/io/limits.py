@@ -6,6 +6,7 @@ TABLE_BYTES = 2048 * MB
 TABLE_ROWS = 25_000_000
 HEADER_ROWS = 100  # the header is looked for in this many rows
 LINE_BYTES = MB  # of a table, an edge list or a log
+NAME_BYTES = 128_000  # of an item or a node in a log; a longer one would not fit in a table's cell
 WORKBOOK_BYTES = 512 * MB  # unpacked
 SHEET_ROWS = 1_048_576  # Excel's own limit
 SHEET_COLUMNS = 1_000

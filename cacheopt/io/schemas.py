@@ -47,13 +47,6 @@ _LINKS = {
 _EDGES = {**_LINKS, "cost": "", "capacity": "bandwidth bw"}  # the map reader chooses among attributes
 _ITEMS = {"item": f"{_ITEM} name id title", "server": f"{_SERVER} source node", "size": _SIZE}
 _REQUESTS = {"item": f"{_ITEM} title", "node": f"{_NODE} requester city", "rate": _RATE, "path": "route"}
-_LOG = {
-    "item": f"{_ITEM} uri key id obj_id path",
-    "node": f"{_NODE} edge",  # never a client or its address
-    "time": "timestamp ts datetime date_time epoch",
-    "size": f"{_SIZE} obj_size bytes_sent",
-    "rate": "count hits views",
-}
 
 SCHEMAS = {
     **{
@@ -79,8 +72,11 @@ SCHEMAS = {
         attributes=True,
     ),
 }
+# The other headers of a log are in logs/vocabulary.py.
 LOG = Schema(
-    ("item",), ("node", "time", "date", "size", "sent", "host", "query", "status", "method", "repeats", "rate"), _LOG
+    ("item",),
+    ("node", "time", "date", "size", "sent", "host", "volume", "query", "status", "method", "repeats", "rate"),
+    {},
 )
 EDGES = Schema(REQUIRED["links"], OPTIONAL["links"], _EDGES, keep_others=True)
 ANY = Schema((), (), {}, keep_others=True)

@@ -7,10 +7,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from uuid import uuid4
 
-from cacheopt.errors import InputError
+from cacheopt.errors import InputError, require_number
 from cacheopt.studies.measure import failure
 from cacheopt.studies.outline import Record
 from cacheopt.studies.processes import Processes
+from cacheopt.threads import usable_cores
 
 CONNECT_SECONDS = 10
 _UNDER_DASK: dict[str, Processes] = {}  # on a worker, by study
@@ -21,6 +22,12 @@ class Pool:
     submit: Callable[[bytes], Future[Record]]
     record: Callable[[Future[Record]], Record]
     slots: Callable[[], int]  # how many runs it can make at once, just now
+
+
+def local_jobs(jobs: int | None, scheduler: str | None) -> int:
+    if jobs is not None and scheduler is not None:
+        raise InputError("give either jobs or a scheduler: a cluster runs as many at once as its workers have threads")
+    return usable_cores() if jobs is None else int(require_number("jobs", jobs, least=1, most=1024, whole=True))
 
 
 @contextmanager
@@ -35,7 +42,7 @@ def local_pool(jobs: int) -> Iterator[Pool]:
 
 
 @contextmanager
-def dask_pool(address: str) -> Iterator[Pool]:
+def dask_pool(address: str, if_lost: str = " Finished runs are saved") -> Iterator[Pool]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
@@ -51,18 +58,18 @@ def dask_pool(address: str) -> Iterator[Pool]:
         with client:
             executor, study = client.get_executor(pure=False), uuid4().hex
 
-            @_cluster_errors(address)
+            @_cluster_errors(address, if_lost)
             def submit(task: bytes) -> Future[Record]:
                 return executor.submit(_perform, study, task)
 
-            @_cluster_errors(address)
+            @_cluster_errors(address, if_lost)
             def record(future: Future[Record]) -> Record:
                 try:
                     return future.result()
                 except KilledWorker:
                     return failure("the Dask workers that ran it died, time after time")
 
-            @_cluster_errors(address)
+            @_cluster_errors(address, if_lost)
             def slots() -> int:
                 return sum(client.nthreads().values())
 
@@ -82,14 +89,14 @@ def _stop(study: str) -> None:
 
 
 @contextmanager
-def _cluster_errors(address: str) -> Iterator[None]:
+def _cluster_errors(address: str, if_lost: str) -> Iterator[None]:
     """A run's own errors come back as records, so any other is the cluster's and would spoil every run."""
     try:
         yield
     except Exception as error:
         raise InputError(
             f"the cluster at {address} cannot go on ({type(error).__name__}: {error}). Is the scheduler up, and is "
-            "this version of cacheopt installed on it and on each worker? Finished runs are saved"
+            f"this version of cacheopt installed on it and on each worker?{if_lost}"
         ) from None
 
 

@@ -9,14 +9,12 @@ from typing import Any
 import pandas as pd
 
 from cacheopt.clock import now
-from cacheopt.errors import InputError, require_number
 from cacheopt.studies.file import load_study
 from cacheopt.studies.folder import StudyFolder
 from cacheopt.studies.outline import FAILED, Record
 from cacheopt.studies.plan import Job, Plan
-from cacheopt.studies.pools import Pool, dask_pool, local_pool
+from cacheopt.studies.pools import Pool, dask_pool, local_jobs, local_pool
 from cacheopt.studies.shipped import study_file
-from cacheopt.threads import usable_cores
 
 TABLE_SECONDS = 30.0  # between rewritings of the table, for those who watch a long study
 LOOK_SECONDS = 2.0  # between looks at a cluster that may have grown
@@ -42,9 +40,7 @@ def run_study(
     `scheduler`. `progress` is called with the runs done, the runs in all, and what has just happened.
     A scenario such as gain/geant is drawn on the file geant.* in the folder `maps`, if there is one.
     """
-    if jobs is not None and scheduler is not None:
-        raise InputError("give either jobs or a scheduler: a cluster runs as many at once as its workers have threads")
-    jobs = usable_cores() if jobs is None else int(require_number("jobs", jobs, least=1, most=1024, whole=True))
+    jobs = local_jobs(jobs, scheduler)
     own = [methods] if callable(methods) or isinstance(methods, str) else list(methods)
     plan = Plan(
         load_study(study if isinstance(study, Mapping) else study_file(study), quick, own),

@@ -1,4 +1,4 @@
-"""The process that makes a study's runs."""
+"""The process that makes a study's runs, or counts a share of a log."""
 
 import pickle
 
@@ -6,10 +6,11 @@ from cacheopt.piping import serve
 
 
 def _perform(task: bytes) -> object:
-    from cacheopt.studies.measure import failure, measure
+    from cacheopt.studies.measure import Task, failure, measure
 
     try:
-        return measure(pickle.loads(task))
+        work = pickle.loads(task)
+        return measure(work) if isinstance(work, Task) else work.count()
     except Exception as error:
         return failure(error)
 

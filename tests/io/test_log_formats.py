@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import cacheopt as co
+from cacheopt.io import limits
 
 START, CLIENT, HOST = 1_790_035_170, "198.51.100.23", "media.example.net"  # 30 s before midnight
 EVENTS = [  # seconds, method, path, status, bytes
@@ -136,6 +137,69 @@ LOGS = {  # the text, and what stands before the path in an item's name
         ),
         HOST,
     ),
+    "akamai": (
+        objects(
+            lambda f: (
+                {"reqTimeSec": f"{f['unix']}.000", "reqHost": f["h"], "reqPath": f["p"][1:], "queryStr": "-"}
+                | {"reqMethod": f["m"], "statusCode": str(f["s"]), "bytes": str(f["b"]), "totalBytes": "99999"}
+            )
+        ),
+        HOST,
+    ),
+    "azure in log analytics": (
+        lines(
+            "{iso},{m},https://{h}{p},400,{b},{s},edge,{c}",
+            "TimeGenerated [UTC],httpMethod_s,requestUri_s,requestBytes_s,responseBytes_s,httpStatusCode_d,pop_s,ip\n",
+        ),
+        f"https://{HOST}",
+    ),
+    "cloudfront in athena": (
+        lines(
+            "{day},{tod},edge,{b},{c},{m},{h},{p},{s}", "date,time,location,bytes,request_ip,method,host,uri,status\n"
+        ),
+        HOST,
+    ),
+    "cloudfront as json": (
+        objects(
+            lambda f: (
+                {"timestamp(ms)": str(f["unix"] * 1000), "cs(Host)": f["h"], "cs-uri-stem": f["p"], "cs-bytes": "1"}
+                | {"cs-method": f["m"], "sc-status": str(f["s"]), "sc-bytes": str(f["b"]), "x-edge-location": "edge"}
+            )
+        ),
+        HOST,
+    ),
+    "envoy as json": (
+        objects(
+            lambda f: (
+                {"start_time": f["iso"], "method": f["m"], "path": f["p"], "authority": f["h"], "bytes_received": 1}
+                | {"response_code": f["s"], "bytes_sent": f["b"], "upstream_host": "10.0.0.1:80"}
+            )
+        ),
+        HOST,
+    ),
+    "nested among other things": (
+        objects(
+            lambda f: (
+                {"host": {"name": "web1"}, "log": {"file": {"path": "/var/log/a"}}, "upstream": {"status": 502}}
+                | {"@timestamp": f["iso"], "a": {"Request": {"URL": f["p"], "Method": f["m"], "bytes": 1}}}
+                | {"response": {"status-code": f["s"], "bytes": f["b"]}}
+            )
+        ),
+        "",
+    ),
+    "key=value": (lines('ts={iso} agent="a url=/no" method={m} url="{p}" status={s} bytes={b}'), ""),
+    "prefix in brackets": (lines("[steam] {c} / - - - " + COMMON), ""),
+    "iso stamp": (lines("{c} - - " + COMMON.replace("{clf} +0000", "{iso}")), ""),
+    "docker": (
+        "".join(
+            json.dumps({"log": f"{line}\n", "time": "0"}) + "\n" for line in lines("{c} - - " + COMMON).splitlines()
+        ),
+        "",
+    ),
+    "kubernetes": (lines("{iso} stdout F {h} {c} - - " + COMMON), HOST),
+    "compose": (lines("proxy-1  | {unix}.000 3 {c} TCP_HIT/{s} {b} {m} {p} - NONE/- -"), ""),
+    "syslog and a table": (lines("Sep 21 23:59:30 lb app: ts={iso} method={m} url={p} status={s} bytes={b}"), ""),
+    "hole": ("\0" * 5000 + lines("{c} - - " + COMMON).replace("\n", "\n\0\0\0\0\0", 2), ""),
     "table": (TABLE, ""),
     "date and time": (lines("{day};{tod};{m};{p};{s};{b}", "Date;Time;Method;URL;Status;Bytes\n"), ""),
     "compact times": (lines("{compact},{m},{p},{s},{b}", "timestamp,method,url,status,bytes\n"), ""),
@@ -240,7 +304,7 @@ def test_filters_and_queries(save):
 
 
 def test_positions(save):
-    assert_history(read(save, LOGS["cloudfront"][0], columns={"item": "8", "time": "2", "size": "4"})[0])
+    assert_history(read(save, LOGS["cloudfront"][0], columns={"item": "8", "time": "2", "size": "4"})[0], HOST)
     assert len(read(save, "version,lbn\n1,7\n1,7\n", columns={"item": "2"})[0]) == 1
     ratings = "1::7::4::100\n2::7::5::110\n"
     assert read(save, ratings, columns={"item": "2", "time": "4"})[0].to_numpy().tolist() == [["7", "edge", 0.2]]
@@ -274,19 +338,16 @@ def test_ticks(first, step, save):
         ("time,item\n23:59:00,a\n00:01:00,a\n", {}, "no date"),
         ("status,item\nHIT,a\n", {}, "no known status"),
         (LOGS["host is the client"][0], {}, "'host' is no part of the item"),
+        (lines("{unix}.0 3 {c} TCP_HIT/200 5 GET http://{h}/a? -"), {}, "Squid cuts off"),
+        (lines('{c} - - [{clf}] "GET /a" 200 400 9000 "-"'), {}, "further number.*--column size=8"),
+        (LOGS["combined"][0][:-1], {}, "line 6, the last, has no line end"),
+        (TABLE, {"where": "method!=PUT"}, "--where leaves out no line"),
+        (TABLE, {"sites": "FRA*=a"}, "--site FRA.=a is not used"),
     ],
-    ids=range(9),
+    ids=range(14),
 )
 def test_doubts(text, options, doubt, save):
     assert re.search(doubt, read(save, text, **options)[1])
-
-
-def test_daily_files_are_doubted_and_sites_are_not(save):
-    def notes(*names):
-        return " ".join(co.read_log([save(name, TABLE) for name in names]).attrs["notes"])
-
-    assert "successive logs" in notes("access-2026-09-21.log", "access-2026-09-22.log")
-    assert "successive logs" not in notes("pop1.log", "pop2.log")
 
 
 @pytest.mark.parametrize("name", LOGS)
@@ -296,10 +357,141 @@ def test_spaces_at_the_ends_of_lines_change_nothing(name, save):
 
 
 @pytest.mark.parametrize("indent", [None, 2])
-def test_a_json_document_is_refused_with_a_way_to_convert_it(indent, save):
-    with pytest.raises(co.InputError, match=r"not one object on each line.*jq"):
-        co.read_log(save("edge.json", json.dumps([{"uri": "/a"}, {"uri": "/b"}], indent=indent)))
+@pytest.mark.parametrize("around", ["{}", '{{"records": {}}}'])
+def test_a_json_document_is_read_whole_or_refused(indent, around, save, monkeypatch):
+    monkeypatch.setattr(limits, "MB", 300)
+    text = around.format(json.dumps([json.loads(line) for line in LOGS["cloudflare"][0].splitlines()], indent=indent))
+    assert_history(read(save, text)[0], HOST)
+    for cut in (text[:-30], text[: text.rindex("]")]):
+        with pytest.raises(co.InputError, match=r"cut short.*jq"):
+            read(save, cut)
 
 
 def test_a_log_whose_name_is_no_text(save):
     assert co.read_log(save("m\udcfcnchen.log", "a\na\n"))["node"].tolist() == ["m\\udcfcnchen"]
+
+
+@pytest.mark.parametrize(
+    ("line", "item"),
+    [
+        ("{unix}.000\t{c}\t0.1\t200\t70\tGET\thttps\t{h}\t/a\t9\tFRA56-P1\tid==", f"{HOST}/a"),
+        ("HIT|200|{unix}000|70|7|{c}|-|https://{h}/a|FRA56-P1|A/1 (b; c)|0|DE", f"https://{HOST}/a"),
+    ],
+    ids=["cloudfront in real time", "bunny"],
+)
+def test_tables_that_vendors_write_without_a_header(line, item, save):
+    assert read(save, lines(line))[0].to_numpy().tolist() == [[item, "FRA56-P1", 0.06, 70]]
+
+
+@pytest.mark.parametrize(
+    ("pasted", "line"),
+    [
+        (
+            """log_format timed  '$remote_addr $upstream_response_time [$time_local] $host '  # it's the vhost
+                '"$request" $status $request_length $body_bytes_sent "$http_user_agent"';""",
+            '{c} 0.1, 0.2 : 0.3 [{clf} +0000] {h} "{m} {p} HTTP/1.1" {s} 400 {b} "a \\"b\\" 200 1"',
+        ),
+        (
+            "$msec|$http_user_agent|$scheme://$host$uri$is_args$args|$request_method|$status|$bytes_sent",
+            "{unix}.000|A (b; c)|https://{h}{p}|{m}|{s}|{b}",
+        ),
+        (
+            r"""log_format j escape=json '{"t":"$time_iso8601","r":"$request","v":"${http_host}",'
+                '"s":$status,"n":$body_bytes_sent}';""",
+            '{{"t":"{iso}","r":"{m} {p} HTTP/2.0","v":"{h}","s":{s},"n":{b}}}',
+        ),
+        (
+            r'LogFormat "%v:%p %h %l %u %t \"%r\" %s %>s %I %O \"%{User-Agent}i\"" vhost_io',
+            '{h}:443 {c} - Jo Doe [{clf} +0000] "{m} {p} HTTP/1.1" 302 {s} 400 {b} "a b"',
+        ),
+        (
+            r"%{%F %T}t.%{msec_frac}t\t%{Host}i\t%m\t%U%q\t%>s\t%B\t100%%",
+            "{day} {tod}.000\t{h}\t{m}\t{p}\t{s}\t{b}\t100%",
+        ),
+        (
+            "varnishncsa -a -F '%{sec}t %{Varnish:hitmiss}x %m %{Host}i%U%q %s %b' -w /var/log/v.log",
+            "Sep 21 23:59:30 edge1 varnishncsa[7]: {unix} hit {m} {h}{p} {s} {b}",
+        ),
+        ("$time_iso8601 $host $request $status $bytes_sent", "{iso} stdout F {iso} {h} {m} {p} HTTP/1.1 {s} {b}"),
+    ],
+    ids=range(7),
+)
+def test_the_servers_own_format_string(pasted, line, save):
+    assert_history(read(save, lines(line), format=pasted)[0], HOST)
+    with pytest.raises(co.InputError, match="has to cover the whole line"):
+        read(save, TABLE, format=pasted)
+
+
+def test_a_format_strings_variables_are_columns(save):
+    text, pasted = "/a HIT\n/b MISS\n", "$uri $upstream_cache_status"
+    assert read(save, text, format=pasted, where="upstream_cache_status=MISS")[0]["item"].tolist() == ["/b"]
+    with pytest.raises(co.InputError, match="has no URL"):
+        read(save, text, format="$host $status")
+    with pytest.raises(co.InputError, match="nginx's log_format"):
+        read(save, text)
+
+
+@pytest.mark.parametrize(
+    ("line", "positions"),
+    [
+        ('[{clf} +0000] "a \\"b\\" c" {m} "{p}" code={s} [Length {b}] "A/1 (b; c, d)"', "1 3 4 5 6"),
+        ('[{clf} +0000] "a b" {m} "{p}" code={s} [Length {b}] "A/1"', "1 4 5 6 8"),  # every space outside quotes
+        ("{unix}|{m}|{p}|s={s}|{b}|Mozilla/5.0 (a; b; c; d; e) K/1 (f, g, h, i, j) L M N", "1 2 3 4 5"),
+        ("{unix},{m},{p},{s},{b},Mozilla/5.0 (a; b; c; d; e; f; g) K L M N O P Q", "1 2 3 4 5"),
+    ],
+    ids=range(4),
+)
+def test_by_position_a_quotation_a_bracket_and_a_key_with_its_value_are_one_field(line, positions, save):
+    columns = dict(zip(("time", "method", "item", "status", "size"), positions.split(), strict=True))
+    found = read(save, lines(line), columns=columns)[0]
+    assert found.to_numpy().tolist() == [["/film", "edge", 0.03, 9000, 4000], ["/logo", "edge", 0.01, 70, 70]]
+
+
+def test_a_host_elsewhere_on_the_line_is_used_or_noted(save):
+    def log(size_at_b):
+        hosts = [("a.example", "A/1 (b c)", 5), ("b.example", "d", size_at_b)] * 2
+        return "".join(f'{CLIENT} - - [1/Mar/2026:10:00:00] "GET /x" 200 {b} "-" "{a}" "{h}"\n' for h, a, b in hosts)
+
+    assert read(save, log(6))[0]["item"].tolist() == ["a.example/x", "b.example/x"]
+    assert "give --column host=10" in read(save, log(5))[1]
+    assert len(read(save, log(5), columns={"host": "10"})[0]) == 2
+    assert read(save, log(6), where="10=b.*")[0]["size"].tolist() == [6]
+    with pytest.raises(co.InputError, match="no field 13, as its lines have 10"):
+        read(save, log(5), columns={"host": "13"})
+
+
+def test_fields_that_appear_late_count(save, monkeypatch):
+    monkeypatch.setattr(limits, "MB", 256)
+    early = '{"url": "/a", "n": 1}\n' * 300
+    late = '{"url": "/b", "response": {"bytes": 50, "status": 200}}\n{"url": "/c", "response": {"status": 404}}\n'
+    assert read(save, early + late + early)[0].fillna(0).to_numpy().tolist() == [
+        ["/a", "edge", 600, 0],
+        ["/b", "edge", 1, 50],
+    ]
+    w3c = "#Fields: cs-uri-stem\n/a\n#Fields: cs-uri-stem cs-uri-query sc-bytes\n/a x=1 70\n"
+    assert read(save, w3c)[0].fillna(0).to_numpy().tolist() == [["/a", "edge", 1, 0], ["/a?x=1", "edge", 1, 70]]
+
+
+def test_a_stated_length_is_the_size_of_a_download_that_broke_off(save):
+    text = "#Fields: cs-uri-stem sc-status sc-bytes sc-content-len\n/a 200 70 4000\n"
+    assert read(save, text)[0].to_numpy().tolist() == [["/a", "edge", 1, 4000, 70]]
+
+
+@pytest.mark.parametrize("prefix", ["", "\n"], ids=["by Arrow", "line by line"])
+@pytest.mark.parametrize("where", ["edge!=false", "edge=true", "edge=True", {"edge": True}])
+def test_a_filter_on_true_and_false(where, prefix, save):
+    text = prefix + '{"url": "/a", "edge": true}\n{"url": "/b", "edge": false}\n'
+    assert read(save, text, where=where)[0]["item"].tolist() == ["/a"]
+
+
+def test_block_traces(save):
+    msr = "".join(f"{128166372000000000 + n},{'ab'[n % 2]},{n // 2},Read,4096,512,9\n" for n in range(4))
+    assert read(save, msr)[0]["item"].tolist() == ["a/0/4096", "b/0/4096", "a/1/4096", "b/1/4096"]
+    assert read(save, "1\n*\n1\n")[0].to_numpy().tolist() == [["1", "edge", 2]]
+    with pytest.raises(co.InputError, match="ARC"):
+        read(save, "100 4 0 0\n102 4 0 1\n", columns={"item": "1"})
+    spc = "0,7,512,r,0.5\n1,7,512,R,1.0\n0,8,512,w,1.2\n0,7,512,r,1.5\n"
+    with pytest.raises(co.InputError, match="SPC") as refusal:
+        read(save, spc)
+    advised = dict(re.findall(r"--column (\w+)=(\d)", str(refusal.value)))
+    assert read(save, spc, columns=advised)[0].to_numpy().tolist() == [["0/7", "edge", 2, 512], ["1/7", "edge", 1, 512]]

@@ -55,6 +55,17 @@ def test_one_file_a_site(save):
         ("31.12.2025 23:59:55", "01.01.2026 00:00:05", {}),
         ("2 Mar 2026 20:00:00", "2 Mar 2026 20:00:10", {}),
         ("10/Oct/2025:13:59:55 -0700", "10/Oct/2025:14:00:05 -0700", {}),
+        ("Mon, 02 Mar 2026 20:00:00 GMT", "Mon, 02 Mar 2026 21:00:10 +0100", {}),
+        ("Mar 2, 2026 @ 20:00:00.250", "March 2nd 2026, 20:00:10.250", {}),
+        ("2026-03-02 20:00:00.5 UTC", "2026-03-02 20:00:10.500000 UTC", {}),
+        ("2026-03-02 20:00:00,5", "2026-03-02 20:00:10.5 +0000 UTC", {}),
+        ("Mon Mar  2 20:00:00 2026", "Mon Mar  2 15:00:10 EST 2026", {}),
+        ("Mar 2, 2026, 11:59:55 AM", "Mar 2, 2026, 12:00:05 PM", {}),
+        ("2026-03-29 01:59:55 CET", "2026-03-29 03:00:05 CEST", {}),
+        ("2026-03-02 20:00:00 Europe/Paris", "2026-03-02T14:00:10-05:00[America/New_York]", {}),
+        ("2026-03-29 01:59:55", "2026-03-29 03:00:05", {"time_zone": "Europe/Paris"}),
+        ("29/Mar/2026:01:59:55", "29/Mar/2026:01:00:05 +0000", {"time_zone": "Europe/Paris"}),
+        ("2026-03-02 08:00:00 CST", "2026-03-02 00:00:10 UTC", {"time_zone": "Asia/Shanghai"}),
         ("01/02/2026 23:59:55", "02/02/2026 00:00:05", {"time_format": "%d/%m/%Y %H:%M:%S"}),
     ],
 )
@@ -90,13 +101,14 @@ def test_ids_in_any_encoding(encoding, save):
     ("name", "content", "message"),
     [
         ("a.csv", "time,item\n01/02/2026,x\n", "ambiguous; see --time-format"),
+        ("a.csv", "time,item\n2026-03-02 08:00:00 CST,x\n", "--time-zone"),
         ("a.csv", "item,hits\nx,5\n", "--demand"),
         ("a.csv", "item;size\nx;1.234\n", "--decimal"),
         ("a.log", "\n", "no requests"),
         ("a.log.gz", gzip.compress(b"1\n2\n" * 999)[:-9], "cut short"),
         ("a.int32be", b"\0\0\0\1\0", "cut short"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_refusals(name, content, message, save):
     with pytest.raises(co.InputError, match=message):
@@ -114,7 +126,7 @@ def test_the_stream_keeps_order_and_line_numbers_across_chunks(save, monkeypatch
     assert len(chunks) > 50
     assert [f"{t:g},{n},{i}" for t, n, i in zip(time, node, item, strict=True)] == lines[:400] + lines[401:]
     assert all(chunk.size is None for chunk in chunks)
-    assert tally.notes() == ["log: 1 unreadable line (not the header's 3 cells): line 402"]
+    assert tally.faults() == ["log: 1 unreadable line (not the header's 3 cells): line 402"]
 
 
 def test_memory_does_not_grow_with_the_lines(save, monkeypatch):

@@ -1,19 +1,24 @@
 """Which of a log's columns is which of our fields: by the user's choice, the format, or the header."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from cacheopt.errors import InputError, suggestion
 from cacheopt.io.logs.chunk import Tally
-from cacheopt.io.logs.formats import COMMON_NAMES, Format
+from cacheopt.io.logs.formats import Format
 from cacheopt.io.logs.options import Filter, LogOptions
+from cacheopt.io.logs.vocabulary import leaf_key, meaning, recognised
 from cacheopt.io.reading import Reading
 from cacheopt.io.schemas import LOG
 from cacheopt.io.tables.header import header_key, read_header, split_header
 from cacheopt.io.units import NO_UNIT, Unit, parse_unit
 
-FILTERS = ("status", "method")
-CLIENT = re.compile(r"client|remote|forwarded|^c-ip$|^(src|source|real|user)?[_.]?ip([_.]?addr(ess)?)?$", re.IGNORECASE)
+CLIENT = re.compile(
+    r"client|remote|forwarded|(^|\.)(c|cli|src|source|real|user|request)?[-_.]?ip([_.]?addr(ess)?)?$", re.IGNORECASE
+)
+REQUEST_LINES = ("request", "requestline")
+_OFTEN_MISSPELT = ("node", "time", "size")
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,11 @@ class Columns:
     def wanted(self) -> list[str]:
         return list(dict.fromkeys([*self.of.values(), *(rule.column for rule in self.filters)]))
 
+    @property
+    def needed(self) -> list[str]:
+        """Those without which a row is unreadable."""
+        return [name for field, name in self.of.items() if field in ("item", "node", "time")]
+
 
 def is_position(text: str) -> bool:
     return bool(re.fullmatch(r"[1-9]\d{0,2}", text))
@@ -36,87 +46,116 @@ def positions(reading: Reading) -> dict[str, int]:
     return {name: int(at) for name, at in reading.columns.items() if is_position(at) and name in LOG.columns}
 
 
-def implied_columns(cells: list[str], known: Format | None) -> dict[str, str]:
-    """What a known format says; otherwise the common names, for the fields that no usual header names."""
-    if known is not None:
+def implied_columns(cells: Sequence[str], known: Format | None, given: dict[str, str]) -> dict[str, str]:
+    """The fields beside those that the user has `given`: as the format states them, or else by their names."""
+    free = [cell for cell in cells if cell not in given.values()]
+    if known is not None and not known.marks:
         stated = known.fields or {cell: cell for cell in cells if cell in LOG.columns}
-        found = {field: next((name for name in some.split() if name in cells), "") for field, some in stated.items()}
-        return dict.fromkeys(LOG.columns[1:], "") | {field: cell for field, cell in found.items() if cell}
-    keys, implied = {header_key(cell): cell for cell in reversed(cells)}, {}
-    for field, names in COMMON_NAMES.items():
-        usual = {header_key(name) for name in (field, *LOG.other_headers(field))} - {"id"}
-        if usual.isdisjoint(split_header(cell, field)[0] for cell in cells) and (
-            some := [key for key in map(header_key, names.split()) if key in keys]
-        ):
-            implied[field] = keys[some[0]]
-    timed = {split_header(cell, "time")[0] for cell in cells} & set(
-        map(header_key, ("time", *LOG.other_headers("time")))
-    )
-    dates = [cell for cell in cells if split_header(cell, "time")[0] == "date"]
-    if dates and not timed and "time" not in implied:  # a date alone is the time
-        implied |= {"time": dates[0], "date": ""}
-    if "uri" in keys and "requesturi" in keys and not any(key in keys for key in ("item", "url")):
-        implied["item"] = keys["requesturi"]  # nginx's uri has lost its query
-    if "host" in keys:  # it is the client in some logs, and the machine in others
-        better = [keys[key] for key in map(header_key, COMMON_NAMES["host"].split()) if key in keys]
-        implied["host"] = better[0] if better else keys["host"] if any(map(CLIENT.search, cells)) else ""
-    return implied
+        return {field: cell for field, cell in stated.items() if cell in free and field not in given}
+    candidates = recognised(free)
+    found = {field: names[0] for field, names in candidates.items() if field != "sent"}
+    responses = candidates.get("sent", [])
+    if responses and split_header(responses[0], "sent")[0] == "sent":
+        found["sent"] = responses[0]
+    if others := [cell for cell in responses if cell != found.get("sent")]:
+        states_size = _states_the_item_size(given.get("size", found.get("size", "")))
+        found.setdefault("sent" if states_size else "size", others[0])
+    if "date" in found and "time" not in found and "time" not in given:
+        found["time"] = found.pop("date")
+    if known is not None:
+        found.pop("rate", None)
+    elif _may_be_another_host(found.get("host", ""), given.get("item", found.get("item", "")), cells):
+        del found["host"]
+    return {field: cell for field, cell in found.items() if field not in given}
+
+
+def _states_the_item_size(cell: str) -> bool:
+    found = meaning(cell)
+    return found is not None and found.field == "size"
+
+
+def _may_be_another_host(host: str, item: str, cells: Sequence[str]) -> bool:
+    """A bare `host` is the client in logs that name no other, and the machine where the request is nested apart."""
+    if leaf_key(host) != "host" or re.search(r"(?i)(req(uest)?|http|url|uri)\.host$", host):
+        return False
+    return host.rpartition(".")[0] != item.rpartition(".")[0] or not any(map(CLIENT.search, cells))
 
 
 def choose_columns(cells: list[str], known: Format | None, options: LogOptions, tally: Tally) -> Columns:
-    reading, by_words = options.reading, bool(known and known.pattern)
-
-    def column(name: str) -> str:
-        """Among the words of a line, a position stays one."""
-        return (
-            cells[int(name) - 1]
-            if name not in cells and is_position(name) and not by_words and int(name) <= len(cells)
-            else name
-        )
-
-    given = {field: column(name) for field, name in reading.columns.items() if field in LOG.columns}
+    reading = options.reading
+    given = {field: _column(name, cells, tally) for field, name in reading.columns.items() if field in LOG.columns}
     for field in reading.columns.keys() - given.keys():
         tally.assume(f"--column {field}= is not used, as a log has no such field")
-    cells = cells + [name for name in dict.fromkeys(given.values()) if by_words and is_position(name)]
-    implied = {field: cell for field, cell in implied_columns(cells, known).items() if cell not in given.values()}
-    # Who names columns by position names all that are to be read.
-    if "item" in positions(reading) and not (known and known.is_common):
-        implied |= {field: "" for field in LOG.columns if field not in (*FILTERS, "date")}
-    header = read_header(cells, 0, LOG, replace(reading, columns=implied | given), tally.source)
+    implied = implied_columns(cells, known, given)
+    # The header's reader suggests a column for each field that is left open.
+    left_open = ("item", *(() if known else _OFTEN_MISSPELT))
+    absent = {field: "" for field in LOG.columns if field not in left_open}
+    header = read_header(cells, 0, LOG, replace(reading, columns=absent | implied | given), tally.source)
     of = {field: cells[at] for field, at in header.position.items()}
     if "rate" in of:
         raise InputError(
             f"{tally.source}: column {of['rate']!r} suggests a row for many requests; give the file as --demand, "
             f"read it with --column repeats={of['rate']}, or count each row once with --column rate="
         )
-    tally.assumed += [
-        note
-        for note in header.notes
-        if not any(f"mean {field!r}" in note for field in COMMON_NAMES.keys() - {"time", "size"})
-    ]
     if given.get("item") and given["item"].casefold() != of["item"].casefold():
         raise InputError(f"{tally.source}: there is no column {given['item']!r}{suggestion(given['item'], cells)}")
+    for note in header.notes:
+        tally.assume(note.removeprefix(f"{tally.source}: "))
+    request_lines = [cell for cell in cells if leaf_key(cell) in REQUEST_LINES and cell != of["item"]]
+    if request_lines and "method" not in of | given:
+        of["method"] = request_lines[0]
     if known is None:
-        for field, cell in implied.items():
-            if cell and field not in given and (cell != field or field == "host"):
-                tally.assume(f"column {cell!r} is read as {field}")
-        if implied.get("host") == "" and "host" in cells and "host" not in given and "host" not in of.values():
-            tally.assume("column 'host' is no part of the item; if it is the host asked, give --column host=host")
-    filters = []
-    for rule in options.filters:
-        name = column(rule.column) if rule.column in cells or rule.column not in of else of[rule.column]
-        if name not in cells and not (by_words and is_position(name)):
-            hint = f"{suggestion(name, cells)}; it has {', '.join(cells)}"
-            raise InputError(f"{tally.source}: there is no column {name!r} to filter on{hint}")
-        filters.append(replace(rule, column=name))
+        _note_guesses(cells, implied, given, tally)
+    _note_idle_options(of, options, tally)
     units = dict(header.units)
-    for field in ("size", "sent"):
-        in_bytes = field in implied and implied[field] == of.get(field) and known is not None
-        if (in_bytes or ("bytes" in header_key(of.get(field, "")) and field in implied)) and units.get(
-            field, NO_UNIT
-        ) == NO_UNIT:
+    for field in of.keys() & {"size", "sent"}:
+        by_format, by_name = known is not None, "bytes" in header_key(of[field])
+        in_bytes = (by_format or by_name) if field in implied else (by_format and by_name)
+        if in_bytes and units.get(field, NO_UNIT) == NO_UNIT:
             units[field] = parse_unit("B") or NO_UNIT
-    for option, value, field in (("time-format", options.time_format, "time"), ("decimal", reading.decimal, "size")):
-        if value and field not in of and (field == "time" or "time" not in of):
-            tally.assume(f"--{option} is not used, as no column is read as {field}")
+    filters = [_filter_on(rule, cells, of, tally) for rule in options.filters]
     return Columns(of, units, filters, known is not None and "status" in of)
+
+
+def _column(name: str, cells: list[str], tally: Tally) -> str:
+    """The cell that a user means by a header or a position."""
+    if name in cells or not is_position(name):
+        return next((cell for cell in (name, *cells) if cell in cells and cell.casefold() == name.casefold()), name)
+    if numbered := [cell for cell in cells if is_position(cell) and int(cell) != cells.index(cell) + 1]:
+        raise InputError(
+            f"{tally.source}: there is no field {name}, as its lines have {numbered[-1]}; "
+            "text in quotation marks or brackets is one field"
+        )
+    return cells[int(name) - 1] if int(name) <= len(cells) else name
+
+
+def _filter_on(rule: Filter, cells: list[str], of: dict[str, str], tally: Tally) -> Filter:
+    name = of[rule.column] if rule.column in of and rule.column not in cells else _column(rule.column, cells, tally)
+    if name not in cells:
+        hint = f"{suggestion(name, cells)}; it has {', '.join(cells)}"
+        raise InputError(f"{tally.source}: there is no column {name!r} to filter on{hint}")
+    return replace(rule, column=name)
+
+
+def _note_guesses(cells: list[str], implied: dict[str, str], given: dict[str, str], tally: Tally) -> None:
+    for field, cell in implied.items():
+        if header_key(cell) != field or field == "host":
+            tally.assume(f"column {cell!r} is read as {field}")
+    unused = recognised([cell for cell in cells if cell not in (implied | given).values()])
+    if "host" in unused and "host" not in implied | given:
+        host = unused["host"][0]
+        tally.assume(f"column {host!r} is no part of the item; if it is the host asked, give --column host={host}")
+    for field in ("item", "node"):
+        if field in implied and field in unused and header_key(implied[field]) != field:
+            rival = unused[field][0]
+            tally.assume(f"column {rival!r} is not used; if it is the {field}, give --column {field}={rival}")
+
+
+def _note_idle_options(of: dict[str, str], options: LogOptions, tally: Tally) -> None:
+    if "time" in of:
+        return
+    for option, value in (("time-format", options.time_format), ("time-zone", options.time_zone)):
+        if value:
+            tally.assume(f"--{option} is not used, as no column is read as time")
+    if options.reading.decimal and "size" not in of:
+        tally.assume("--decimal is not used, as no column is read as size")

@@ -3,32 +3,40 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cacheopt.arrays import Bools, Floats
+from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.errors import InputError
+from cacheopt.io import limits
 from cacheopt.io.logs import names
 from cacheopt.io.logs.chunk import Chunk, Tally
-from cacheopt.io.logs.columns import CLIENT, Columns
+from cacheopt.io.logs.columns import CLIENT, REQUEST_LINES, Columns
+from cacheopt.io.logs.files import LogFile
 from cacheopt.io.logs.options import LogOptions
-from cacheopt.io.logs.sources import Source
+from cacheopt.io.logs.overlaps import Repeat
+from cacheopt.io.logs.source import Source
+from cacheopt.io.logs.spans import note_times
 from cacheopt.io.logs.splitting import Records, as_text, is_number, truth
 from cacheopt.io.logs.times import TimeReader
+from cacheopt.io.logs.vocabulary import SITE_IN_CELL, leaf_key
 from cacheopt.io.numbers import parse_number, unit_for
 from cacheopt.io.units import NO_UNIT
 
 SERVED, PARTIAL, NOT_MODIFIED = (200, 203, 206, 304), 206, 304
-READS = re.compile(r"gets?|get_lease|read|(rest|website)\.get\.object", re.IGNORECASE)
+READS = re.compile(r"gets?|get_lease|r|read|(rest|website)\.get\.object|getchunk\S*", re.IGNORECASE)
 OTHER_METHODS = re.compile(
     r"post|put|delete|head|options|patch|connect|trace|purge|prop\w+|set(_lease)?|add|replace|cas|append|prepend|incr|"
-    r"decr|write|del|-",
+    r"decr|w|write|del|-|rest\.\w+\.\w+|putchunk\S*",
     re.IGNORECASE,
 )
 NO_SIZE = ("", "-", "-1", "n/a", "na", "nan", "null", "none")
-MOST_REPEATS = 10_000_000  # that one block of lines stands for
+BY_FILTER = "by --where"
+LINES_LOOKED_AT = 20
+_REQUEST_LINE = re.compile(r"[A-Z]+ (?:\S+ HTTP/|(?:https?:/)?/\S*$)")
 _STATUS = re.compile(r"(?:[A-Z_]+/)?([1-5]\d\d|0+|-1)(?:\.0)?(?: .*)?")
 
 
@@ -40,16 +48,23 @@ def per_distinct(cells: pa.Array, convert: Callable[[str], object]) -> np.ndarra
 
 @dataclass
 class Fields:
-    """How one file's cells are read. Its first lines settle what the header has not."""
+    """How a file's cells are read. Its first lines settle what the header has not."""
 
     source: Source
     columns: Columns
     options: LogOptions
-    site: str
-    times: TimeReader | None = None
+    file: LogFile
+    times: TimeReader
 
-    def chunk(self, records: Records, tally: Tally) -> Chunk | None:
-        return _Batch(self, records, tally).chunk() if len(records.lines) else None
+    def chunk(self, records: Records, repeated: list[Repeat], tally: Tally) -> Chunk | None:
+        """Without the lines that are `repeated` in other files."""
+        if not len(records.lines):
+            return None
+        batch = _Batch(self, records, tally)
+        for repeat in repeated:
+            within = (records.lines >= repeat.first) & (records.lines <= repeat.last)
+            batch.skip(within, f"as they are in {repeat.other} too")
+        return batch.chunk()
 
 
 class _Batch:
@@ -73,24 +88,35 @@ class _Batch:
         how, cells = self.how, self.cells
         if pa.types.is_string(cells["item"].type):
             self._drop_headers_and_blanks()
-            if re.match(r"[A-Z]+ \S+ HTTP/", pc.max(cells["item"]).as_py()) or how.columns.of["item"] == "request":
-                self._split_request_lines()
+        if self._holds_request_lines("method"):
+            cells["method"] = pc.replace_substring_regex(cells["method"], r"^([A-Z]+) .*|.*", r"\1", max_replacements=1)
+        if self._holds_request_lines("item"):
+            self._split_request_lines()
         status = self._filter()
         time = None
         if "time" in cells and self.kept.any():
-            how.times = how.times or TimeReader(how.options.time_format, how.columns.units.get("time", NO_UNIT))
             time = how.times.read(cells["time"], cells.get("date"), self.kept, self.tally)
-            self.reject(np.isnan(time), "the time is unknown or ambiguous; see --time-format")
-        node = self._nodes() if "node" in cells else how.site
+            self.reject(np.isnan(time), "the time is unknown or ambiguous; see --time-format and --time-zone")
+        node = self._nodes() if "node" in cells else self._site_of_file()
         size, sent = self._size_and_sent(status)
-        item, taken = self._items(), self._repeats()
+        item, repeats = self._items(), self._repeats()
         if not self.kept.any():
             return None
-        self.tally.requests += len(self.kept) if taken is None else len(taken)
-        if taken is None:
-            return Chunk(item, node, time, size, sent)
-        numbers = (None if values is None else values[taken] for values in (time, size, sent))
-        return Chunk(item.take(taken), node if isinstance(node, str) else node.take(taken), *numbers)
+        chunk = Chunk(item, node, time, size, sent, repeats)
+        if not self.kept.all():
+            chunk = _rows_of(chunk, np.flatnonzero(self.kept))
+        self.tally.kept += len(chunk.item)
+        self.tally.requests += len(chunk.item) if chunk.repeats is None else int(chunk.repeats.sum())
+        note_times(chunk, self.tally)
+        return chunk
+
+    def _holds_request_lines(self, field: str) -> bool:
+        """Such as GET /a HTTP/1.1. Its name says so, or its first cells."""
+        if field not in self.cells or not pa.types.is_string(self.cells[field].type):
+            return False
+        if leaf_key(self.how.columns.of.get(field, "")) in REQUEST_LINES:
+            return True
+        return any(_REQUEST_LINE.match(cell) for cell in self.cells[field][:LINES_LOOKED_AT].to_pylist())
 
     def _drop_headers_and_blanks(self) -> None:
         """Files that were joined repeat their header. Rows of bare delimiters are blank lines."""
@@ -110,7 +136,7 @@ class _Batch:
         """The status of each line, 0 if it has none. A user's filter on status or method replaces ours."""
         cells, columns = self.cells, self.how.columns
         for rule in columns.filters:
-            self.skip(~per_distinct(self.all[rule.column], rule.keeps), "by --where")
+            self.skip(~per_distinct(self.all[rule.column], rule.keeps), BY_FILTER)
         filtered = {rule.column for rule in columns.filters}
         if "method" in cells and columns.of.get("method") not in filtered:
             self.skip(~per_distinct(cells["method"], self._is_read), "as they are no successful GET")
@@ -146,6 +172,8 @@ class _Batch:
     def _names(self, cells: pa.Array, what: str, of_row: np.ndarray | slice = slice(None)) -> pa.Array:
         cells = names.cleaned(cells)
         self.reject(names.is_blank(cells)[of_row], f"no {what}")
+        if (lengths := pc.binary_length(cells).fill_null(0).to_numpy()).max(initial=0) > limits.NAME_BYTES:
+            self.reject((lengths > limits.NAME_BYTES)[of_row], f"the {what} is longer than {limits.NAME_BYTES:,} bytes")
         if cells.null_count:
             self.reject(truth(cells.is_null())[of_row], f"the {what} is damaged or not UTF-8; see --encoding")
         return cells.fill_null("")
@@ -153,9 +181,26 @@ class _Batch:
     def _nodes(self) -> pa.DictionaryArray:
         distinct = as_text(self.cells["node"]).dictionary_encode()
         self._refuse_clients("node", distinct.dictionary)
-        return pa.DictionaryArray.from_arrays(
-            distinct.indices, self._names(distinct.dictionary, "node", distinct.indices.to_numpy())
-        )
+        sites = self._names(distinct.dictionary, "node", distinct.indices.to_numpy())
+        if around := SITE_IN_CELL.get(leaf_key(self.how.columns.of["node"])):
+            sites = pc.replace_substring_regex(sites, around, "")
+        if self.how.options.sites:
+            sites = pa.array([self._grouped(site) or site for site in sites.to_pylist()], pa.string())
+        return pa.DictionaryArray.from_arrays(distinct.indices, sites)
+
+    def _site_of_file(self) -> str:
+        file = self.how.file
+        grouped = None if file.named else self._grouped(file.site, file.label)
+        self.tally.site_is_guessed = not (file.named or grouped)
+        return grouped or file.site
+
+    def _grouped(self, *spellings: str) -> str | None:
+        """The node of the first --site that matches."""
+        for rule in self.how.options.sites:
+            if any(map(rule.takes, spellings)):
+                self.tally.site_rules.add(rule.pattern)
+                return rule.node
+        return None
 
     def _refuse_clients(self, field: str, cells: pa.Array) -> None:
         name, known = self.how.columns.of[field], self.how.source.known
@@ -168,12 +213,23 @@ class _Batch:
 
     def _items(self) -> pa.Array:
         item, parts = self.cells["item"], [self.cells.get(field) for field in ("host", "query")]
+        if "volume" in self.cells:
+            item = names.within(as_text(self.cells["volume"]), as_text(item))
         if pa.types.is_integer(item.type) and not item.null_count and parts == [None, None]:
             return item
         self._refuse_clients("item", as_text(item).slice(0, 100))
         host, query = (None if part is None else as_text(part) for part in parts)
         item, self.tally.queries = names.item_names(as_text(item), host, query, self.how.options.drop_query)
+        if self.tally.queries and self._may_be_squid() and pc.ends_with(item, "?").filter(self.kept).true_count:
+            self.tally.assume(
+                "some URLs end in ?, as when Squid cuts off their query, so different objects may count as one item; "
+                "set strip_query_terms off, or leave them out with --where 'item!=*?'"
+            )
         return self._names(item, "item")
+
+    def _may_be_squid(self) -> bool:
+        """Squid writes other formats than its own too, always with whole URLs."""
+        return str(self.cells["item"][int(self.kept.argmax())].as_py()).startswith(("http://", "https://"))
 
     def _size_and_sent(self, status: np.ndarray | None) -> tuple[Floats | None, Floats | None]:
         """With one column for both, a response shows the item's size unless its status says that it does not."""
@@ -187,7 +243,8 @@ class _Batch:
         else:
             empty = (status == NOT_MODIFIED) | self.how.columns.http
             logged = np.where(np.isnan(logged) & empty, 0.0, logged)
-            self.tally.parts = bool((status[self.kept] == PARTIAL).any()) and sent is None
+            if (parts := self.kept & (status == PARTIAL)).any():
+                self.tally.parts = size is None or sent is None or not (size[parts] > sent[parts]).any()
             shown = np.where(status == NOT_MODIFIED, np.nan, shown)
         return shown if size is None or sent is None else np.where(size > 0, size, shown), logged
 
@@ -222,15 +279,22 @@ class _Batch:
         self.tally.in_bytes |= unit != NO_UNIT
         return unit.convert(number.value(decimal or "."))
 
-    def _repeats(self) -> np.ndarray | None:
-        """The row of each request; None if each row is one."""
+    def _repeats(self) -> Ints | None:
         if "repeats" not in self.cells:
-            return None if self.kept.all() else np.flatnonzero(self.kept)
-        count = per_distinct(
-            self.cells["repeats"], lambda cell: int(cell) if re.fullmatch(r" *\d{1,9} *", cell) else -1
-        )
-        self.reject(count < 0, "the count is no whole number")
-        if (count := count * self.kept).sum() > MOST_REPEATS:
-            raise InputError(f"{self.tally.source}: its lines stand for too many requests; give the counts as --demand")
-        self.kept &= count > 0
-        return np.repeat(np.arange(len(count)), count)
+            return None
+        count = per_distinct(self.cells["repeats"], _count)
+        self.reject(count < 0, "the count is no whole number of up to 12 digits")
+        self.skip(count == 0, "as their count is 0")
+        return count
+
+
+def _count(cell: str) -> int:
+    """Negative if it is unreadable."""
+    return int(cell) if re.fullmatch(r" *\d{1,12} *", cell) else -1
+
+
+def _rows_of(chunk: Chunk, rows: Ints) -> Chunk:
+    def taken(values: Any) -> Any:
+        return values if values is None or isinstance(values, str) else values.take(rows)
+
+    return Chunk(*map(taken, chunk))

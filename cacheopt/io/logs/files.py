@@ -1,48 +1,108 @@
 """Which files a log consists of, and the site of each."""
 
+import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from cacheopt.errors import InputError
 from cacheopt.instance.table import as_name
+from cacheopt.io.layout import INSTANCE_TABLES, SUMMARY
+from cacheopt.io.logs.sites import PACKED, Place, site_names
 
-_NOT_THE_SITE = re.compile(
-    r"(?:[._-](?:access|log)(?:[._-]log)?(?:[.-][\d-]+)?)?"
-    r"(?:\.(?:csv|tsv|txt|xlsx|ids|int32be|jsonl?|ndjson|parquet|oracleGeneral(?:\.bin)?))?(?:\.(?:gz|zst|bz2|xz))?$",
-    re.I,
-)
 Logs = str | Path | Iterable["str | Path | LogFile"] | Mapping[str, str | Path | Iterable[str | Path]]
+_HIDDEN = re.compile(
+    r"\..*|__MACOSX|_(?:SUCCESS|temporary|(?:common_|spark_)?metadata|delta_log|(?:started|committed)_.*)"
+)
+_NO_REQUEST_LOG = re.compile(
+    rf"(?:(?:.*[._-])?error[._-]log(?:[.-][\d-]+)?|readme(?:\.\w+)?|.*\.(?:md|py|sh|conf|pid|crc|md5|sha256)){PACKED}",
+    re.IGNORECASE,
+)
 
 
 class LogFile(NamedTuple):
     path: Path
     site: str  # the node of requests that name none
     named: bool = False  # the user gave that node
+    left_out: str = ""  # why it is not read
+    alias: str = ""  # what messages call it, if not by its path
+
+    @property
+    def label(self) -> str:
+        return self.alias or str(self.path)
+
+
+class Found(NamedTuple):
+    path: Path
+    place: Place
 
 
 def log_files(logs: Logs) -> list[LogFile]:
-    """From paths, folders or {node: paths}. paris.log and paris.access.log.2.gz are at the site paris."""
+    """From paths, folders or {node: paths}. paris.log and paris/access.log.2.gz are at the site paris."""
     if isinstance(logs, Mapping):
-        return [LogFile(file.path, as_name(site), True) for site, paths in logs.items() for file in log_files(paths)]
-    files = []
+        at_nodes = ((as_name(node), file) for node, paths in logs.items() for file in log_files(paths))
+        return [file._replace(site=node, named=True) for node, file in at_nodes]
+    entries: list[LogFile | Found] = []
     for entry in [logs] if isinstance(logs, str | Path) else logs:
-        if isinstance(entry, LogFile):
-            files.append(entry)
-            continue
-        path = Path(entry)
-        inside = sorted(f for f in path.iterdir() if f.is_file() and f.name[0] != ".") if path.is_dir() else [path]
-        if not inside:
-            raise InputError(f"{path} holds no files")
-        files += [LogFile(file, as_name(_NOT_THE_SITE.sub("", file.name) or file.name)) for file in inside]
-    return files
+        entries += [entry] if isinstance(entry, LogFile) else _found_at(Path(entry))
+    sited = iter(with_sites([entry for entry in entries if isinstance(entry, Found)]))
+    return [next(sited) if isinstance(entry, Found) else entry for entry in entries]
 
 
 def named_log_files(names: Iterable[str], folder: Path = Path()) -> list[LogFile]:
     """As a command or a study names them: each is FILE, FOLDER or NODE=FILE, from `folder`."""
-    files = []
+    entries: list[Path | LogFile] = []
     for name in names:
         node, equals, path = name.partition("=")
-        files += log_files({node: folder / path} if equals and not (folder / name).exists() else folder / name)
-    return files
+        entries += log_files({node: folder / path}) if equals and not (folder / name).exists() else [folder / name]
+    return log_files(entries)
+
+
+def with_sites(found: list[Found]) -> list[LogFile]:
+    """What a folder holds beside its request logs is marked, and has no say in their sites."""
+    logs = [entry for entry in found if not (entry.place.searched and _NO_REQUEST_LOG.fullmatch(entry.place.name))]
+    sites = dict(zip(logs, site_names([entry.place for entry in logs]), strict=True))
+    return [
+        LogFile(entry.path, sites[entry])
+        if entry in sites
+        else LogFile(entry.path, "", left_out="its name is not that of a request log")
+        for entry in found
+    ]
+
+
+def is_hidden(name: str) -> bool:
+    """Also the markers that Spark and Hadoop leave beside their part files."""
+    return bool(_HIDDEN.fullmatch(name))
+
+
+def _found_at(path: Path) -> list[Found]:
+    if not path.is_dir():
+        return [Found(path, Place(path.parent.name, (), path.name, False))]
+    name = path.resolve().name if path.name in ("", "..") else path.name
+    found = [Found(file, Place(name, file.relative_to(path).parts[:-1], file.name, True)) for file in _walk(path)]
+    if not found:
+        raise InputError(f"{path} holds no files")
+    return found
+
+
+def _is_searched(folder: Path, seen: set[Path]) -> bool:
+    """Not the instances and results that earlier commands have written beside the logs."""
+    is_ours = (folder / SUMMARY).exists() or all((folder / f"{table}.csv").exists() for table in INSTANCE_TABLES)
+    return not (is_ours or is_hidden(folder.name) or folder.resolve() in seen)
+
+
+def _walk(top: Path) -> Iterator[Path]:
+    """Each file once, although links such as `current` lead to it again."""
+
+    def refuse(error: OSError) -> None:
+        raise InputError(f"{error.filename}: {error.strerror}")
+
+    seen = set()
+    for folder, below, names in os.walk(top, onerror=refuse, followlinks=True):
+        seen.add(Path(folder).resolve())
+        below[:] = sorted(name for name in below if _is_searched(Path(folder, name), seen))
+        for file in (Path(folder, name) for name in sorted(names) if not is_hidden(name)):
+            if file.is_file() and (target := file.resolve()) not in seen:
+                seen.add(target)
+                yield file

@@ -49,6 +49,12 @@ def request_line(cells: pa.Array) -> tuple[pa.Array, pa.Array]:
     return method.fill_null("-"), target.fill_null("")
 
 
+def within(volume: pa.Array, item: pa.Array) -> pa.Array:
+    """The same offset on two volumes is two items."""
+    unknown = pa.array(is_blank(volume) | is_blank(item))
+    return pc.if_else(unknown, item, pc.binary_join_element_wise(pc.ascii_trim_whitespace(volume), item, "/"))
+
+
 def item_names(
     path: pa.Array, host: pa.Array | None, query: pa.Array | None, drop_query: bool
 ) -> tuple[pa.Array, bool]:

@@ -10,10 +10,12 @@ import pyarrow as pa
 from cacheopt.arrays import Floats, Ints, sorted_with_order, starts
 from cacheopt.errors import InputError
 from cacheopt.io.logs.chunk import Chunk
+from cacheopt.io.logs.spellings import objects_of
 
 NODE_BITS = 20  # a pair is one integer
 NODES = 2**NODE_BITS
 BATCH = 400_000  # requests that are numbered at once, at least
+BATCH_BYTES = 2**26  # of their names, unless those known are longer still
 
 
 class Numbered(NamedTuple):
@@ -21,6 +23,27 @@ class Numbered(NamedTuple):
     pair: Ints
     time: Floats | None
     sent: Floats | None
+    repeats: Ints | None
+
+
+class Listing(NamedTuple):
+    """What a log has asked for."""
+
+    nodes: list[str]
+    items: pa.Array
+    size: Floats  # of each item: the largest logged, or NaN
+    node: Ints  # of each pair
+    item: Ints
+    notes: tuple[str, ...] = ()
+
+    def by_object(self) -> "Listing":
+        """With one item for the names that spell one object. Pairs keep their numbers, so two may then be equal."""
+        objects = objects_of(self.items)
+        if objects.of_name is None:
+            return self._replace(notes=tuple(objects.notes))
+        size = np.full(len(objects.names), np.nan)
+        np.fmax.at(size, objects.of_name, self.size)
+        return Listing(self.nodes, objects.names, size, self.node, objects.of_name[self.item], tuple(objects.notes))
 
 
 class Numbering:
@@ -31,6 +54,10 @@ class Numbering:
 
     def __len__(self) -> int:
         return 0 if self.known is None else len(self.known)
+
+    @property
+    def nbytes(self) -> int:
+        return 0 if self.known is None else self.known.nbytes
 
     def numbers(self, arrays: list[pa.Array]) -> list[Ints]:
         every = arrays if self.known is None else [self.known, *arrays]
@@ -70,35 +97,32 @@ class Catalogue:
         self._items, self._pairs = Numbering(), KeyNumbering()
         self.size = np.zeros(0)  # of each item: the largest logged, or NaN
 
-    @property
-    def nodes(self) -> list[str]:
-        return list(self._nodes)
-
-    @property
-    def items(self) -> pa.Array:
+    def listing(self) -> Listing:
         known = self._items.known
         assert known is not None
-        return known.cast(pa.string()) if pa.types.is_integer(known.type) else known
-
-    @property
-    def pairs(self) -> tuple[Ints, Ints]:
-        """(node, item) of each."""
+        items = known.cast(pa.string()) if pa.types.is_integer(known.type) else known
         if len(self._nodes) == 1:
-            return np.zeros(len(self._items), dtype=np.int64), np.arange(len(self._items))
-        keys = np.empty_like(self._pairs.keys)
-        keys[self._pairs.number] = self._pairs.keys
-        return keys & (NODES - 1), keys >> NODE_BITS
+            node, item = np.zeros(len(items), dtype=np.int64), np.arange(len(items))
+        else:
+            keys = np.empty_like(self._pairs.keys)
+            keys[self._pairs.number] = self._pairs.keys
+            node, item = keys & (NODES - 1), keys >> NODE_BITS
+        return Listing(list(self._nodes), items, self.size, node, item)
 
     def numbered(self, chunks: Iterable[tuple[int, Chunk]]) -> Iterator[Numbered]:
         """A batch is numbered on a thread of its own, while the next is read."""
         batch: list[tuple[int, Chunk]] = []
         rows, least = 0, BATCH
+        held, most = 0, BATCH_BYTES
         with ThreadPoolExecutor(1) as pool:
             pending: Future[list[Numbered]] = pool.submit(list)
             for entry in chunks:
                 batch.append(entry)
-                if (rows := rows + len(entry[1].item)) >= least:
+                rows += len(entry[1].item)
+                held += entry[1].item.nbytes
+                if rows >= least or held >= most:
                     done, least = pending.result(), max(BATCH, 2 * len(self._items))
+                    held, most = 0, max(BATCH_BYTES, 4 * self._items.nbytes)
                     pending, batch, rows = pool.submit(self._number, batch), [], 0
                     yield from done
             yield from pending.result()
@@ -121,7 +145,8 @@ class Catalogue:
             keys = [(item.astype(np.int64) << NODE_BITS) + node for item, node in zip(items, nodes, strict=True)]
             pairs = np.split(self._pairs.numbers(np.concatenate(keys)), starts(np.array(list(map(len, keys))))[1:-1])
         return [
-            Numbered(source, pair, chunk.time, chunk.sent) for pair, (source, chunk) in zip(pairs, batch, strict=True)
+            Numbered(source, pair, chunk.time, chunk.sent, chunk.repeats)
+            for pair, (source, chunk) in zip(pairs, batch, strict=True)
         ]
 
     def _node_numbers(self, node: pa.DictionaryArray | str) -> Ints | int:

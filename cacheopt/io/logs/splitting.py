@@ -1,18 +1,16 @@
-"""From a block of lines to columns of cells: by a delimiter, by a pattern, or as JSON. Arrow does the work."""
+"""From a block of lines to columns of cells: by a delimiter, by a pattern, or into words. Arrow does the work."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
-import orjson
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
-import pyarrow.json
 
 from cacheopt.arrays import Bools, Ints
-from cacheopt.io import limits
+from cacheopt.io.logs import words
 from cacheopt.io.logs.chunk import Tally
 from cacheopt.io.logs.text import Block
 
@@ -43,21 +41,34 @@ def by_pattern(block: Block, pattern: str, title: str, wanted: Collection[str], 
     lines, numbers = whole_lines(block, tally)
     # RE2 takes longer for every group that it captures.
     lean = re.sub(r"\(\?P<(\w+)>", lambda group: group[0] if group[1] in wanted else "(?:", pattern)
-    found = pc.extract_regex(lines, lean)
+    found = pc.extract_regex(lines, lean if "(?P<" in lean else f"(?P<none>){lean}")
     sound = truth(found.is_valid())
     tally.reject(numbers[~sound], f"not in {title}")
     found, columns = found.filter(sound), {}
     for name in wanted:
         if name.isdecimal():
-            words = pc.extract_regex(lines.filter(sound), rf"^ *(?:\S+ +){{{int(name) - 1}}}(?P<word>\S*)")
-            columns[name] = words.flatten()[0].fill_null("")
+            columns[name] = words.word_at(lines.filter(sound), int(name))
         else:
             columns[name] = found.field(name)
     return Records(columns, numbers[sound])
 
 
+def by_words(block: Block, wanted: Collection[str], tally: Tally) -> Records:
+    """A wanted name is a position, or the key of a `key=value`."""
+    lines, numbers = whole_lines(block, tally)
+    columns = {
+        name: words.word_at(lines, int(name)) if name.isdecimal() else words.word_with_key(lines, name)
+        for name in wanted
+    }
+    return Records(columns, numbers)
+
+
 def one_a_line(block: Block, strict: bool, tally: Tally) -> Records:
     lines, numbers = whole_lines(block, tally)
+    if strict and b"*" in block.text:
+        marks = truth(pc.equal(pc.ascii_trim_whitespace(lines), "*"))  # as in the traces of LIRS
+        tally.skipped["as they are a bare *"] += int(marks.sum())
+        lines, numbers = lines.filter(~marks), numbers[~marks]
     if strict and (b" " in block.text or b"\t" in block.text):
         several = truth(pc.match_substring_regex(lines, r"\S\s+\S"))
         tally.reject(numbers[several], "not one id; see --log-format ids")
@@ -125,57 +136,17 @@ def _irregular(
     return Records(columns, numbers[sound])
 
 
-def json_object(line: str | bytes) -> dict[str, Any] | None:
-    """A line's fields by dotted name. It may have a prefix, such as syslog's."""
-    text = line.encode() if isinstance(line, str) else line
-    try:
-        found = orjson.loads(text[max(text.find(b"{"), 0) :])
-    except orjson.JSONDecodeError:
-        return None
-    return {".".join(path): value for path, value in leaves(found)} if isinstance(found, dict) else None
-
-
-def leaves(fields: Mapping[str, Any], above: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
-    for key, value in fields.items():
-        if isinstance(value, dict) and len(above) < limits.NESTING:
-            yield from leaves(value, (*above, key))
-        else:
-            yield (*above, key), value
-
-
-def by_json(block: Block, kinds: Mapping[tuple[str, ...], pa.DataType], tally: Tally) -> Records:
-    """`kinds` has the path of each wanted field, and the type that it had in the first lines."""
-    try:
-        table = pyarrow.json.read_json(
-            pa.BufferReader(block.text),
-            pyarrow.json.ReadOptions(use_threads=False, block_size=len(block.text) + 1),
-            pyarrow.json.ParseOptions(pa.schema(_nested(kinds)), unexpected_field_behavior="ignore"),
-        )
-        if table.num_rows == block.length:
-            return Records(
-                table_columns(table, [".".join(path) for path in kinds]), np.arange(block.length) + block.first
-            )
-    except pa.ArrowException:
-        pass
-    lines, numbers = whole_lines(block, tally)
-    found = list(map(json_object, lines.to_pylist()))
-    sound = np.array([fields is not None for fields in found], dtype=bool)
-    tally.reject(numbers[~sound], "not a JSON object")
-    names, rows = [".".join(path) for path in kinds], [fields for fields in found if fields is not None]
-    return Records(
-        {name: pa.array([_text(row.get(name)) for row in rows], pa.string()) for name in names}, numbers[sound]
-    )
-
-
 def table_columns(table: pa.Table, wanted: Collection[str]) -> dict[str, pa.Array]:
     """Nested columns by dotted name. Numbers and times stay what they are; all else becomes text."""
     while any(pa.types.is_struct(kind) for kind in table.schema.types):
         table = table.flatten()
     columns = {name: _whole(table[name]) for name in wanted}
-    return {
-        name: cells if is_number(cells) or pa.types.is_timestamp(cells.type) else as_text(cells)
-        for name, cells in columns.items()
-    }
+    return {name: cells if _stays_typed(cells) else as_text(cells) for name, cells in columns.items()}
+
+
+def _stays_typed(cells: pa.Array) -> bool:
+    kind = cells.type
+    return is_number(cells) or pa.types.is_timestamp(kind) or pa.types.is_duration(kind) or pa.types.is_dictionary(kind)
 
 
 def is_number(cells: pa.Array) -> bool:
@@ -188,16 +159,3 @@ def as_text(cells: pa.Array) -> pa.Array:
 
 def _whole(column: pa.ChunkedArray) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-
-
-def _nested(kinds: Mapping[tuple[str, ...], pa.DataType]) -> list[pa.Field]:
-    fields = []
-    for key in dict.fromkeys(path[0] for path in kinds):
-        below = {path[1:]: kind for path, kind in kinds.items() if path[0] == key}
-        fields.append(pa.field(key, below[()] if () in below else pa.struct(_nested(below))))
-    return fields
-
-
-def _text(value: Any) -> str:
-    """A list is that of a header's values, as Caddy writes them."""
-    return "" if value is None else ", ".join(map(str, value)) if isinstance(value, list) else str(value)

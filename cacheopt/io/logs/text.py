@@ -1,8 +1,10 @@
 """A text log as blocks of whole lines in valid UTF-8, in bounded memory."""
 
 import codecs
+import re
 from collections.abc import Iterator
-from itertools import chain
+from io import BytesIO
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +16,13 @@ from cacheopt.errors import InputError
 from cacheopt.io import limits
 from cacheopt.io.encoding import marked_encoding, western
 from cacheopt.io.logs.chunk import Tally
+from cacheopt.io.logs.json_documents import as_lines
 from cacheopt.io.unpack import blocks
+
+_HOLE = re.compile(rb"\0{4,}")  # no encoding has four NULs in a row
+_NULS_BEFORE_A_LINE = re.compile(rb"^\0+", re.MULTILINE)
+_TAR_MARK = slice(257, 262)
+NULS = "NUL bytes between lines, as rotation leaves them, are left out"
 
 
 class Block(NamedTuple):
@@ -26,8 +34,21 @@ class Block(NamedTuple):
         split = pc.split_pattern(pa.array([self.text[:-1]], pa.binary()), b"\n")
         return split.values.view(pa.string()) if self.length else pa.array([], pa.string())
 
+    def substituted(self, pattern: str, replacement: str = "") -> "Block":
+        """Each line with the first match of the pattern replaced."""
+        return self.with_lines(pc.replace_substring_regex(self.lines(), pattern, replacement, max_replacements=1))
+
+    def with_lines(self, lines: pa.Array) -> "Block":
+        joined = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")
+        return self._replace(text=joined.view(pa.binary())[0].as_py() + b"\n") if self.length else self
+
     def head(self, count: int) -> list[str]:
-        return [line.decode() for line in self.text.split(b"\n", count)[:-1]]
+        lines = islice(BytesIO(self.text), count)
+        return [line[:-1].decode() for line in lines]
+
+    def sample(self) -> list[str]:
+        """Its first lines that are neither blank nor a comment."""
+        return [line for line in self.head(limits.HEADER_ROWS) if line.strip() and not line.startswith("#")]
 
     def without(self, count: int) -> "Block":
         """Without its first lines."""
@@ -37,13 +58,16 @@ class Block(NamedTuple):
 def text_blocks(path: Path, encoding: str | None, tally: Tally) -> Iterator[Block]:
     """A byte that cannot be decoded becomes U+FFFD: it spoils its own line only."""
     rest, first = b"", 1
-    for piece in chain(_in_utf8(path, encoding), [b""]):
+    for piece in chain(as_lines(_in_utf8(path, encoding, tally), tally), [b""]):
         text = rest + piece
+        if b"\0" in text:
+            text = _without_holes(text, tally)
         held = b"\r" if piece and text.endswith(b"\r") else b""  # it may be half of a line end
         if b"\r" in text:
             text = text.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if not piece and text and not text.endswith(b"\n"):
             text += b"\n"
+            tally.open_line = first
         if len(text) > limits.LINE_BYTES and text.find(b"\n", 0, limits.LINE_BYTES + 1) < 0:
             raise InputError(f"{path}, line {first} is longer than 1 MiB, the limit")
         end = text.rfind(b"\n") + 1
@@ -53,10 +77,24 @@ def text_blocks(path: Path, encoding: str | None, tally: Tally) -> Iterator[Bloc
         first += count
 
 
-def _in_utf8(path: Path, encoding: str | None) -> Iterator[bytes]:
+def _without_holes(text: bytes, tally: Tally) -> bytes:
+    """One NUL stays of a hole within a line, so that the line shows as damaged."""
+    text, holes = _NULS_BEFORE_A_LINE.subn(b"", text)
+    if holes:
+        tally.assume(NULS)
+    return _HOLE.sub(b"\0", text)
+
+
+def _in_utf8(path: Path, encoding: str | None, tally: Tally) -> Iterator[bytes]:
     stream = blocks(path, ratio=limits.LOG_PACKED_RATIO)
     start = next(stream, b"")
-    name = marked_encoding(path, start, encoding) or (None if _is_utf8(start) else encoding) or "utf-8"
+    if start[_TAR_MARK] == b"ustar" and b"\0" in start[: _TAR_MARK.start]:
+        raise InputError(f"{path} is a tar archive; unpack it, or let its name end in .tar")
+    if _HOLE.match(start):  # the server wrote on at its old place, after the file had been emptied
+        tally.assume(NULS)
+        start = next(filter(None, (block.lstrip(b"\0") for block in chain([start], stream))), b"")
+    sample = _HOLE.sub(b"", start[:65_536]) if b"\n\0\0\0\0" in start[:4096] else start
+    name = marked_encoding(path, sample, encoding) or (None if _is_utf8(start) else encoding) or "utf-8"
     if name in ("utf-8", "utf-8-sig"):
         yield from filter(None, chain([start.removeprefix(codecs.BOM_UTF8)], stream))
         return

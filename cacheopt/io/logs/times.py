@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import lru_cache
 from itertools import compress
 
@@ -15,6 +15,7 @@ from cacheopt.arrays import Bools, Floats
 from cacheopt.errors import InputError
 from cacheopt.io.logs.chunk import Tally
 from cacheopt.io.logs.splitting import as_text, is_number
+from cacheopt.io.logs.zones import clock_and_zone
 from cacheopt.io.numbers import parse_number, unit_for
 from cacheopt.io.units import NO_UNIT, Unit
 
@@ -29,11 +30,14 @@ _UNAMBIGUOUS = (
     "ISO8601",
     *(
         day + hour
-        for day in ("%d.%m.%Y", "%Y/%m/%d", "%d %b %Y", "%d-%b-%Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
-        for hour in (" %H:%M:%S", " %H:%M", "")
+        for day in ("%d.%m.%Y", "%Y/%m/%d", "%d %b %Y", "%d-%b-%Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
+        for hour in (" %H:%M:%S", " %H:%M", "", " %I:%M:%S %p", " %I:%M %p")
     ),
+    "%Y-%m-%d %I:%M:%S %p",
+    "%d/%b/%Y:%H:%M:%S",
+    "%d/%b/%Y %H:%M:%S",
+    "%b %d %H:%M:%S %Y",
     "%H:%M:%S",
-    "%H:%M:%S.%f",
 )
 _DATED = re.compile(r":|\d-|[A-Za-z]{3}|\..*\.")
 _WIDTH, _WITHIN_HOUR = 26, [15, 16, 18, 19]
@@ -43,13 +47,16 @@ _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S", 1
 _CENTURY = re.compile(r"199|20[0-4]")
 _TICKS_FROM = (11_644_473_600, 62_135_596_800)  # seconds before 1970: FILETIME, and .NET
 SPREADSHEET_DAYS = (36_526, 54_789)  # the years 2000 to 2050
+_MINUTES = (-1e9, 4e9)  # from 1970, within the years that Python's dates have
 _EPOCH = pd.Timestamp(0, tz="UTC")
 
 
 class TimeReader:
     """One file's times. The first of them settle the unit of plain numbers, unless an option or the header has."""
 
-    def __init__(self, time_format: str | None, unit: Unit) -> None:
+    def __init__(self, time_format: str | None, unit: Unit, zone: tzinfo | None) -> None:
+        self.zone = zone  # of times that state none
+        self.layouts = list(_UNAMBIGUOUS)  # the last that fitted comes first
         named = unit_for("time", time_format) if time_format else None
         self.pattern, unit = None if named else time_format, named or unit
         self.per_second = None if unit == NO_UNIT else float(1000 / unit.factor)
@@ -58,7 +65,9 @@ class TimeReader:
 
     def read(self, cells: pa.Array, date: pa.Array | None, kept: Bools, tally: Tally) -> Floats:
         """NaN where unreadable."""
-        if pa.types.is_timestamp(cells.type):
+        if pa.types.is_timestamp(cells.type) and not cells.type.tz:
+            return _in_utc(_seconds(cells), self.zone, tally)
+        if pa.types.is_temporal(cells.type):
             return _seconds(cells)
         if is_number(cells) and self.pattern is None:
             return self._from_numbers(cells.to_numpy(zero_copy_only=False).astype(float), kept, tally)
@@ -71,6 +80,8 @@ class TimeReader:
         if self.pattern is None:
             # Arrow reads a column only if every cell is alike. Those of lines left out may be anything.
             alike = cells if kept.all() else pc.if_else(pa.array(kept), cells, cells[int(kept.argmax())])
+            if first.endswith(" UTC"):  # as BigQuery writes it
+                alike = pc.replace_substring(alike, " UTC", "Z")
             for kind in _ISO if first[4:5] == "-" else () if _DATED.search(first) else (pa.float64(),):
                 with suppress(pa.ArrowInvalid):
                     alike[:1].cast(kind)  # a failure costs far more for each cell than a success
@@ -81,19 +92,35 @@ class TimeReader:
     def _from_texts(self, texts: list[str], tally: Tally) -> Floats:
         if self.pattern is not None:
             try:
-                return _dates(texts, self.pattern)
+                seconds = _dates(texts, self.pattern)
             except (ValueError, re.error) as error:
                 raise InputError(f"--time-format {self.pattern!r} is not valid: {error}") from None
+            return seconds if "%z" in self.pattern.lower() else _in_utc(seconds, self.zone, tally)
         words = np.array([text.strip() for text in texts], dtype=object)
         seconds = np.full(len(words), np.nan)
         dated = np.array([bool(_DATED.search(word)) for word in words], dtype=bool)
         numbers = np.array([_number(word) for word in words[~dated]])
         seconds[~dated] = self._from_numbers(numbers, np.isfinite(numbers), tally)
-        if dated.any() and any("/" in word for word in words[dated][:2]):
+        if self.zone is None and any("/" in word for word in words[dated][:2]):
             seconds[dated] = common_times(words[dated].tolist())
-        for pattern in _UNAMBIGUOUS:
-            if (left := dated & np.isnan(seconds)).any():
-                seconds[left] = _dates(words[left].tolist(), pattern)
+        if (left := dated & np.isnan(seconds)).any():
+            seconds[left] = self._from_dates(words[left].tolist(), tally)
+        return seconds
+
+    def _from_dates(self, texts: list[str], tally: Tally) -> Floats:
+        stamps = [clock_and_zone(text, self.zone) for text in texts]
+        of_stamp, clocks = pd.factorize(np.array([stamp.clock for stamp in stamps], dtype=object))
+        on_clock = np.full(len(clocks), np.nan)
+        for layout in (layouts := self.layouts):
+            if not (left := np.isnan(on_clock)).any():
+                break
+            on_clock[left] = _dates(clocks[left].tolist(), layout)
+            if not np.isnan(on_clock[left]).all():
+                self.layouts = [layout, *(other for other in layouts if other != layout)]
+        seconds = on_clock[of_stamp] + [stamp.fraction for stamp in stamps]
+        for zone in {stamp.zone for stamp in stamps}:
+            there = np.array([stamp.zone == zone for stamp in stamps])
+            seconds[there] = _in_utc(seconds[there], zone, tally)
         return seconds
 
     def _from_numbers(self, values: Floats, kept: Bools, tally: Tally) -> Floats:
@@ -104,7 +131,8 @@ class TimeReader:
         if not self.digits:
             return values / (self.per_second or 1.0) - self.epoch
         distinct, of_row = np.unique(values, return_inverse=True)
-        return _dates([f"{value:.0f}" for value in distinct], _COMPACT[self.digits])[of_row]
+        on_clock = _dates([f"{value:.0f}" for value in distinct], _COMPACT[self.digits])
+        return _in_utc(on_clock, self.zone, tally)[of_row]
 
     def _settle(self, values: Floats, tally: Tally) -> None:
         typical = float(np.median(values))
@@ -129,6 +157,21 @@ class TimeReader:
                 f"times such as {values[0]:g} are read as seconds; "
                 "if they are a spreadsheet's dates, give --time-format days"
             )
+
+
+def _in_utc(on_clock: Floats, zone: tzinfo | None, tally: Tally) -> Floats:
+    """From what a clock in that zone showed, which has been read as if it were UTC."""
+    if zone is None or zone is UTC:
+        return on_clock
+    minutes, of_row = np.unique(on_clock // 60, return_inverse=True)
+    offsets = np.full(len(minutes), np.nan)
+    for at in np.flatnonzero((minutes >= _MINUTES[0]) & (minutes < _MINUTES[1])):
+        shown = (_EPOCH.to_pydatetime() + timedelta(minutes=minutes[at])).replace(tzinfo=zone)
+        offset, other = (shown.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1))
+        if offset > other:
+            tally.assume("some times lie in the hour that the clocks repeat, and are taken as its first pass")
+        offsets[at] = offset.total_seconds()
+    return on_clock - offsets[of_row]
 
 
 def _seconds(stamps: pa.Array) -> Floats:

@@ -14,7 +14,8 @@ from cacheopt.instance import Instance
 from cacheopt.instance.attributes import padded
 from cacheopt.instance.routes import cheapest_paths
 from cacheopt.io.assembly import spelt_alike
-from cacheopt.io.logs.numbering import Catalogue
+from cacheopt.io.logs.numbering import Listing
+from cacheopt.io.logs.spellings import objects_of
 
 NAMES_SHOWN = 10
 
@@ -28,11 +29,13 @@ class Match(NamedTuple):
     sized: bool  # the log's sizes are in the instance's unit
 
 
-def match(net: Instance, logged: Catalogue, counts: Floats, notes: list[str]) -> Match:
-    site, name = logged.pairs
+def match(net: Instance, logged: Listing, counts: Floats, notes: list[str]) -> Match:
+    site, name = logged.node, logged.item
     nodes, names = _nodes(net, logged.nodes, notes), logged.items
     ours = pa.array([item.encode(errors="replace") for item in net.items], pa.binary()).view(pa.string())
     number = pc.index_in(names, ours.cast(names.type)).fill_null(-1).to_numpy().copy()
+    if (number < 0).any():
+        _match_spellings(ours, names, number, notes)
     if (new := number < 0).all():
         raise InputError(f"none of the log's items, such as {names[0].as_py()!r}, is an item of {net.name!r}")
     sized = _same_unit(net, logged.size[~new], net.item_size[number[~new]])
@@ -55,6 +58,19 @@ def match(net: Instance, logged: Catalogue, counts: Floats, notes: list[str]) ->
     return Match(_with_requests(net, node[lacking], item[lacking]), of_row, of_pair, sized)
 
 
+def _match_spellings(ours: pa.Array, names: pa.Array, number: Ints, notes: list[str]) -> None:
+    """Fill in the `number` of the names that spell one of our items with another scheme, or without its host."""
+    lacking = np.flatnonzero(number < 0)
+    objects = objects_of(pa.concat_arrays([ours, names.take(lacking).cast(ours.type)]))
+    if objects.of_name is None:
+        return
+    item_of_object = np.full(len(objects.names), -1)
+    item_of_object[objects.of_name[: len(ours)]] = np.arange(len(ours))
+    number[lacking] = item_of_object[objects.of_name[len(ours) :]]
+    if matched := np.count_nonzero(number[lacking] >= 0):
+        notes.append(f"the log's items that differ from the instance's only in their scheme or host: {matched:,}")
+
+
 def _same_unit(net: Instance, logged: Floats, ours: Floats) -> bool:
     """Not so if the user has made all sizes alike, or counts them otherwise."""
     stated = ~np.isnan(logged)
@@ -73,7 +89,7 @@ def _nodes(net: Instance, sites: list[str], notes: list[str]) -> Ints:
     if unknown := [site for site, number in found.items() if number < 0][:NAMES_SHOWN]:
         raise InputError(
             f"the log has requests at {site!r}, which is no node{suggestion(site, net.nodes)}; "
-            "give it a node column, or name its node with --log NODE=FILE or log={node: file}"
+            "give it a node column, or name its node with --log NODE=FILE or --site PATTERN=NODE"
             for site in unknown
         )
     return np.array(list(found.values()))

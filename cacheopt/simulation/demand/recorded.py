@@ -14,12 +14,16 @@ from cacheopt.arrays import Floats, Ints, sum_by
 from cacheopt.errors import InputError
 from cacheopt.instance import Instance
 from cacheopt.io.logs import LogOptions
+from cacheopt.io.logs.account import Account
 from cacheopt.io.logs.log import Log
+from cacheopt.io.logs.numbering import Numbered
 from cacheopt.simulation.choice import Choice
 from cacheopt.simulation.demand.matching import match
 from cacheopt.simulation.demand.stream import CHUNK, Demand, Requests
 
 STRIDE = 256  # one time in so many is kept in memory, to cut the merge into chunks
+MOST_REPEATS = 100_000_000  # requests that repeated lines may stand for; each takes room on the disk
+USUAL_REPEATS = 100  # a line, on average; a long log may go beyond MOST_REPEATS at this rate
 COLUMNS = (np.float64, np.int32, np.float64)  # time, pair, sent
 Records = tuple[Floats, Ints, Floats]
 
@@ -39,18 +43,24 @@ class Recorded(Demand):
         self.runs: list[_Run] = []
         self.lengths: Counter[int] = Counter()
         self._spool(log)
-        if log.untimed and log.spans:
+        logged = log.catalogue.listing().by_object()
+        account = Account(log.tallies, logged, options)
+        if account.untimed and account.timed:
             raise InputError("some logs have times and some have none, so they cannot be replayed together")
-        self.notes, self.untimed, self.earliest = log.notes(), log.untimed, log.first
-        self.count = log.requests
-        self.duration = duration or log.span or log.requests / (float(net.request_rate.sum()) or 1.0)
-        self.whole = self.untimed or self.duration >= log.span
+        self.notes, self.untimed, self.earliest = (
+            account.notes(own_rates=False),
+            account.untimed,
+            account.spans.whole.first,
+        )
+        self.count, span = account.requests, account.spans.seconds
+        self.duration = duration or span or self.count / (float(net.request_rate.sum()) or 1.0)
+        self.whole = self.untimed or self.duration >= span
         if self.untimed:
             self.notes.append(f"the log has no times, so its requests are spread evenly over {self.duration:,.10g}")
-        counts = np.zeros(len(log.catalogue.pairs[0]))
+        counts = np.zeros(len(logged.node))
         for times, pairs, _ in self._in_time_order() if not self.whole else [(None, self.columns[1], None)]:
             np.add.at(counts, pairs if times is None else pairs[times < self.duration], 1.0)
-        self.net, of_row, self.group, self.sized = match(net, log.catalogue, counts, self.notes)
+        self.net, of_row, self.group, self.sized = match(net, logged, counts, self.notes)
         known = self.group >= 0
         self.complete = bool(known.all())
         asked, self.choice = sum_by(self.group[known], counts[known], len(of_row))[of_row], None
@@ -58,12 +68,12 @@ class Recorded(Demand):
             self.choice = Choice(of_row, self.net.request_rate)
         self.mean_rates = asked * (1.0 if self.choice is None else self.choice.share) / self.duration
         self.item_size = self.net.item_size[self.net.request_item]
-        self.sized &= not np.isnan(log.catalogue.size).all()
+        self.sized &= not np.isnan(logged.size).all()
 
     def _spool(self, log: Log) -> None:
         with ExitStack() as stack:
             files, latest = [stack.enter_context(tempfile.TemporaryFile()) for _ in COLUMNS], np.inf
-            for source, pair, logged, sent in log:
+            for source, pair, logged, sent, _ in _one_by_one(log):
                 time = np.arange(len(pair)) + float(self.lengths[source]) if logged is None else logged
                 columns: list[np.ndarray] = [time, pair, np.full(len(pair), np.nan) if sent is None else sent]
                 if (time[1:] < time[:-1]).any():
@@ -126,4 +136,25 @@ class Recorded(Demand):
         """The simulation's times for logged ones, or for positions in a file without any."""
         if self.untimed:
             return (logged + 0.5) * (self.duration / self.lengths[run.source])
-        return np.minimum(logged - self.earliest, np.nextafter(self.duration, 0) if self.whole else np.inf)
+        # A stray time is moved to the nearer end of the log.
+        return np.clip(logged - self.earliest, 0.0, np.nextafter(self.duration, 0) if self.whole else np.inf)
+
+
+def _one_by_one(log: Log) -> Iterator[Numbered]:
+    """With an entry for each request that a line stands for, a chunk at a time."""
+    added = 0
+    for lines in log:
+        if lines.repeats is None:
+            yield lines
+            continue
+        upto = np.cumsum(lines.repeats)
+        added += int(upto[-1]) - len(upto)
+        if added > max(MOST_REPEATS, USUAL_REPEATS * sum(tally.kept for tally in log.tallies)):
+            raise InputError(
+                f"{log.tallies[lines.source].source}: its lines stand for too many requests to replay; "
+                "count each once with --column repeats="
+            )
+        for low in range(0, int(upto[-1]), CHUNK):
+            rows = np.searchsorted(upto, np.arange(low, min(low + CHUNK, upto[-1])), side="right")
+            time, sent = (None if values is None else values[rows] for values in (lines.time, lines.sent))
+            yield Numbered(lines.source, lines.pair[rows], time, sent, None)

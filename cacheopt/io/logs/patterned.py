@@ -1,0 +1,123 @@
+"""Logs whose lines follow a pattern: a server's default format, or its own format string."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cacheopt.io.logs import splitting, words
+from cacheopt.io.logs.chunk import Tally
+from cacheopt.io.logs.formats import LINES, Format
+from cacheopt.io.logs.options import LogOptions
+from cacheopt.io.logs.source import Choose, Part, Source
+from cacheopt.io.logs.text import Block
+from cacheopt.io.schemas import LOG
+
+LONGEST = 4000  # characters of a line that are looked at in a sample
+NEARLY = 0.9  # of the lines that the best format fits, for an earlier one to be taken
+EVIDENCE = 2000  # lines that may prove a field to be the host
+_HOST = re.compile(r'(?:[\w.-]+=)?["\[]?(?:[a-z0-9-]+\.)+[a-z]{2,}(?::\d+)?["\]]?', re.IGNORECASE)
+
+
+def line_format(sample: list[str], options: LogOptions) -> Format | None:
+    """The format, among those that the user allows, that some lines of the sample have."""
+    if (own := options.own_format) is not None:
+        return own if pc.match_substring_regex(pa.array(sample, pa.string()), own.pattern).true_count else None
+    chosen, best, most = options.format, None, 0
+    for known in LINES:
+        if chosen not in ("auto", known.name) and not (chosen == "clf" and known.is_common):
+            continue
+        if chosen != known.name and not any(re.match(known.sign, line) for line in sample):
+            continue
+        fitting = [line for line in sample if re.match(known.pattern, line[:LONGEST])]
+        shows = chosen == known.name or any(re.match(known.sign, line) for line in fitting)
+        if shows and NEARLY * len(fitting) > most:
+            best, most = known, len(fitting)
+        if most >= NEARLY * len(sample):
+            break
+    return best
+
+
+def open_patterned(known: Format, start: Block, rest: Iterator[Block], options: LogOptions, tally: Tally) -> Source:
+    """Its columns are the pattern's groups, and the positions of a line's fields."""
+    pattern = re.compile(known.pattern)
+    sample = start.head(EVIDENCE // 20)
+    width = min(max((len(words.words_of(line)) for line in sample), default=0), 999)
+    positions = [str(at + 1) for at in range(width)]
+    aliases = frozenset(positions)
+    if options.own_format is None and (matches := _matches(pattern, sample)):
+        aliases = frozenset(_positions_in_groups(matches[0]))
+        if known.is_common:
+            known = _with_further_fields(known, matches, start, options, tally)
+
+    def parts(choose: Choose) -> Iterator[Part]:
+        columns = choose(cells)
+        for block in chain([start], rest):
+            yield Part(columns, partial(splitting.by_pattern, block, known.pattern, known.title, columns.wanted))
+
+    cells = [*pattern.groupindex, *positions]
+    return Source("lines", cells, parts, known, aliases=aliases, spaced=start.sample())
+
+
+def _matches(pattern: re.Pattern[str], lines: list[str]) -> list[re.Match[str]]:
+    return [found for line in lines if (found := pattern.match(line[:LONGEST]))]
+
+
+def _positions_in_groups(match: re.Match[str]) -> Iterator[str]:
+    spans = [match.span(name) for name in match.re.groupindex]
+    for position, word in enumerate(words.words_of(match.string), start=1):
+        if any(start < word.end() and word.start() < end for start, end in spans):
+            yield str(position)
+
+
+def _with_further_fields(
+    known: Format, matches: list[re.Match[str]], start: Block, options: LogOptions, tally: Tally
+) -> Format:
+    """The Common Log Format fits lines that say more. What may matter of that is used, or gets a note."""
+    given, first = options.reading.columns, matches[0]
+    followed = sum(bool(re.match(r' \d+ "', found.string[found.end("size") :])) for found in matches)
+    if "size" not in given and 2 * followed > len(matches):
+        position = len(words.words_of(first.string[: first.end("size")])) + 1
+        tally.assume(
+            f"a further number follows the size; if that is the response's size, give --column size={position}, "
+            "or the server's format string as --log-format"
+        )
+    if "host" in given or "host" in first.re.groupindex:
+        return known
+    candidates = _host_positions(matches)
+    evidence = _matches(first.re, start.head(EVIDENCE)) if candidates else []
+    if proven := next((at for at in candidates if _tells_objects_apart(at, evidence)), None):
+        tally.assume(f"field {proven} is read as the host, since one path has a size for each of its values")
+        fields = {name: name for name in first.re.groupindex if name in LOG.columns}
+        return replace(known, fields=fields | {"host": str(proven)})
+    for at in candidates:
+        tally.assume(f"field {at} is no part of the item; if it is the host asked, give --column host={at}")
+    return known
+
+
+def _host_positions(matches: list[re.Match[str]]) -> list[int]:
+    """The fields that mostly hold a host's name, where the URL has none. The first field is the client."""
+    counts: Counter[int] = Counter()
+    for found in matches:
+        if (found["item"] or "").startswith("/"):
+            logger = found.end("logger") if "logger" in found.re.groupindex else 0
+            fields = enumerate(words.words_of(found.string), start=1)
+            counts.update(at for at, word in fields if word.start() > max(logger, 0) and _HOST.fullmatch(word[0]))
+    return sorted(at for at, count in counts.items() if 2 * count > len(matches))
+
+
+def _tells_objects_apart(position: int, matches: list[re.Match[str]]) -> bool:
+    """Whether paths that are sent in several sizes have one size for each host, time after time."""
+    sizes: defaultdict[str, defaultdict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for found in matches:
+        fields = words.words_of(found.string)
+        if found["status"] == "200" and found["method"] == "GET" and position <= len(fields):
+            sizes[found["item"]][fields[position - 1][0]].append(found["size"])
+    varying = [hosts for hosts in sizes.values() if len(hosts) > 1 and len(set(chain(*hosts.values()))) > 1]
+    repeated = [logged for hosts in varying for logged in hosts.values() if len(logged) > 1]
+    return len(repeated) > 1 and sum(len(set(logged)) == 1 for logged in repeated) >= NEARLY * len(repeated)
