@@ -21,3 +21,4 @@ NESTING = 100  # of GML, XML and JSON
 PACKED_GRACE = 32 * MB
 PACKED_RATIO = 200
 LOG_PACKED_RATIO = 600  # a log is never held whole, and a repetitive one packs well
+HOLE_DISCOUNT = 64  # so many NULs count as one byte of a text log, as a rotation may leave gigabytes of them

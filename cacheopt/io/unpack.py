@@ -33,7 +33,10 @@ def open_input(path: Path) -> BufferedReader:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def blocks(path: Path, *, most: float = float("inf"), ratio: int = limits.PACKED_RATIO) -> Iterator[bytes]:
+def blocks(
+    path: Path, *, most: float = float("inf"), ratio: int = limits.PACKED_RATIO, holes: bool = False
+) -> Iterator[bytes]:
+    """With `holes`, a whole block of NULs shrinks to a few, and weighs less against the ratio."""
     with open_input(path) as file:
         start = file.peek(16)
         for magic, what in _OTHER_FORMATS.items():
@@ -45,6 +48,9 @@ def blocks(path: Path, *, most: float = float("inf"), ratio: int = limits.PACKED
         size, held = 0, []
         try:
             while block := stream.read(limits.MB):
+                if holes and block[0] == 0 and block == bytes(limits.MB):
+                    block = bytes(4)
+                    size += limits.MB // limits.HOLE_DISCOUNT
                 size += len(block)
                 require_size(path, size, most)
                 require_ratio(path, size, packed.count, ratio)

@@ -53,6 +53,10 @@ def counted(folder, **options):
         ("E2X.2026-03-01-20.a1b2c3d4 E2X.2026-03-01-21.0badcafe", {"E2X": 2}),
         ("site=a/day=1/part-00000-7f.c000.txt site=a/day=2/part-0.txt site=b/part-1.txt", {"a": 2, "b": 1}),
         ("part-00000 part-00001", {"logs": 2}),
+        ("nginx/access.log varnish/access.log", {"nginx": 1, "varnish": 1}),
+        ("paris/nginx.log rome/varnish.log", {"paris": 1, "rome": 1}),
+        ("10.0.0.1/access.log 2/access.log 2/2026/03/access.log", {"10.0.0.1": 1, "2": 2}),
+        ("monday/paris.log tuesday/paris.log", {"paris": 2}),
         ("pop1.log pop2.log", {"pop1": 1, "pop2": 1}),
     ],
 )
@@ -69,6 +73,22 @@ def test_files_of_one_name_are_told_apart_by_their_folders(logs):
     (folder / "paris/loop").symlink_to(folder)
     (folder / "paris/current.log").symlink_to(folder / "paris/access.log")
     assert counted(folder)[0] == {"paris": 1, "rome": 1}
+
+
+def test_sites_that_follow_each_other_are_doubted(logs):
+    assert "successive logs" in counted(logs({"first.log": web([0, 1]), "second.log": web([2, 3])}))[1]
+
+
+def test_an_empty_file_needs_no_columns(logs):
+    assert counted(logs({"a.log": web([0]), "a.log.1": ""}), where="status=200")[0] == {"a": 1}
+
+
+def test_a_map_among_the_logs_is_left_out_but_no_log_is(logs):
+    found, notes = counted(logs({"a.log": web([0]), "map.csv": "source,target\na,b\n"}))
+    assert found == {"a": 1}
+    assert "map.csv: not read" in notes
+    with pytest.raises(co.InputError, match=r"b\.log: no known format"):
+        counted(logs({"b.log": "some other format\n"}))
 
 
 def test_a_tar_archive_is_a_folder(save):

@@ -196,10 +196,18 @@ LOGS = {  # the text, and what stands before the path in an item's name
         ),
         "",
     ),
+    "syslog and envoy": (
+        lines('Sep 21 23:59:30 lb envoy: [{iso}] "{m} {p} HTTP/2" {s} - 0 {b} 4 3 "{c}" "agent" "id" "{h}" "-"'),
+        HOST,
+    ),
     "kubernetes": (lines("{iso} stdout F {h} {c} - - " + COMMON), HOST),
     "compose": (lines("proxy-1  | {unix}.000 3 {c} TCP_HIT/{s} {b} {m} {p} - NONE/- -"), ""),
     "syslog and a table": (lines("Sep 21 23:59:30 lb app: ts={iso} method={m} url={p} status={s} bytes={b}"), ""),
     "hole": ("\0" * 5000 + lines("{c} - - " + COMMON).replace("\n", "\n\0\0\0\0\0", 2), ""),
+    "spaces after commas": (
+        lines("{unix}, {m}, {h}, {p}, {s}, {b}", "time, method, vhost, url, status, bytes\n"),
+        HOST,
+    ),
     "table": (TABLE, ""),
     "date and time": (lines("{day};{tod};{m};{p};{s};{b}", "Date;Time;Method;URL;Status;Bytes\n"), ""),
     "compact times": (lines("{compact},{m},{p},{s},{b}", "timestamp,method,url,status,bytes\n"), ""),

@@ -1,6 +1,7 @@
 """Whatever a log holds, it is read whole in bounded memory, or refused."""
 
 import bz2
+import gzip
 import io
 import lzma
 
@@ -24,6 +25,10 @@ def test_later_streams_are_read_or_refused(pack, save):
     for tail in (second[:12] + b"XXXX" + second[16:], second[:-4], b"other bytes, and no stream"):
         with pytest.raises(co.InputError, match=r"damaged|cut short"):
             co.read_log(save("a.log", first + tail))
+
+
+def test_the_hole_in_a_rotated_log_is_no_bomb(save):
+    assert co.read_log(save("a.log.gz", gzip.compress(bytes(40 * 2**20) + b"a\na\n")))["rate"].tolist() == [2]
 
 
 def test_a_parquet_dictionary_is_not_unfolded_beyond_the_limit(save):

@@ -60,7 +60,7 @@ def test_one_file_a_site(save):
         ("2026-03-02 20:00:00.5 UTC", "2026-03-02 20:00:10.500000 UTC", {}),
         ("2026-03-02 20:00:00,5", "2026-03-02 20:00:10.5 +0000 UTC", {}),
         ("Mon Mar  2 20:00:00 2026", "Mon Mar  2 15:00:10 EST 2026", {}),
-        ("Mar 2, 2026, 11:59:55 AM", "Mar 2, 2026, 12:00:05 PM", {}),
+        ("Mar 2, 2026, 11:59:55\u202fAM", "Mar 2, 2026, 12:00:05 PM", {}),
         ("2026-03-29 01:59:55 CET", "2026-03-29 03:00:05 CEST", {}),
         ("2026-03-02 20:00:00 Europe/Paris", "2026-03-02T14:00:10-05:00[America/New_York]", {}),
         ("2026-03-29 01:59:55", "2026-03-29 03:00:05", {"time_zone": "Europe/Paris"}),
@@ -133,7 +133,7 @@ def test_memory_does_not_grow_with_the_lines(save, monkeypatch):
     monkeypatch.setattr(limits, "MB", 8192)
     monkeypatch.setattr(numbering, "BATCH", 2000)
     peaks = []
-    for repeats in (200, 200, 2000):
+    for repeats in (200, 600, 6000):
         path = save("a.log", "".join(f"{number}\n" for number in range(100)) * repeats)
         tracemalloc.start()
         assert co.read_log(path)["rate"].tolist() == [repeats] * 100

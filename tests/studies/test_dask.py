@@ -79,3 +79,13 @@ def test_ctrl_c_stops_the_runs_on_the_workers(cluster, tmp_path):
     while computing():
         assert time.monotonic() < deadline
         time.sleep(0.1)
+
+
+@pytest.mark.long
+def test_a_cluster_counts_a_folder_of_logs(cluster, run, tmp_path):
+    (logs := tmp_path / "logs").mkdir()
+    for number in range(5):
+        (logs / f"site{number % 2}.log.{number}").write_text("a\n" + f"item{number}\n" * number)
+    alone = run("inspect", logs, "--json")
+    assert alone[0] == 0
+    assert run("inspect", logs, "--json", "--scheduler", cluster[0])[:2] == alone[:2]

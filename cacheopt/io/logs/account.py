@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from cacheopt.errors import InputError
-from cacheopt.io.logs.chunk import Tally
+from cacheopt.io.logs.chunk import Stretch, Tally
 from cacheopt.io.logs.fields import BY_FILTER
 from cacheopt.io.logs.numbering import Listing
 from cacheopt.io.logs.options import LogOptions
@@ -95,10 +95,12 @@ class Account:
             yield "some responses are parts (206); an item that was never sent whole is as large as its largest part"
 
     def _doubts_of_sites(self) -> Iterator[str]:
-        guessed = [tally for tally in self.tallies if tally.site_is_guessed]
-        sites = {tally.site for tally in guessed}
-        spans = sorted(self.spans.of_files[tally.source] for tally in guessed if tally.source in self.spans.of_files)
-        if len(sites) > 1 and len(spans) > 1 and all(one.last <= other.first for one, other in pairwise(spans)):
+        sites: dict[str, Stretch] = {}
+        for tally in self.tallies:
+            if tally.site_is_guessed and (span := self.spans.of_files.get(tally.source)):
+                sites[tally.site] = span.joined(sites.get(tally.site, span))
+        spans = sorted(sites.values())
+        if len(sites) > 1 and all(one.last <= other.first for one, other in pairwise(spans)):
             yield (
                 f"the files became {len(sites):,} sites, such as {min(sites)!r}, each with its own cache, but they "
                 "look like one site's successive logs; if so, give them as --log NODE=FOLDER"

@@ -120,6 +120,6 @@ def _without_twins(files: list[LogFile]) -> list[LogFile]:
 def _digest(file: LogFile) -> bytes:
     digest = hashlib.sha256()
     with called_by_label(file):
-        for block in blocks(file.path, ratio=limits.LOG_PACKED_RATIO):
+        for block in blocks(file.path, ratio=limits.LOG_PACKED_RATIO, holes=True):
             digest.update(block)
     return digest.digest()

@@ -142,13 +142,13 @@ def _note_guesses(cells: list[str], implied: dict[str, str], given: dict[str, st
         if header_key(cell) != field or field == "host":
             tally.assume(f"column {cell!r} is read as {field}")
     unused = recognised([cell for cell in cells if cell not in (implied | given).values()])
-    if "host" in unused and "host" not in implied | given:
-        host = unused["host"][0]
+    hosts = [*unused.get("host", ()), *(cell for cell in cells if leaf_key(cell) in ("host", "hostname"))]
+    if hosts and "host" not in implied | given and (host := hosts[0]) not in given.values():
         tally.assume(f"column {host!r} is no part of the item; if it is the host asked, give --column host={host}")
     for field in ("item", "node"):
-        if field in implied and field in unused and header_key(implied[field]) != field:
-            rival = unused[field][0]
-            tally.assume(f"column {rival!r} is not used; if it is the {field}, give --column {field}={rival}")
+        rivals = [cell for cell in unused.get(field, ()) if leaf_key(cell) not in ("id", *REQUEST_LINES)]
+        if rivals and field in implied and header_key(implied[field]) != field:
+            tally.assume(f"column {rivals[0]!r} is not used; if it is the {field}, give --column {field}={rivals[0]}")
 
 
 def _note_idle_options(of: dict[str, str], options: LogOptions, tally: Tally) -> None:

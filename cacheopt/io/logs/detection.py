@@ -13,14 +13,16 @@ from cacheopt.io import limits
 from cacheopt.io.logs import delimited, lookalikes, splitting, typed, wrappers
 from cacheopt.io.logs.archives import is_archive
 from cacheopt.io.logs.chunk import Tally
+from cacheopt.io.logs.files import NAMED_AS_LOG
 from cacheopt.io.logs.formats import BINARY, HEADERLESS, LINES
+from cacheopt.io.logs.headers import has_several_fields, open_table
 from cacheopt.io.logs.json_lines import json_object, open_json
 from cacheopt.io.logs.options import LogOptions
 from cacheopt.io.logs.patterned import line_format, open_patterned
-from cacheopt.io.logs.sites import PACKED
 from cacheopt.io.logs.source import Choose, Part, Source
 from cacheopt.io.logs.text import Block, text_blocks
 from cacheopt.io.logs.vocabulary import leaf_key, recognised
+from cacheopt.io.logs.words import NEARLY_ALL
 from cacheopt.io.schemas import EDGES
 from cacheopt.io.tables.header import header_rank
 from cacheopt.io.tables.workbook import is_workbook
@@ -28,10 +30,14 @@ from cacheopt.io.tables.workbook import is_workbook
 OWN_FORMAT = (
     "give the server's format string (nginx's log_format, Apache's LogFormat, varnishncsa's -F) as --log-format"
 )
+EMPTY = "an empty file"
 IDS = "one id a line"
 MOST_WRAPPERS = 3
-_NAMED_AS_LOG = re.compile(rf"[._]log(?:[.-][\d-]+)?{PACKED}")
 Watch = Callable[[Iterator[Block]], Iterator[Block]]
+
+
+class UnknownFormatError(InputError):
+    """The file may be no log at all."""
 
 
 def open_log(path: Path, options: LogOptions, tally: Tally, stack: ExitStack, watch: Watch = iter) -> Source:
@@ -51,14 +57,16 @@ def open_log(path: Path, options: LogOptions, tally: Tally, stack: ExitStack, wa
     start = next(rest, Block(b"", 1, 0))
     while start.length < limits.HEADER_ROWS and (more := next(rest, None)) is not None:
         start = Block(start.text + more.text, 1, start.length + more.length)
-    if chosen == "ids" or not start.text.strip():
+    if not start.text.strip():
+        return Source(EMPTY, [], lambda _: iter(()))
+    if chosen == "ids":
         return _ids(start, rest, strict=False)
     return _text(start, rest, options, tally, [])
 
 
 def looks_like_log(path: Path, options: LogOptions) -> bool:
     """Rather than like a map."""
-    if is_archive(path) or _NAMED_AS_LOG.search(path.name) or "item" in options.reading.columns:
+    if is_archive(path) or NAMED_AS_LOG.search(path.name) or "item" in options.reading.columns:
         return True
     try:
         with ExitStack() as stack:
@@ -111,11 +119,11 @@ def _recognised(start: Block, rest: Iterator[Block], options: LogOptions, tally:
         return open_patterned(known, start, rest, options, tally)
     for known in HEADERLESS:
         matching = sum(bool(re.match(known.sign, line)) for line in sample)
-        if chosen == known.name or (chosen == "auto" and matching > 0.9 * len(sample)):
+        if chosen == known.name or (chosen == "auto" and matching > NEARLY_ALL * len(sample)):
             return delimited.open_headerless(known, start, rest, tally.source)
     if chosen == "auto":
         lookalikes.refuse_block_runs(sample, tally.source)
-    return delimited.open_table(start, rest, options.reading, tally.source) if chosen in ("auto", "table") else None
+    return open_table(start, rest, options.reading, tally.source) if chosen in ("auto", "table") else None
 
 
 def _unrecognised(start: Block, rest: Iterator[Block], options: LogOptions, tally: Tally) -> Source:
@@ -123,10 +131,10 @@ def _unrecognised(start: Block, rest: Iterator[Block], options: LogOptions, tall
     if known := options.own_format or next((known for known in LINES if known.name == options.format), None):
         return open_patterned(known, start, rest, options, tally)
     sample = start.sample()
-    if options.format == "auto" and not delimited.shared_delimiters(sample, options.reading):
+    if options.format == "auto" and not has_several_fields(sample, options.reading):
         return _ids(start, rest, strict=True)
     lookalikes.refuse_traces(sample, tally.source)
-    raise InputError(
+    raise UnknownFormatError(
         f"{tally.source}: no known format of log, and no header names an item column. For a web server's log, "
         f"{OWN_FORMAT}. Otherwise name the column with --column item=HEADER, or by position: "
         "--column time=1 --column item=2; if each line is one id, give --log-format ids"

@@ -15,6 +15,8 @@ Logs = str | Path | Iterable["str | Path | LogFile"] | Mapping[str, str | Path |
 _HIDDEN = re.compile(
     r"\..*|__MACOSX|_(?:SUCCESS|temporary|(?:common_|spark_)?metadata|delta_log|(?:started|committed)_.*)"
 )
+NAMED_AS_LOG = re.compile(rf"[._]log(?:[.-][\d-]+)?{PACKED}")
+_NAMED_OTHERWISE = re.compile(r"(?<!log)\.(?:csv|tsv|txt|gml|graphml|dot|toml|ya?ml|html)$", re.IGNORECASE)
 _NO_REQUEST_LOG = re.compile(
     rf"(?:(?:.*[._-])?error[._-]log(?:[.-][\d-]+)?|readme(?:\.\w+)?|.*\.(?:md|py|sh|conf|pid|crc|md5|sha256)){PACKED}",
     re.IGNORECASE,
@@ -26,6 +28,7 @@ class LogFile(NamedTuple):
     site: str  # the node of requests that name none
     named: bool = False  # the user gave that node
     left_out: str = ""  # why it is not read
+    bystander: bool = False  # it lies in a folder of .log files and is none, so it may be a map or a remark
     alias: str = ""  # what messages call it, if not by its path
 
     @property
@@ -63,8 +66,12 @@ def with_sites(found: list[Found]) -> list[LogFile]:
     """What a folder holds beside its request logs is marked, and has no say in their sites."""
     logs = [entry for entry in found if not (entry.place.searched and _NO_REQUEST_LOG.fullmatch(entry.place.name))]
     sites = dict(zip(logs, site_names([entry.place for entry in logs]), strict=True))
+    among_logs = any(NAMED_AS_LOG.search(entry.place.name) for entry in logs if entry.place.searched)
+    others = {
+        entry for entry in logs if among_logs and entry.place.searched and _NAMED_OTHERWISE.search(entry.place.name)
+    }
     return [
-        LogFile(entry.path, sites[entry])
+        LogFile(entry.path, sites[entry], bystander=entry in others)
         if entry in sites
         else LogFile(entry.path, "", left_out="its name is not that of a request log")
         for entry in found

@@ -30,7 +30,7 @@ class Format:
 
 
 SYSLOG = r"(?:(?:<\d+>\d? ?)?(?:\d{4}-\S+|[A-Z][a-z]{2} +\d+ \d\d:\d\d:\d\d) (?P<logger>\S+) (?:\S+:|\S+ \S+ \S+ -) )?"
-_STAMP = r"\[(?P<time>[^\]\[:]*\d:\d\d[^\]]*)\]"
+_STAMP = r"\[(?P<time>[^\]]*)\]"
 # What is no request line, such as "-" or a TLS handshake, leaves the method empty.
 REQUEST = r'"(?:(?P<method>[A-Z]+) (?P<item>[^ ]+)(?: HTTP/[\d.]+)?|(?:[^"\\ ]|\\.)*)"'
 _ANSWER = r"(?P<status>\d{3}) (?P<size>\d{1,18}|-)"
@@ -42,7 +42,7 @@ _ISO = r"(?P<time>\d{4}-\d\d-\d\dT[\d:.]+Z)"
 LINES = (
     Format(
         "envoy", "Envoy's format",
-        pattern=rf"^\[{_ISO}\] {REQUEST} (?P<status>\d+) \S+ (?:\S+ \S+ \"[^\"]*\" )?\d+ (?P<size>\d+) \S+ \S+ "
+        pattern=rf'^{SYSLOG}\[{_ISO}\] {REQUEST} (?P<status>\d+) \S+ (?:\S+ \S+ "[^"]*" )?\d+ (?P<size>\d+) \S+ \S+ '
         r'"[^"]*" "[^"]*" "[^"]*" "(?P<host>[^"]*)"',
     ),
     Format(

@@ -10,6 +10,7 @@ from cacheopt.instance import Faults, Table
 from cacheopt.io.logs.account import require_requests
 from cacheopt.io.logs.archives import called_by_label, readable
 from cacheopt.io.logs.chunk import Chunk, Tally
+from cacheopt.io.logs.detection import UnknownFormatError
 from cacheopt.io.logs.files import LogFile, Logs, log_files
 from cacheopt.io.logs.numbering import Catalogue, Numbered
 from cacheopt.io.logs.options import LogOptions
@@ -47,7 +48,12 @@ class Log:
                 tally.assume(f"not read, as {file.left_out}")
                 continue
             with called_by_label(file):
-                yield from ((source, chunk) for chunk in stream_log(file, tally, self.options, others))
+                try:
+                    yield from ((source, chunk) for chunk in stream_log(file, tally, self.options, others))
+                except UnknownFormatError:
+                    if not file.bystander:
+                        raise
+                    tally.assume("not read, as it has neither the name nor the format of a log")
 
 
 def _of(frame: pd.DataFrame, tally: Tally) -> Iterator[Chunk]:

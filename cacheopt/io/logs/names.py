@@ -60,6 +60,8 @@ def item_names(
 ) -> tuple[pa.Array, bool]:
     """(host + path + ?query, whether there was a query). A whole URL has its host already."""
     queries = holds(path, b"?")
+    if (host is not None or query is not None) and holds(path, b" "):
+        path = pc.ascii_trim_whitespace(path)
     query = None if query is None else pc.ascii_trim_whitespace(query)
     if query is not None and (stated := pc.invert(pc.is_in(query, pa.array(["", "-"])))).true_count:
         lacking, queries = pc.and_not(stated, pc.match_substring(path, "?")), True

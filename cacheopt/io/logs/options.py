@@ -77,6 +77,8 @@ class LogOptions:
         if isinstance(format, str) and ("$" in format or "%" in format):
             own_format = format_of(format)
             format = own_format.name
+        elif format in ("common", "combined"):  # as servers' configurations call it
+            format = "clf"
         else:
             require_choice("log format", format, FORMATS)
         where = options.get("where") or ()

@@ -5,10 +5,13 @@ Such a file holds the first lines of the other. So each file is searched for the
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from itertools import zip_longest
 from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from cacheopt.errors import InputError
 from cacheopt.io.logs.chunk import Tally
@@ -16,7 +19,6 @@ from cacheopt.io.logs.files import LogFile
 from cacheopt.io.logs.text import Block, text_blocks
 
 OPENING_BYTES = 2048
-FEW_OPENINGS = 8  # up to so many are looked for one by one, which is faster than hashing every line
 ENOUGH_LINES = 16  # alike, to be no chance even where neither file ends with them
 # Only a line with a time is one request's own. Headers and bare ids recur anyway.
 _TIMED_LINE = re.compile(rb"^(?!#)(?=.*[ ,;|\t:]).*?(?:\d\d:\d\d|\d{9})", re.MULTILINE)
@@ -128,7 +130,9 @@ class Repeats:
         return (opening for index in self.others.indexes.values() for opening in index.get(line, ()))
 
 
-def _present(lines: dict[bytes, list[Opening]], block: Block) -> Iterable[bytes]:
-    if len(lines) <= FEW_OPENINGS:
-        return [line for line in lines if line in block.text]
-    return sorted(lines.keys() & block.text.split(b"\n"))
+def _present(wanted: Collection[bytes], block: Block) -> list[bytes]:
+    """Arrow is faster for each line, but hashes all that is wanted again for each block."""
+    if len(wanted) > block.length:
+        return [line for line in dict.fromkeys(block.text.split(b"\n")) if line in wanted]
+    lines = block.lines().view(pa.binary())
+    return list(pc.unique(lines.filter(pc.is_in(lines, pa.array(list(wanted), pa.binary())))).to_pylist())

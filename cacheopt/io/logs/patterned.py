@@ -15,10 +15,9 @@ from cacheopt.io.logs.chunk import Tally
 from cacheopt.io.logs.formats import LINES, Format
 from cacheopt.io.logs.options import LogOptions
 from cacheopt.io.logs.source import Choose, Part, Source
-from cacheopt.io.logs.text import Block
+from cacheopt.io.logs.text import Block, spread
 from cacheopt.io.schemas import LOG
 
-LONGEST = 4000  # characters of a line that are looked at in a sample
 NEARLY = 0.9  # of the lines that the best format fits, for an earlier one to be taken
 EVIDENCE = 2000  # lines that may prove a field to be the host
 _HOST = re.compile(r'(?:[\w.-]+=)?["\[]?(?:[a-z0-9-]+\.)+[a-z]{2,}(?::\d+)?["\]]?', re.IGNORECASE)
@@ -29,13 +28,15 @@ def line_format(sample: list[str], options: LogOptions) -> Format | None:
     if (own := options.own_format) is not None:
         return own if pc.match_substring_regex(pa.array(sample, pa.string()), own.pattern).true_count else None
     chosen, best, most = options.format, None, 0
+    sample = [line[: words.LONGEST] for line in sample]
     for known in LINES:
         if chosen not in ("auto", known.name) and not (chosen == "clf" and known.is_common):
             continue
-        if chosen != known.name and not any(re.match(known.sign, line) for line in sample):
+        sign, pattern = re.compile(known.sign), re.compile(known.pattern)
+        if chosen != known.name and not any(map(sign.match, sample)):
             continue
-        fitting = [line for line in sample if re.match(known.pattern, line[:LONGEST])]
-        shows = chosen == known.name or any(re.match(known.sign, line) for line in fitting)
+        fitting = list(filter(pattern.match, sample))
+        shows = chosen == known.name or any(map(sign.match, fitting))
         if shows and NEARLY * len(fitting) > most:
             best, most = known, len(fitting)
         if most >= NEARLY * len(sample):
@@ -46,12 +47,14 @@ def line_format(sample: list[str], options: LogOptions) -> Format | None:
 def open_patterned(known: Format, start: Block, rest: Iterator[Block], options: LogOptions, tally: Tally) -> Source:
     """Its columns are the pattern's groups, and the positions of a line's fields."""
     pattern = re.compile(known.pattern)
-    sample = start.head(EVIDENCE // 20)
-    width = min(max((len(words.words_of(line)) for line in sample), default=0), 999)
+    sample = spread(start.sample())
+    width = min(max((len(words.words_of(line)) for line in sample), default=0), words.MOST_FIELDS)
     positions = [str(at + 1) for at in range(width)]
-    aliases = frozenset(positions)
+    aliases, places = frozenset(positions), {}
     if options.own_format is None and (matches := _matches(pattern, sample)):
-        aliases = frozenset(_positions_in_groups(matches[0]))
+        covered = _positions_of_groups(max(matches, key=lambda found: bool(found["item"])))
+        aliases = frozenset(chain.from_iterable(covered.values()))
+        places = {name: found[0] for name, found in covered.items() if found}
         if known.is_common:
             known = _with_further_fields(known, matches, start, options, tally)
 
@@ -61,18 +64,19 @@ def open_patterned(known: Format, start: Block, rest: Iterator[Block], options: 
             yield Part(columns, partial(splitting.by_pattern, block, known.pattern, known.title, columns.wanted))
 
     cells = [*pattern.groupindex, *positions]
-    return Source("lines", cells, parts, known, aliases=aliases, spaced=start.sample())
+    return Source("lines", cells, parts, known, aliases=aliases, places=places, spaced=start.sample())
 
 
 def _matches(pattern: re.Pattern[str], lines: list[str]) -> list[re.Match[str]]:
-    return [found for line in lines if (found := pattern.match(line[:LONGEST]))]
+    return [found for line in lines if (found := pattern.match(line[: words.LONGEST]))]
 
 
-def _positions_in_groups(match: re.Match[str]) -> Iterator[str]:
-    spans = [match.span(name) for name in match.re.groupindex]
-    for position, word in enumerate(words.words_of(match.string), start=1):
-        if any(start < word.end() and word.start() < end for start, end in spans):
-            yield str(position)
+def _positions_of_groups(match: re.Match[str]) -> dict[str, list[str]]:
+    fields = list(enumerate(words.words_of(match.string), start=1))
+    return {
+        name: [str(at) for at, word in fields if match.start(name) < word.end() and word.start() < match.end(name)]
+        for name in match.re.groupindex
+    }
 
 
 def _with_further_fields(

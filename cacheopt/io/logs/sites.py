@@ -18,14 +18,18 @@ _DATE = re.compile(
     r"|-(?:0[1-9]|1[0-2]))(?![0-9a-f]{4}|\d)|^u_ex\d{6,8}(?:_x)?"
 )
 _RANDOM = re.compile(r"(?<![^-_.])(?:[0-9a-fA-F]{8,}|(?=[A-Za-z]*\d)\w{12,})(?![^-_.])")  # makes a file's name unique
-_SHARD = re.compile(r"part-(?:[mr]-)?\d+.*|\d{5,}(?:_\d+)?|data_\d+|PT1H")
-_OF_A_PERIOD = re.compile(r"[\d_.T:-]+|\w+=.*|(?:year|month|week|day|hour)[-_]?\d+", re.IGNORECASE)
-_PARTITION = re.compile(r"(?:site|node|pop|edge|location|colo)=(.+)", re.IGNORECASE)
-_GENERIC = re.compile(
-    r"(?:(?:ssl|https?|other_vhosts|nginx|apache2?|httpd|varnish|varnishncsa|squid|haproxy|caddy|access|logs?|var|"
-    r"archived?|old|rotated|current|raw|data|tmp)(?:[._-]|$))*",
+_SHARD = re.compile(r"part-(?:[mr]-)?\d+.*|0\d{4,}(?:_\d+)?|1\d{9}(?:\d{3})?|data_\d+|PT1H")
+_PERIOD = re.compile(
+    r"(?:19|20)\d\d|\w+=.*|(?:year|month|week|day|hour)[-_]?\d+|(?:mon|tues|wednes|thurs|fri|satur|sun|to|yester)day|"
+    r"january|february|march|april|may|june|july|august|september|october|november|december",
     re.IGNORECASE,
 )
+_PARTITION = re.compile(r"(?:site|node|pop|edge|location|colo|server|datacenter|dc)=(.+)", re.IGNORECASE)
+_GENERIC = re.compile(
+    r"(?:(?:ssl|https?|other_vhosts|access|logs?|var|archived?|old|rotated|current|raw|data|tmp)(?:[._-]|$))*",
+    re.IGNORECASE,
+)
+_SOFTWARE = re.compile(r"nginx|apache2?|httpd|varnish(?:ncsa)?|squid|haproxy|caddy", re.IGNORECASE)
 
 
 class Place(NamedTuple):
@@ -44,15 +48,18 @@ def site_names(places: Sequence[Place]) -> list[str]:
     for stem, folder in zip(stems, folders, strict=True):
         homes[stem].add(folder)
     by_folder = {folder for found in homes.values() if len(found) > 1 for folder in found}
+    several = len(set(folders)) > 1
     sites = []
     for place, stem, folder in zip(places, stems, folders, strict=True):
         partition = next(filter(None, map(_PARTITION.fullmatch, (place.parent, *place.folders))), None)
+        says_nothing = _GENERIC.fullmatch(stem) or (several and _SOFTWARE.fullmatch(stem))
+        folder_says_more = several or (place.searched and not _SOFTWARE.fullmatch(folder))
         if partition:
             sites.append(partition[1])
-        elif folder and (folder in by_folder or (place.searched and _GENERIC.fullmatch(stem))):
+        elif folder and (folder in by_folder or (says_nothing and folder_says_more)):
             sites.append(folder)
         else:
-            sites.append(stem or (place.parent if place.searched else _bare(place.name)) or "log")
+            sites.append(stem or _bare(place.parent if place.searched else place.name) or "log")
     return [as_name(site) for site in sites]
 
 
@@ -73,8 +80,12 @@ def _stem(name: str) -> str:
 
 
 def _folder(place: Place) -> str:
-    """The innermost that could be a site."""
-    for folder in reversed((_bare(place.parent), *place.folders)):
-        if not _OF_A_PERIOD.fullmatch(folder) and not _GENERIC.fullmatch(stem := _stem(folder)):
-            return stem
-    return ""
+    """The innermost that could be a site. One that is named after a program comes last."""
+    names, in_date = [], False
+    for folder in (_bare(place.parent), *place.folders):
+        # A month, a day or an hour may follow a date. Elsewhere a number is a site's.
+        in_date = bool(_PERIOD.fullmatch(folder) or not _stem(folder) or (in_date and folder.isdecimal()))
+        if not in_date and not _GENERIC.fullmatch(_stem(folder)):
+            names.append(_stem(folder))
+    proper = [name for name in names if not _SOFTWARE.fullmatch(name)]
+    return (proper or names or [""])[-1]

@@ -31,6 +31,7 @@ class Source:
     delimiter: str = ""
     headed: bool = False
     aliases: frozenset[str] = frozenset()  # positions of fields that have a name too
+    places: dict[str, str] = field(default_factory=dict)  # the positions of columns whose names are only ours
     spaced: list[str] = field(default_factory=list)  # its first lines, if positions count fields between spaces
     around: tuple[str, ...] = ()  # the wrappers that its lines came in
     idle_options: list[str] = field(default_factory=lambda: ["delimiter"])  # reading options that it has no use for

@@ -146,7 +146,7 @@ def table_columns(table: pa.Table, wanted: Collection[str]) -> dict[str, pa.Arra
 
 def _stays_typed(cells: pa.Array) -> bool:
     kind = cells.type
-    return is_number(cells) or pa.types.is_timestamp(kind) or pa.types.is_duration(kind) or pa.types.is_dictionary(kind)
+    return is_number(cells) or pa.types.is_timestamp(kind) or pa.types.is_duration(kind)
 
 
 def is_number(cells: pa.Array) -> bool:

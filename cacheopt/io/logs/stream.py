@@ -9,7 +9,7 @@ from dataclasses import replace
 from cacheopt.errors import InputError
 from cacheopt.io.logs.chunk import Chunk, Layout, Tally
 from cacheopt.io.logs.columns import Columns, choose_columns
-from cacheopt.io.logs.detection import OWN_FORMAT, open_log
+from cacheopt.io.logs.detection import EMPTY, OWN_FORMAT, open_log
 from cacheopt.io.logs.fields import Fields
 from cacheopt.io.logs.files import LogFile
 from cacheopt.io.logs.options import LogOptions
@@ -34,6 +34,9 @@ def stream_log(file: LogFile, tally: Tally, options: LogOptions, others: Opening
     with ExitStack() as stack:
         repeats = Repeats(file, others or Openings([], None))
         source = open_log(file.path, options, tally, stack, repeats.watch)
+        if source.kind == EMPTY:
+            tally.layout = Layout(source.title)
+            return
         for name in source.idle_options:
             if getattr(options.reading, name):
                 tally.assume(f"--{name} is not used for this format")
@@ -83,7 +86,7 @@ class _Layouts:
             columns = self._at_its_node(choose_columns(cells, self.source.known, self.options, self.tally))
             self.columns, self.cells = self._steady(columns, cells), cells
             layout = self.tally.layout
-            layout.columns |= self.columns.of
+            layout.columns |= {field: self.source.places.get(name, name) for field, name in self.columns.of.items()}
             used = {*layout.columns.values(), *self.columns.wanted, *self.source.aliases}
             layout.unused = [cell for cell in dict.fromkeys(layout.unused + cells) if cell not in used]
         return self.columns

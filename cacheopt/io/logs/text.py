@@ -22,6 +22,7 @@ from cacheopt.io.unpack import blocks
 _HOLE = re.compile(rb"\0{4,}")  # no encoding has four NULs in a row
 _NULS_BEFORE_A_LINE = re.compile(rb"^\0+", re.MULTILINE)
 _TAR_MARK = slice(257, 262)
+FEW_LINES = 12
 NULS = "NUL bytes between lines, as rotation leaves them, are left out"
 
 
@@ -55,6 +56,11 @@ class Block(NamedTuple):
         return Block(self.text.split(b"\n", count)[-1], self.first + count, self.length - count)
 
 
+def spread(sample: list[str]) -> list[str]:
+    """A few of its lines, for what nearly all of them would show. A folder may hold thousands of files."""
+    return sample[:: len(sample) // FEW_LINES + 1]
+
+
 def text_blocks(path: Path, encoding: str | None, tally: Tally) -> Iterator[Block]:
     """A byte that cannot be decoded becomes U+FFFD: it spoils its own line only."""
     rest, first = b"", 1
@@ -86,13 +92,15 @@ def _without_holes(text: bytes, tally: Tally) -> bytes:
 
 
 def _in_utf8(path: Path, encoding: str | None, tally: Tally) -> Iterator[bytes]:
-    stream = blocks(path, ratio=limits.LOG_PACKED_RATIO)
+    stream = blocks(path, ratio=limits.LOG_PACKED_RATIO, holes=True)
     start = next(stream, b"")
     if start[_TAR_MARK] == b"ustar" and b"\0" in start[: _TAR_MARK.start]:
         raise InputError(f"{path} is a tar archive; unpack it, or let its name end in .tar")
     if _HOLE.match(start):  # the server wrote on at its old place, after the file had been emptied
         tally.assume(NULS)
         start = next(filter(None, (block.lstrip(b"\0") for block in chain([start], stream))), b"")
+        if not start:
+            raise InputError(f"{path} is not a text file: it holds nothing but NUL bytes")
     sample = _HOLE.sub(b"", start[:65_536]) if b"\n\0\0\0\0" in start[:4096] else start
     name = marked_encoding(path, sample, encoding) or (None if _is_utf8(start) else encoding) or "utf-8"
     if name in ("utf-8", "utf-8-sig"):

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -15,8 +15,8 @@ from cacheopt.errors import InputError
 from cacheopt.instance.table import as_name
 from cacheopt.io import limits
 from cacheopt.io.logs import splitting
-from cacheopt.io.logs.delimited import header_row
 from cacheopt.io.logs.formats import BINARY, Format, vendor_of
+from cacheopt.io.logs.headers import header_row
 from cacheopt.io.logs.source import Choose, Part, Source, named, ready
 from cacheopt.io.logs.vocabulary import NAMES
 from cacheopt.io.reading import Reading
@@ -27,8 +27,7 @@ from cacheopt.io.tables.workbook import open_workbook
 from cacheopt.io.unpack import blocks, open_input, require_ratio
 
 ROWS_AT_ONCE = 65_536
-DELTA_ROWS_AT_ONCE = 256  # of text that is stored as differences, whose length shows only once it is read
-TEXT_AT_ONCE = 8 * limits.MB
+TEXT_AT_ONCE = 32 * limits.MB  # at most, since a few bytes of Parquet can stand for gigabytes
 USUAL_ROW_BYTES = 2048  # rows that are longer on average count towards the limit on compression
 _WITH_NAMES = replace(LOG, synonyms={field: " ".join(names) for field, names in NAMES.items()})
 
@@ -59,7 +58,6 @@ def is_parquet(path: Path) -> bool:
 
 
 def open_parquet(path: Path, stack: ExitStack) -> Source:
-    """Text is read as dictionaries and unfolded piece by piece, since a few bytes can stand for gigabytes."""
     import pyarrow.parquet as pq
 
     def refusal(error: Exception) -> InputError:
@@ -67,34 +65,26 @@ def open_parquet(path: Path, stack: ExitStack) -> Source:
 
     try:
         handle = stack.enter_context(open_input(path))
-        metadata = pq.read_metadata(handle)
-        groups = [metadata.row_group(n) for n in range(metadata.num_row_groups)]
-        leaves = [metadata.schema.column(n) for n in range(metadata.num_columns)]
+        file = pq.ParquetFile(handle, buffer_size=limits.MB, pre_buffer=False)
+        stored = sum(file.metadata.row_group(n).total_byte_size for n in range(file.num_row_groups))
+        leaves = [file.schema.column(n) for n in range(len(file.schema))]
         flat = {leaf.path: n for n, leaf in enumerate(leaves) if not leaf.max_repetition_level}
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         raise refusal(error) from None
     cells, packed = list(flat), path.stat().st_size
-    require_ratio(path, sum(group.total_byte_size for group in groups), packed, limits.LOG_PACKED_RATIO)
-
-    def is_delta(name: str) -> bool:
-        return any("DELTA" in encoding for group in groups for encoding in group.column(flat[name]).encodings)
+    require_ratio(path, stored, packed, limits.LOG_PACKED_RATIO)
 
     def parts(choose: Choose) -> Iterator[Part]:
         columns, first, unfolded = choose(cells), 1, 0
-        texts = [name for name in columns.wanted if leaves[flat[name]].physical_type == "BYTE_ARRAY"]
-        folded = [name for name in texts if not is_delta(name)]
-        rows = ROWS_AT_ONCE if folded == texts else DELTA_ROWS_AT_ONCE
         try:
-            file = pq.ParquetFile(handle, read_dictionary=folded, buffer_size=limits.MB, pre_buffer=False)
+            row_bytes = sum(_longest_repeatable(handle, file, flat[name]) for name in columns.wanted)
+            rows = min(ROWS_AT_ONCE, TEXT_AT_ONCE // (row_bytes + 1) + 1)
             for batch in file.iter_batches(rows, columns=columns.wanted, use_threads=False):
                 arrays = splitting.table_columns(pa.Table.from_batches([batch]), columns.wanted)
-                upto = np.cumsum(sum(map(_text_bytes, arrays.values())))
-                unfolded += int(upto[-1]) if len(upto) else 0
+                unfolded += sum(array.nbytes for array in arrays.values())
                 if unfolded > USUAL_ROW_BYTES * (first + batch.num_rows):
                     require_ratio(path, unfolded, packed, limits.LOG_PACKED_RATIO)
-                cuts = np.flatnonzero(np.diff(upto // TEXT_AT_ONCE, prepend=-1)).tolist()
-                for low, high in pairwise([*cuts, batch.num_rows]):
-                    yield ready(columns, {name: _unfolded(a[low:high]) for name, a in arrays.items()}, first + low)
+                yield ready(columns, {name: _in_utf8(array) for name, array in arrays.items()}, first)
                 first += batch.num_rows
         except (pa.ArrowException, OSError) as error:
             raise refusal(error) from None
@@ -102,21 +92,34 @@ def open_parquet(path: Path, stack: ExitStack) -> Source:
     return Source("Parquet", cells, parts, vendor_of(cells), idle_options=["delimiter", "encoding"])
 
 
-def _text_bytes(cells: pa.Array) -> np.ndarray:
-    if pa.types.is_dictionary(cells.type) and not splitting.is_number(cells.dictionary):
-        return pc.binary_length(cells.dictionary).take(cells.indices).fill_null(0).to_numpy().astype(np.int64)
-    if pa.types.is_string(cells.type):
-        return pc.binary_length(cells).to_numpy().astype(np.int64)
-    return np.zeros(len(cells), dtype=np.int64)
+def _longest_repeatable(handle: BinaryIO, file: Any, column: int) -> int:
+    """The bytes of the longest cell that the column may hold once and give for every row."""
+    import pyarrow.parquet as pq
+
+    leaf = file.schema.column(column)
+    if leaf.physical_type != "BYTE_ARRAY":
+        return max(int(leaf.length), 0)
+    longest = 0
+    folded = pq.ParquetFile(handle, metadata=file.metadata, read_dictionary=[leaf.path], buffer_size=limits.MB)
+    for group in range(file.num_row_groups):
+        chunk = file.metadata.row_group(group).column(column)
+        if any("DELTA" in encoding for encoding in chunk.encodings):  # a cell's length shows only once it is read
+            longest = max(longest, min(chunk.total_uncompressed_size, limits.NAME_BYTES))
+            continue
+        for batch in islice(folded.iter_batches(1, [group], [leaf.path], use_threads=False), 1):
+            cells = batch.column(0)
+            while pa.types.is_struct(cells.type):
+                cells = cells.field(0)
+            entries = cells.dictionary if pa.types.is_dictionary(cells.type) else cells
+            longest = max(longest, pc.max(pc.binary_length(entries)).as_py() or 0)
+    return longest
 
 
-def _unfolded(cells: pa.Array) -> pa.Array:
-    """Text in valid UTF-8, which Parquet promises and does not check."""
-    if pa.types.is_dictionary(cells.type):
-        cells = cells.dictionary_decode()
-    if splitting.is_number(cells) or pa.types.is_temporal(cells.type):
+def _in_utf8(cells: pa.Array) -> pa.Array:
+    """Parquet promises that, and does not check it."""
+    if not pa.types.is_string(cells.type):
         return cells
-    raw = cells.cast(pa.binary()).fill_null(b"")
+    raw = cells.view(pa.binary())
     try:
         return raw.cast(pa.string())
     except pa.ArrowInvalid:

@@ -16,11 +16,13 @@ _AROUND_VALUE = (
     r"^\[(?:[A-Za-z][\w-]*:? )?(\S*)\][,;]?$",  # [Length 1000] is a labelled value
     r"^\[([^\]]*)\][,;]?$",
 )
-_LONGEST = 4000  # characters of a line that are looked at in a sample
+MOST_FIELDS = 999  # that a position can name
+NEARLY_ALL = 0.9  # of a sample's lines
+LONGEST = 4000  # characters of a line that are looked at in a sample
 
 
 def words_of(line: str) -> list[re.Match[str]]:
-    return list(_WORD.finditer(line[:_LONGEST]))
+    return list(_WORD.finditer(line[:LONGEST]))
 
 
 def key_of(word: str) -> str | None:

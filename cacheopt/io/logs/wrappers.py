@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from cacheopt.io.logs.chunk import Tally
 from cacheopt.io.logs.formats import SYSLOG
 from cacheopt.io.logs.json_lines import by_json, json_object
-from cacheopt.io.logs.text import Block
+from cacheopt.io.logs.text import Block, spread
 from cacheopt.io.logs.vocabulary import meaning
 
 _ISO = r"\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[+-]\d\d:?\d\d)"
@@ -36,6 +36,7 @@ class Wrapper(NamedTuple):
 
 
 def prefix_of(sample: list[str], prefixes: dict[str, str]) -> Wrapper | None:
+    sample = spread(sample)
     for title, pattern in prefixes.items():
         if 2 * sum(bool(re.match(pattern, line)) for line in sample) > len(sample):
             return Wrapper(f"behind {title}", partial(Block.substituted, pattern=pattern))
@@ -44,6 +45,7 @@ def prefix_of(sample: list[str], prefixes: dict[str, str]) -> Wrapper | None:
 
 def json_wrapper_of(sample: list[str], tally: Tally) -> Wrapper | None:
     """Objects that name no item themselves, and carry a line as text."""
+    sample = spread(sample)
     objects = [fields for line in sample if line.startswith("{") and (fields := json_object(line))]
     meanings = filter(None, map(meaning, {name for fields in objects for name in fields}))
     if any(found.field == "item" and not found.vague for found in meanings):

@@ -25,7 +25,7 @@ _STAMP = re.compile(
     rf"(?: ?(?P<offset>{_OFFSET}))?(?: ?[\[(]?(?P<name>[A-Za-z][\w/ +-]*?)[\])]?)??(?P<year> \d{{4}})?"
 )
 _WEEKDAY = r"^(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? +"
-_ORNAMENT = re.compile(rf"{_WEEKDAY}|(?<=\d)(?:st|nd|rd|th)\b|,(?= )| @| (?= )")
+_ORNAMENT = re.compile(rf"{_WEEKDAY}|(?<=\d)(?:st|nd|rd|th)\b|,(?= )| @")
 
 
 class Stamp(NamedTuple):
@@ -55,6 +55,7 @@ def named_zone(name: str) -> tzinfo | None:
 
 def clock_and_zone(text: str, usual: tzinfo | None) -> Stamp:
     """`usual` is the zone of a time that states none, or an ambiguous one."""
+    text = " ".join(text.split())  # browsers put a narrow space before PM
     text = _ORNAMENT.sub("", text[1:].removesuffix("]") if text.startswith("[") else text)
     if len(text) > 100 or not (found := _STAMP.fullmatch(text)):
         return Stamp(text, 0.0, UTC if text.endswith("Z") else usual)
