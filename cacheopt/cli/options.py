@@ -144,7 +144,8 @@ class ProblemOptions:
         str, _option("Problem", "P", "gain (default), fair, kelly, rate, elastic, hits, or a .toml problem file.")
     ] = "gain"
     placement: Annotated[
-        str | None, _option("Problem", "KIND", "integer, fractional or coded. Default: fractional for rate and elastic.")
+        str | None,
+        _option("Problem", "KIND", "integer, fractional or coded. Default: fractional for rate and elastic."),
     ] = None
     routing: Annotated[str | None, _option("Problem", "KIND", "fixed (default), source, nearest or free.")] = None
     paths: Annotated[int | None, _option("Problem", "K", "source: the cheapest paths to choose among. Default: 3.")] = (

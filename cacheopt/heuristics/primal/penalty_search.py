@@ -36,6 +36,7 @@ class PenaltyParams:
 
 
 PARAMS = PenaltyParams()
+WHOLE = 1e-9  # a number that is so near to a whole one
 
 
 class Cooling(NamedTuple):
@@ -71,6 +72,7 @@ class PenaltySearch:
         self.movable = np.flatnonzero(columns.free & (columns.role != Role.OPTION))
         self.near = _neighbours(program, allowance * worth)
         self.entries, self.entry = typical_entries(program)
+        self.fills_exactly = _has_whole_steps(self.entries)
         mass = self.entries.sum(axis=1)
         self.usual_price = np.divide((self.entries > 0) @ worth, mass, out=np.ones(len(mass)), where=mass > 0)
 
@@ -83,7 +85,7 @@ class PenaltySearch:
         unit[program.covering] *= PARAMS.covering_lead
         steepness = np.where(soft, PARAMS.hinge * program.most_price + 1e-300, 0.0)
         price = np.where(soft, 0.0, price)
-        aim = program.limit - np.where(hard & program.on_traffic, PARAMS.inside * self.entry, 0.0)
+        aim = program.limit - np.where(hard & program.on_traffic & ~self.fills_exactly, PARAMS.inside * self.entry, 0.0)
         cost, activity = program.evaluate(x)
         best, least = (x.copy(), cost) if program.feasible(activity) else (None, np.inf)
         for turn in range(cooling.sweeps + PARAMS.mending_sweeps):
@@ -141,6 +143,16 @@ class PenaltySearch:
             moved = price[tail.rows] + PARAMS.learning * slope * (excess - excess.max())
             price[tail.rows], aim[tail.rows] = tail.nearest(moved, np.ones(len(excess))), activity[tail.rows]
             steepness[tail.rows] = slope
+
+
+def _has_whole_steps(entries: csr_array) -> Bools:
+    """The rows whose entries are whole numbers, or multiples of their least. To aim inside would waste a whole step."""
+    filled = np.flatnonzero(np.diff(entries.indptr))
+    first, found = entries.indptr[filled], np.zeros(entries.shape[0], dtype=bool)
+    least = np.repeat(np.minimum.reduceat(entries.data, first), np.diff(entries.indptr)[filled])
+    for steps in (entries.data, entries.data / least):
+        found[filled] |= np.maximum.reduceat(np.abs(steps - np.round(steps)), first) < WHOLE
+    return found
 
 
 def close_losing_sites(program: Program, x: Bools, clock: Clock) -> Bools:

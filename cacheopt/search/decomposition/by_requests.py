@@ -117,7 +117,8 @@ class RequestSearch:
     def _place_shares(self, effort: int) -> Iterator[list[Task]]:
         """The relaxation is the problem, unless sites or variables of the user's are whole."""
         plan = partial(search_shares, self.standing, self.dual.fork(), effort)
-        yield [plan, *([] if self.settled else [partial(self._ascend, 2 * effort)])]
+        may_branch = self._nearly_settled and self._may_branch and (self.linked.columns.whole & self.dual.free).any()
+        yield [plan, partial(self._branch, effort) if may_branch else partial(self._ascend, 2 * effort)]
 
     def _core_task(self, effort: int) -> Task:
         return partial(CoreSearch(self.standing, self.dual.fork(), self.proof, self.rooms).search, effort)
@@ -126,7 +127,7 @@ class RequestSearch:
         standing = self.standing
         packs = standing.x is not None and standing.whole_copies and self.program.choices is None
         packs = packs and self.program.options <= ASCENT.most_knapsack_options and len(knapsack_rows(self.linked)) > 0
-        nearly_settled = self.settled or self.left < ASCENT.settled * standing.gap < np.inf
+        nearly_settled = self._nearly_settled
         if packs and nearly_settled and self.packing_pays:
             return partial(self._pack_knapsacks, effort)
         if nearly_settled and self._may_branch:
@@ -134,10 +135,15 @@ class RequestSearch:
         return None if nearly_settled else partial(self._ascend, 2 * effort)
 
     @property
+    def _nearly_settled(self) -> bool:
+        return self.settled or self.left < ASCENT.settled * self.standing.gap < np.inf
+
+    @property
     def _may_branch(self) -> bool:
         standing = self.standing
         fits = self._most_nodes >= BRANCHING.fewest_nodes
-        return fits and self.branching_pays and standing.whole_copies and standing.x is not None
+        is_exact = standing.whole_copies or self.program.has_shares
+        return fits and self.branching_pays and is_exact and standing.x is not None
 
     @property
     def _most_nodes(self) -> int:
@@ -207,7 +213,9 @@ class RequestSearch:
             self.left = abs(cost - self.proof.bound) + dot(dual.price, excess)
             self.settled = self.left <= ASCENT.settled * standing.wanted_gap * abs(cost)
             roughly = done >= ASCENT.passes * effort and self.left <= ASCENT.roughly * abs(cost)
-            if self.settled or roughly or clock.expired or standing.closes(standing.cost, self.proof.bound):
+            # A plan of shares is the relaxation's own point, which goes on improving when the bound has settled.
+            is_done = self.settled and not (standing.placing and program.has_shares)
+            if is_done or roughly or clock.expired or standing.closes(standing.cost, self.proof.bound):
                 break
         return Finding(bound=self.proof.bound, proof=MULTIPLIERS, prices=self.proof.price)
 
