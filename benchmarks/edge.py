@@ -65,7 +65,7 @@ def draw(folder: Path, users: int, seed: int) -> None:
 
 
 def measure(folder: Path, only: str, *flags: object) -> Iterator[dict[str, str]]:
-    for problem in sorted(folder.glob(f"*{only}*.toml")):
+    for problem in sorted(path for path in folder.glob("*.toml") if only in path.name):
         run = solve(folder, ["--problem", str(problem)], *flags)
         row = {"instance": folder.name, "problem": problem.stem}
         row |= {name: f"{run.json[name]:,.1f}" for name in ("objective", "bound")}

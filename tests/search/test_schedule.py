@@ -10,7 +10,7 @@ from sampling import long_case
 
 import cacheopt as co
 from cacheopt import clock
-from cacheopt.backends import highs_process
+from cacheopt.backends import highs_process, process
 from cacheopt.clock import Clock, OutOfTime
 from cacheopt.relaxations.lagrangian import payments, request_dual
 from cacheopt.search.outcome import ONLY_EMPTY
@@ -117,6 +117,35 @@ def test_highs_gives_the_same_optimum_in_a_process_of_its_own(monkeypatch):
     monkeypatch.setattr(highs_process, "solve_in_process", lambda *given: asked.append(1) or ask(*given))
     there = co.solve(problem, "exact", gap=1e-7)
     assert asked and (there.status, there.objective) == ("optimal", pytest.approx(here.objective))
+
+
+def test_a_note_tells_that_the_process_of_highs_died(monkeypatch):
+    ask = process.SolverProcess.ask
+
+    def ask_a_dead_one(self, question, limit):
+        self.end()
+        return ask(self, question, limit)
+
+    monkeypatch.setattr(highs_process, "LARGE_SEARCH", 0)
+    monkeypatch.setattr(process.SolverProcess, "ask", ask_a_dead_one)
+    result = co.solve(co.CachingGain(co.scenario("gain/geant"), constraints=[co.MaxSites(9)]), "exact", gap=0)
+    assert result.status != "optimal"
+    assert any("HiGHS failed: its process ended" in text for text in (result.reason, *result.notes))
+
+
+def test_the_time_may_be_up_before_a_rule_is_read(monkeypatch, tmp_path):
+    def at_most_one(m):
+        return [held <= 1 for held in m.stored.values()]
+
+    net = co.scenario("gain/geant")
+    optimum = co.solve(co.CachingGain(net, constraints=[at_most_one])).objective
+    monkeypatch.setattr(clock, "STEPS_BETWEEN_LOOKS", 1)
+    monkeypatch.setattr("cacheopt.search.solve.READING_GRACE", 0)
+    result = co.solve(co.CachingGain(net, constraints=[at_most_one]), **SPENT)
+    assert (result.status, result.objective) == ("unknown", None)
+    assert result.bound >= optimum and "before your rules were read" in result.notes[0]
+    co.write(result, tmp_path / "result")
+    assert co.read_result(tmp_path / "result").notes == result.notes
 
 
 def test_a_compile_ends_when_the_time_is_up():
