@@ -28,12 +28,13 @@ from .models.papers.rate import RateUtility as RateUtility
 from .models.parts.across import PercentileBill as PercentileBill
 from .models.parts.base import Constraint as Constraint
 from .models.parts.base import Objective as Objective
+from .models.parts.changes import MaxChanges as MaxChanges
+from .models.parts.changes import MaxFetch as MaxFetch
 from .models.parts.constraints import CacheBudget as CacheBudget
 from .models.parts.constraints import CacheCapacity as CacheCapacity
 from .models.parts.constraints import Copies as Copies
 from .models.parts.constraints import Forbidden as Forbidden
 from .models.parts.constraints import LinkCapacity as LinkCapacity
-from .models.parts.constraints import MaxChanges as MaxChanges
 from .models.parts.constraints import MaxRequestCost as MaxRequestCost
 from .models.parts.constraints import MinHitRatio as MinHitRatio
 from .models.parts.constraints import Pinned as Pinned

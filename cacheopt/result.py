@@ -152,7 +152,7 @@ class Result:
         sizes = {action: self.changes["size"][self.changes["action"] == action] for action in ("fetch", "drop")}
         return ", ".join(
             f"{action} {len(some):,} cop{'y' if len(some) == 1 else 'ies'}"
-            + (f" ({self.spelt(some.sum(), 'size', 4)})" if some.sum() != len(some) else "")
+            + (f" ({self.spelt(some.sum(), 'size', 4)})" if some.sum() != some.count() else "")
             for action, some in sizes.items()
         )
 

@@ -49,17 +49,7 @@ class Placement:
 
         A copy of an item at its own server is dropped: the server holds it anyway.
         """
-        if isinstance(data, list | tuple | set | frozenset) and all(
-            isinstance(row, list | tuple) and len(row) == 2 for row in data
-        ):
-            data = pd.DataFrame(list(data), columns=["node", "item"], dtype=object)
-        table, faults = Table.of(data, source), Faults()
-        table.require(("node", "item"), faults)
-        if len(periods := set(table.text("period"))) > 1:
-            faults.add(f"{table.source} has {len(periods):,} periods, and one is needed here; keep the rows of one")
-        for warning in table.misspelt(("node", "item", "probability")):
-            faults.add(warning)
-        faults.raise_any()
+        table, faults = copies_table(data, source), Faults()
         node = table.lookup("node", net.node_index, "node", faults)
         item = table.lookup("item", net.item_index, "item", faults)
         probability = table.numbers("probability", faults, default=None if "probability" in table else 1.0)
@@ -115,6 +105,9 @@ class Placement:
         _, first = np.unique(pair_key(node, item, int(item.max(initial=0)) + 1)[order], return_index=True)
         kept = order[first]
         return Placement(node[kept], item[kept], probability[kept])
+
+    def named_pairs(self, net: Instance) -> list[list[str]]:
+        return [list(pair) for pair in zip(net.node_names(self.node), net.item_names(self.item), strict=True)]
 
     def frame(self, net: Instance) -> pd.DataFrame:
         return pd.DataFrame(
@@ -239,6 +232,21 @@ class Solution:
         elif self.deliveries is not None:
             routes["share"] = share
         return routes.assign(path=spelt_paths(net, requester, self.ways))
+
+
+def copies_table(data: Any, source: str) -> Table:
+    """With the columns of one placement, from a table or from (node, item) tuples."""
+    is_collection = isinstance(data, list | tuple | set | frozenset)
+    if is_collection and all(isinstance(row, list | tuple) and len(row) == 2 for row in data):
+        data = pd.DataFrame(list(data), columns=["node", "item"], dtype=object)
+    table, faults = Table.of(data, source), Faults()
+    table.require(("node", "item"), faults)
+    if len(periods := set(table.text("period"))) > 1:
+        faults.add(f"{table.source} has {len(periods):,} periods, and one is needed here; keep the rows of one")
+    for warning in table.misspelt(("node", "item", "probability")):
+        faults.add(warning)
+    faults.raise_any()
+    return table
 
 
 def requests_frame(net: Instance) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from cacheopt.errors import InputError, require_choice, require_number
 from cacheopt.instance import Instance, Placement
 from cacheopt.instance.attributes import cells
 from cacheopt.instance.failures import Failure
+from cacheopt.instance.holdings import Holdings
 from cacheopt.instance.table import as_name
 from cacheopt.models.core.copies import Core
 
@@ -181,7 +182,7 @@ class Periods(Split):
         return [(label, 1.0, _part(net, rows)) for label, rows in self._rows_by_label(net).items()]
 
     def start(self, net: Instance) -> Placement:
-        held = Placement.empty() if self.current is None else Placement.from_table(net, self.current, "current")
-        if (held.probability != 1).any():
-            raise InputError("current takes whole copies, not probabilities")
-        return held
+        return self.holdings(net).placement
+
+    def holdings(self, net: Instance) -> Holdings:
+        return Holdings.of(Placement.empty()) if self.current is None else Holdings.from_table(net, self.current)

@@ -12,7 +12,7 @@ from cacheopt.models.edited import as_problem
 from cacheopt.models.parts.own.checking import NO_VALUE, spelt
 from cacheopt.models.problem import Problem
 from cacheopt.result import Result
-from cacheopt.search.current import todays_placement
+from cacheopt.search.current import todays_holdings
 from cacheopt.search.given import as_solution, completed
 from cacheopt.search.incumbent import Search
 from cacheopt.search.methods import METHODS
@@ -53,7 +53,7 @@ def certify(
     problem = as_problem(problem)
     settings = Settings(time_limit, gap, seed, solver, solver_options, progress, work_limit, threads)
     run, certifier = start_certified(problem, settings, certificate)
-    search, today = run.search, todays_placement(problem, current)
+    search, today = run.search, todays_holdings(problem, current)
     given = as_solution(problem, placement, rates=rates, routing=routing, routes=routes, variables=variables)
     yours, side = completed(run, given)
     assessment = _assessed(search, _with_known_variables(search, yours, strict=variables is not None))

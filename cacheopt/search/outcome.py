@@ -16,6 +16,7 @@ from cacheopt.clock import TIME_LIMIT, WORK_LIMIT
 from cacheopt.errors import UnsupportedError
 from cacheopt.evaluation.quantities import COSTS, GAINS, OF_ANSWERS
 from cacheopt.instance import Placement
+from cacheopt.instance.holdings import Holdings
 from cacheopt.models.assessment import objective_details
 from cacheopt.models.problem import Problem
 from cacheopt.models.structure import costs_rise_with_misses, link_cost_alone
@@ -67,7 +68,7 @@ def without_a_search(problem: Problem, method: str, unread: NotYetRead, seed: in
     )
 
 
-def outcome(run: Run, method: Method, options: Mapping[str, Any], today: Placement | None = None) -> Result:
+def outcome(run: Run, method: Method, options: Mapping[str, Any], today: Holdings | None = None) -> Result:
     search, problem, net = run.search, run.problem, run.problem.instance
     status, reason = _status(search, method)
     notes, details = [*search.notes, *_added_up(problem), *_unread(problem)], dict(search.details)
@@ -77,6 +78,7 @@ def outcome(run: Run, method: Method, options: Mapping[str, Any], today: Placeme
         details = objective_details(problem, search.best) | details
         tables = result_tables(problem, search.best, search.prices) | {"limits": limit_table(search.limit_prices)}
         tables |= before_and_after(problem, search.best, today)
+        notes += [] if today is None else today.notes
     if _has_only_empty_caches(search):
         notes.append(ONLY_EMPTY)
     if problem.shares_ways and not problem.integer:

@@ -11,9 +11,10 @@ from cacheopt.errors import InputError, require_choice, require_number, suggesti
 from cacheopt.instance import Instance
 from cacheopt.models.cases import Periods, Scenarios
 from cacheopt.models.papers import PRESETS, elastic, fair, gain, kelly, rate
-from cacheopt.models.parts import across, constraints, hits, sites
+from cacheopt.models.parts import across, changes, constraints, hits, sites
 from cacheopt.models.parts.base import Objective, Sum
 from cacheopt.models.problem import Choices, Problem
+from cacheopt.search.arguments import in_base_units
 
 OBJECTIVES: tuple[type, ...] = (
     *(gain.Gain, fair.FairGain, rate.RateUtility, elastic.Congestion, elastic.Rent),
@@ -21,8 +22,8 @@ OBJECTIVES: tuple[type, ...] = (
     *(hits.Hits, sites.OpeningCost, across.PercentileBill),
 )
 CONSTRAINTS: tuple[type, ...] = (
-    *(constraints.CacheCapacity, constraints.CacheBudget, constraints.Copies, constraints.MaxChanges),
-    *(constraints.Pinned, constraints.Forbidden),
+    *(constraints.CacheCapacity, constraints.CacheBudget, constraints.Copies),
+    *(constraints.Pinned, constraints.Forbidden, changes.MaxChanges, changes.MaxFetch),
     *(constraints.LinkCapacity, constraints.MinHitRatio, constraints.MaxRequestCost),
     *(sites.MaxSites, sites.MaxThroughput, sites.MaxUse),
 )
@@ -111,19 +112,20 @@ def _choices(spec: Mapping[str, Any], net: Instance, folder: Path, faults: list[
 
                 made[key] = read_table(folder / spec[key], key)
             elif key in SPLITS and isinstance(spec[key], dict):
-                made[key] = _call(SPLITS[key], f"[{key}]", _with_tables(spec[key], net, folder))
+                arguments = in_base_units(SPLITS[key].__name__, spec[key], net)
+                made[key] = _call(SPLITS[key], f"[{key}]", _with_tables(arguments, folder))
         except InputError as error:
             faults += [f"{key}: {fault}" for fault in error.faults]
     return made
 
 
-def _with_tables(arguments: Mapping[str, Any], net: Instance, folder: Path) -> dict[str, Any]:
+def _with_tables(arguments: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     files = {name: folder / arguments[name] for name in TABLE_ARGUMENTS if isinstance(arguments.get(name), str)}
     if not files:
         return dict(arguments)
-    from cacheopt.io import read_solution
+    from cacheopt.io.solutions import read_solution_tables
 
-    return {**arguments, **{name: read_solution(file, net).placement.frame(net) for name, file in files.items()}}
+    return {**arguments, **{name: read_solution_tables(file)["placement"] for name, file in files.items()}}
 
 
 def named_files(spec: Mapping[str, Any]) -> list[str]:
@@ -162,7 +164,7 @@ def _parts(
             name = _spelt(str(arguments.pop("part")))
             require_choice("part", name, by_name)
             weight = require_number("weight", arguments.pop("weight", 1), least=1e-300) if key == "objective" else None
-            part = _call(by_name[name], name, _with_tables(arguments, net, folder))
+            part = _call(by_name[name], name, _with_tables(in_base_units(name, arguments, net), folder))
             made.append(part if weight is None else (weight, part))
         except InputError as error:
             faults += [f"{key}, entry {number}: {fault}" for fault in error.faults]

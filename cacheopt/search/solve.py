@@ -18,7 +18,7 @@ from cacheopt.result import Result
 from cacheopt.search.auto import BOUND, LARGE_HOPS
 from cacheopt.search.certificate import SEARCHING, Certifier
 from cacheopt.search.checkpoints import checkpoints
-from cacheopt.search.current import todays_placement
+from cacheopt.search.current import todays_holdings
 from cacheopt.search.explanation import explain_infeasibility
 from cacheopt.search.given import method_name
 from cacheopt.search.incumbent import Search
@@ -68,7 +68,7 @@ def solve(
         return without_a_search(problem, method_name(method), unread, settings.seed)
     chosen = method_for(problem, method)
     chosen.check_options(options)
-    today = todays_placement(problem, current)
+    today = todays_holdings(problem, current)
     saving: AbstractContextManager[None] = nullcontext()
     if checkpoint is not None:
         saving = checkpoints(run.search, Path(checkpoint), lambda search: outcome(Run(search), chosen, options, today))

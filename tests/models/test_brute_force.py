@@ -117,6 +117,7 @@ CONSTRAINTS = {
         lambda t, y: all(t.request_cost(r, y) <= 3.3 for r in t.requests),
     ),
     "changes": (lambda t: co.MaxChanges(today(t), 2), lambda t, y: len(today(t) ^ set(y)) <= 2),
+    "fetch": (lambda t: co.MaxFetch(today(t), 1.7), lambda t, y: sum(t.size[i] for _, i in set(y) - today(t)) <= 1.7),
     "sites": (lambda t: co.MaxSites(2), lambda t, y: len(sites(y)) <= 2),
     "throughput": (lambda t: co.MaxThroughput(THROUGHPUT), lambda t, y: max(t.served(y).values()) <= THROUGHPUT),
     "use": (lambda t: co.MaxUse("sent", THROUGHPUT), lambda t, y: max(t.served(y).values()) <= THROUGHPUT),

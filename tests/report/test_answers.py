@@ -96,6 +96,67 @@ def test_changes_follow_a_limit_on_them(net):
     assert result.before_is_current and result.changes.empty
 
 
+YESTERDAY = [("edge", "/old"), ("edge", "/gone"), ("edge", "/gone")]
+
+
+@pytest.mark.parametrize(
+    ("limits", "current", "fetched"),
+    [
+        ([], YESTERDAY, True),
+        ([co.MaxChanges(YESTERDAY, 2)], None, True),
+        ([co.MaxChanges(YESTERDAY, 1)], None, False),
+        ([co.MaxFetch(YESTERDAY, 2e9)], None, True),
+        ([co.MaxFetch(YESTERDAY, 1.9e9)], None, False),
+    ],
+)
+def test_a_file_that_nobody_asked_for_is_dropped(net, tmp_path, limits, current, fetched):
+    result = co.solve(co.CachingGain(net, constraints=limits), current=current)
+    swap = [["/old", "drop"], ["/new", "fetch"]] if fetched else []
+    assert result.changes[["item", "action"]].to_numpy().tolist() == [["/gone", "drop"], *swap]
+    assert result.status == "optimal" and any("1, such as '/gone' at 'edge'" in note for note in result.notes)
+    co.write(result, tmp_path / "plan")
+    assert co.read_result(tmp_path / "plan").changes.equals(result.changes)
+
+
+def test_an_unknown_node_is_still_refused(net):
+    with pytest.raises(co.InputError, match="row 1: unknown node 'egde'"):
+        co.solve(co.CachingGain(net), current=[("egde", "/gone")])
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ('part = "CacheBudget", total = "1.5GB"', co.CacheBudget(1.5e9)),
+        ('part = "CacheBudget", total = "2 GiB"', co.CacheBudget(2.0**31)),
+        ('part = "MaxThroughput", most = "8 Gbit/s"', co.MaxThroughput(1e9)),
+        ('part = "MaxThroughput", most = {edge = "1 kB/s"}', co.MaxThroughput({"edge": 1e3})),
+        ('part = "MaxFetch", current = "held.csv", most = "70MB"', co.MaxFetch(YESTERDAY[:2], 7e7)),
+    ],
+)
+def test_problem_files_take_units(net, tmp_path, written, meant):
+    (tmp_path / "held.csv").write_text("node,item\nedge,/old\nedge,/gone\n")
+    (tmp_path / "p.toml").write_text(f'problem = "gain"\nconstraints = [{{{written}}}]')
+    assert repr(co.read_problem(tmp_path / "p.toml", net).constraints[-1]) == repr(meant)
+
+
+@pytest.mark.parametrize(
+    ("instance", "argument", "value", "cause"),
+    [
+        ("plain", "CacheBudget.total", "70MB", "sizes have no unit"),
+        ("bytes", "CacheBudget.total", "70 km", "with a unit such as GB"),
+        ("bytes", "CacheBudget.total", "70 Mb", "with a unit such as GB"),
+        ("bytes", "MaxThroughput.most", "5/s", "loads have the unit B/s"),
+        ("bytes", "MaxRequestCost.cost", "5 ms", "its size × its links' costs"),
+    ],
+)
+def test_a_unit_must_be_the_instances(net, tmp_path, instance, argument, value, cause):
+    (tmp_path / "p.toml").write_text('problem = "gain"')
+    with pytest.raises(co.InputError, match=cause):
+        co.read_problem(
+            tmp_path / "p.toml", net if instance == "bytes" else co.scenario("gain/cycle"), **{argument: value}
+        )
+
+
 @pytest.mark.parametrize(
     ("value", "unit", "text"),
     [

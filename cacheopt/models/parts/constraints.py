@@ -105,10 +105,6 @@ class _NamedCopies(Constraint):
         return Placement.from_table(net, self.copies, type(self).__name__)
 
 
-def _pairs(net: Instance, copies: Placement) -> list[list[str]]:
-    return [list(pair) for pair in zip(net.node_names(copies.node), net.item_names(copies.item), strict=True)]
-
-
 def _copy_words(net: Instance, copies: Placement, state: str) -> Any:
     kind = Kind(f"{{}} copies are {state}")
 
@@ -127,7 +123,7 @@ class Pinned(_NamedCopies):
         yield Limits.of(
             m.x.at(copies.node, copies.item) >= 1,
             _copy_words(net, copies, "pinned"),
-            name=lambda: {"part": "Pinned", "copies": _pairs(net, copies)},
+            name=lambda: {"part": "Pinned", "copies": copies.named_pairs(net)},
         )
 
 
@@ -139,7 +135,7 @@ class Forbidden(_NamedCopies):
         yield Limits.of(
             m.x.at(copies.node, copies.item) <= 0,
             _copy_words(net, copies, "forbidden"),
-            name=lambda: {"part": "Forbidden", "copies": _pairs(net, copies)},
+            name=lambda: {"part": "Forbidden", "copies": copies.named_pairs(net)},
         )
 
 
@@ -160,35 +156,6 @@ class Exactly(Constraint):
         yield Limits.of(m.copies.sum() <= float(held.probability.sum()), lambda _: no_other)
         # This follows from the two above. Stated, it keeps the options that need other copies out of the model.
         yield Limits.of(m.stored <= held.stored(net), lambda _: no_other)
-
-
-class MaxChanges(_NamedCopies):
-    """At most `most` copies are added to the `current` placement or, if `removals` count, dropped from it."""
-
-    def __init__(self, current: Any, most: float, *, removals: bool = True) -> None:
-        super().__init__(current)
-        self.most = require_number("most", most)
-        self.removals = removals
-
-    def __repr__(self) -> str:
-        return f"{super().__repr__()[:-1]}, most={self.most:g}, removals={self.removals})"
-
-    def known_plan(self, net: Instance) -> Placement:
-        return self.placement(net)
-
-    def limits(self, net: Instance, m: Symbols) -> Iterator[Limits]:
-        current = self.placement(net)
-        kept = m.x.at(current.node, current.item).sum()
-        added = m.copies.sum() - kept
-        changes = added + len(current) - kept if self.removals else added
-        verb = "added or removed" if self.removals else "added"
-        kind = Kind("{} limits on changes bind", "it takes at least {} changes", self.most, per=("change", 1))
-        arguments = {"most": self.most, "removals": bool(self.removals)}
-        yield Limits.of(
-            changes <= self.most,
-            lambda _: Limit(kind, f"at most {self.most:g} copies are {verb}"),
-            name=lambda: {"part": "MaxChanges", "copies": _pairs(net, current), **arguments},
-        )
 
 
 @dataclass(frozen=True, kw_only=True)

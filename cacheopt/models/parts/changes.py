@@ -1,0 +1,76 @@
+"""Limits on the way from today's placement to the plan."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from cacheopt.errors import require_number
+from cacheopt.evaluation import Kind, Limit, SolutionSpace
+from cacheopt.instance import Instance, Placement
+from cacheopt.instance.holdings import Holdings
+from cacheopt.models.parts.base import Constraint
+from cacheopt.models.statement.limits import Limits
+from cacheopt.models.statement.symbols import Symbols
+from cacheopt.units import spelt, step
+
+
+class FromCurrent(Constraint):
+    """A limit of `most` on what is done to the `current` placement: (node, item) pairs, or a table of those."""
+
+    def __init__(self, current: Any, most: float) -> None:
+        self.copies = list(current) if isinstance(current, Iterator) else current
+        self.most = require_number("most", most)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({len(getattr(self.copies, 'frame', self.copies))} copies, most={self.most:g})"
+
+    def check(self, space: SolutionSpace) -> None:
+        self.holdings(space.instance)
+
+    def holdings(self, net: Instance) -> Holdings:
+        return Holdings.from_table(net, self.copies, type(self).__name__)
+
+    def placement(self, net: Instance) -> Placement:
+        return self.holdings(net).placement
+
+    def known_plan(self, net: Instance) -> Placement:
+        return self.placement(net)
+
+
+class MaxChanges(FromCurrent):
+    """At most `most` copies are added to the `current` placement or, if `removals` count, dropped from it.
+
+    Copies of files that the instance does not list are dropped, and are not counted.
+    """
+
+    def __init__(self, current: Any, most: float, *, removals: bool = True) -> None:
+        super().__init__(current, most)
+        self.removals = removals
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, removals={self.removals})"
+
+    def limits(self, net: Instance, m: Symbols) -> Iterator[Limits]:
+        current = self.placement(net)
+        kept = m.x.at(current.node, current.item).sum()
+        added = m.copies.sum() - kept
+        changes = added + len(current) - kept if self.removals else added
+        verb = "added or removed" if self.removals else "added"
+        kind = Kind("{} limits on changes bind", "it takes at least {} changes", self.most, per=("change", 1))
+        arguments = {"most": self.most, "removals": bool(self.removals)}
+        yield Limits.of(
+            changes <= self.most,
+            lambda _: Limit(kind, f"at most {self.most:g} copies are {verb}"),
+            name=lambda: {"part": "MaxChanges", "copies": current.named_pairs(net), **arguments},
+        )
+
+
+class MaxFetch(FromCurrent):
+    """The copies that are added to the `current` placement have a size of at most `most` in all. Drops are free."""
+
+    def limits(self, net: Instance, m: Symbols) -> Iterator[Limits]:
+        current, unit = self.placement(net), net.units.get("size")
+        kept = net.item_size[current.item] @ m.x.at(current.node, current.item)
+        fetched = m.stored.sum() - kept
+        per = step(self.most, unit) if unit else ("unit of size", 1)
+        kind = Kind("{} limits on fetching bind", "at least {} must be fetched", self.most, per=per, unit=unit)
+        yield Limits.of(fetched <= self.most, lambda _: Limit(kind, f"at most {spelt(self.most, unit)} is fetched"))
