@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cacheopt.cli import console, host
+from cacheopt.cli.log_summary import print_beside_the_log
 from cacheopt.cli.options import InstanceOptions, Json, LogArguments, ProblemOptions, SearchOptions, grouped
 from cacheopt.cli.progress import live_progress
 from cacheopt.cli.source import option, print_notes
@@ -145,6 +146,10 @@ def _cells(row: dict[Any, Any], formats: dict[str, str], units: Units, digits: i
     return ["-" if _known(row[key]) is None else spell(row[key], how) for key, how in formats.items()]
 
 
+def _marked(row: dict[Any, Any]) -> str:
+    return str(row["method"]) if row["covered"] or row["kind"] == "logged" else f"{row['method']} *"
+
+
 def _print_replayed(table: "pd.DataFrame", title: str) -> None:
     facts, units = table.attrs, table.attrs["units"]
     for factor, rows in table.groupby("cache_factor") if "cache_factor" in table else [(1, table)]:
@@ -153,12 +158,19 @@ def _print_replayed(table: "pd.DataFrame", title: str) -> None:
         heading = title + f", caches × {factor:g}" * (factor != 1)
         heading += "" if bound is None else f", at most {spelt(bound, units.get('objective'), 8)}"
         heading += "" if least is None else f" (at least {least:,.0f} misses)"
-        cells = [[row["method"] + " *" * (not row["covered"]), *_cells(row, ON_LOG, units, 5)] for row in records]
+        cells = [[_marked(row), *_cells(row, ON_LOG, units, 5)] for row in records]
         console.print_table(heading, ["method", *(name.replace("_", " ") for name in ON_LOG)], cells)
     learnt = f", after {facts['trained_on']:,} to plan and warm up on" if facts["trained_on"] else ""
     console.say(f"Every row was replayed on {facts['requests']:,} logged requests{learnt}.")
     console.say(f"The bound covers {facts['covers']}.")
-    if (~table["covered"] & table["objective"].notna()).any():
-        console.say("* Not covered: it prefetches or leaves the paths. What re-planning fetches is counted.")
+    is_logged = table["kind"] == "logged"
+    if (~table["covered"] & table["objective"].notna() & ~is_logged).any():
+        console.say(
+            "* Not covered: it prefetches, leaves the paths or holds what nobody had asked for. "
+            "What re-planning fetches is counted."
+        )
+    for reason in table.loc[is_logged, "reason"]:
+        console.say(f"logged: {reason}.")
+    print_beside_the_log(facts["checked"], facts["nodes"])
     for method, reason in table.loc[table["objective"].isna(), ["method", "reason"]].drop_duplicates().to_numpy():
         console.say(f"{method}: {reason}")

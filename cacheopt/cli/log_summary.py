@@ -1,5 +1,6 @@
 """What was understood of a log: in full for `inspect`, and in short for `generate`."""
 
+import math
 from collections import Counter, defaultdict
 from typing import TYPE_CHECKING, Any
 
@@ -65,6 +66,25 @@ def print_log_in_short(demand: "Demand") -> None:
     kept, dropped = sum(tally.kept for tally in tallies), _dropped(tallies).total()
     facts.append(("lines", f"{kept:,} kept, {dropped:,} dropped; `cacheopt inspect` says more"))
     console.print_facts(f"read {_totals(demand)}", facts)
+
+
+def print_beside_the_log(policy: str, nodes: list[dict[Any, Any]]) -> None:
+    """The simulated and the logged hit ratio of each node that has both, the busiest first."""
+    both = [node for node in nodes if not math.isnan(node["logged_hit_ratio"] + node["hit_ratio"])]
+    rows = [
+        [
+            node["node"],
+            f"{node['requests']:,}",
+            f"{node['hit_ratio']:.1%}",
+            f"{node['logged_hit_ratio']:.1%}",
+            f"{100 * (node['hit_ratio'] - node['logged_hit_ratio']):+.1f}",
+        ]
+        for node in sorted(both, key=lambda node: -node["requests"])[:SITES_SHOWN]
+    ]
+    if rows:
+        console.print_table("hit ratios, simulated and logged", ["node", "requests", policy, "logged", "points"], rows)
+    if len(both) > SITES_SHOWN:
+        console.say(f"and {len(both) - SITES_SHOWN:,} quieter nodes")
 
 
 def _totals(demand: "Demand") -> str:

@@ -100,6 +100,19 @@ class LogArguments:
         _option("Logs", "COLUMN=VALUE", "Keep some lines: status=200,206 or 'item!=/api/*'. Repeatable."),
     ] = None
     drop_query: Annotated[bool, _option("Logs", "", "Cut the query string off each item.", "--drop-query")] = False
+    ttl: Annotated[
+        list[str] | None,
+        _option("Logs", "PATTERN=SECONDS", "How long items stay fresh: '/live/*=5'. Repeatable.", "--ttl"),
+    ] = None
+    uncacheable: Annotated[
+        list[str] | None, _option("Logs", "PATTERN", "Items that no cache may store: '/api/*'. Repeatable.")
+    ] = None
+    tier: Annotated[
+        list[str] | None,
+        _option("Logs", "NODE=KIND", "What a node's log holds: misses (from below), clients or mixed. Repeatable."),
+    ] = None
+    slice: Annotated[str | None, _option("Logs", "SIZE", "Cache items in slices of this size: 1MB.")] = None
+    no_versions: Annotated[bool, _option("Logs", "", "A changed size is no new version.", "--no-versions")] = False
 
     def files(self) -> list["LogFile"]:
         from cacheopt.io.logs import named_log_files
@@ -111,7 +124,10 @@ class LogArguments:
     @property
     def reading(self) -> dict[str, Any]:
         """As keywords of `read_log`."""
-        chosen = {"format": self.log_format or "auto", "time_format": self.time_format, "time_zone": self.time_zone}
+        chosen: dict[str, Any] = {"format": self.log_format or "auto"}
+        chosen |= {"time_format": self.time_format, "time_zone": self.time_zone}
+        chosen |= {"ttl": self.ttl, "uncacheable": self.uncacheable, "tiers": self.tier, "slice": self.slice}
+        chosen |= {"versions": not self.no_versions}
         return chosen | {"where": self.where, "drop_query": self.drop_query, "sites": self.site}
 
 
@@ -144,7 +160,8 @@ class ProblemOptions:
         str, _option("Problem", "P", "gain (default), fair, kelly, rate, elastic, hits, or a .toml problem file.")
     ] = "gain"
     placement: Annotated[
-        str | None, _option("Problem", "KIND", "integer, fractional or coded. Default: fractional for rate and elastic.")
+        str | None,
+        _option("Problem", "KIND", "integer, fractional or coded. Default: fractional for rate and elastic."),
     ] = None
     routing: Annotated[str | None, _option("Problem", "KIND", "fixed (default), source, nearest or free.")] = None
     paths: Annotated[int | None, _option("Problem", "K", "source: the cheapest paths to choose among. Default: 3.")] = (

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cacheopt.cli import console, host
+from cacheopt.cli.log_summary import print_beside_the_log
 from cacheopt.cli.options import InstanceOptions, Json, LogArguments, ProblemOptions, grouped
 from cacheopt.cli.progress import live_status
-from cacheopt.cli.source import option
+from cacheopt.cli.source import option, print_notes
 from cacheopt.errors import InputError
 from cacheopt.settings import key_values, named_options
 
@@ -114,6 +115,7 @@ def _solution(path: Path, net: "Instance", reading: dict[str, Any]) -> Any:
 
 
 def _conclude(measured: "Simulation", out: Path | None, as_json: bool) -> None:
+    from cacheopt.simulation.logged import disagreements
     from cacheopt.simulation.outcome import facts
 
     try:
@@ -121,10 +123,12 @@ def _conclude(measured: "Simulation", out: Path | None, as_json: bool) -> None:
             host.save(measured.write, out)
     finally:
         if as_json:
+            print_notes(disagreements(measured.nodes, measured.policy))
             console.print_json(measured.to_dict())
         else:
             lines = [*facts(measured), ("time", f"{measured.seconds:.2f} s")]
             console.print_facts(f"{measured.policy} on {measured.instance}; ± is 95 % confidence", lines)
+            print_beside_the_log(measured.policy, measured.nodes.to_dict("records"))
     if out is not None and not as_json:
         console.say(f"written to {out}")
     if measured.stopped == "interrupted":

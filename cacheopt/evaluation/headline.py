@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from cacheopt.arrays import sum_by
+from cacheopt.arrays import pair_key, sum_by
 from cacheopt.evaluation.traffic import Traffic
+from cacheopt.instance.freshness import refetch_rates, states_freshness
 
 
 def headline(traffics: list[Traffic], weights: np.ndarray) -> dict[str, float]:
@@ -29,4 +30,22 @@ def _sums(traffic: Traffic) -> list[Any]:
         states = traffic.forwarding
         from_origin = states.traffic[states.served].sum()
         crossing = sum_by(routing.link, states.arrivals[states.near] * states.share, len(net.link_cost))
-    return [traffic.rate.sum(), traffic.total_hits, sent.sum(), from_origin, crossing @ net.link_cost]
+    sums = [traffic.rate.sum(), traffic.total_hits, sent.sum(), from_origin, crossing @ net.link_cost]
+    if routing is None and states_freshness(net):
+        misses, size, cost = _refetches(traffic)
+        return [sums[0], sums[1] - misses, sums[2], sums[3] + size, sums[4] + cost]
+    return sums
+
+
+def _refetches(traffic: Traffic) -> tuple[float, float, float]:
+    """The rate, the traffic and the further cost of the requests that find their copy stale, and go to the server."""
+    net, (request, node, item, share) = traffic.net, traffic.answered
+    rate = np.where(net.serves(node, item), 0.0, share * traffic.rate[request])
+    copies, copy = np.unique(pair_key(node, item, len(net.items)), return_inverse=True)
+    asked = sum_by(copy, rate, len(copies))
+    stale = refetch_rates(net, copies % len(net.items), asked) / np.where(asked > 0, asked, 1.0)
+    missed = sum_by(request, rate * stale[copy], len(traffic.rate))
+    whole_way = net.paths.per_request(net.link_cost[net.paths.link])
+    paid = sum_by(traffic.hop_request, net.link_cost[traffic.paths.link] * traffic.miss, len(traffic.rate))
+    further = np.divide(whole_way - paid, traffic.hit, out=np.zeros(len(paid)), where=traffic.hit > 0)
+    return float(missed.sum()), float(missed @ net.request_size), float(missed @ further)

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from cacheopt.arrays import Floats
-from cacheopt.errors import require_number, suggestion
-from cacheopt.instance import Faults, Instance, Table
+from cacheopt.errors import InputError, require_number, suggestion
+from cacheopt.instance import Faults, Instance, Table, freshness
 from cacheopt.instance.graph import graph_tables
 from cacheopt.instance.table import ROWS_SHOWN, as_name
+from cacheopt.io import tiers
 from cacheopt.io.amounts import Amount, node_amounts, settle_sizes
 from cacheopt.io.schemas import SCHEMAS
 from cacheopt.io.units import BYTE_RATE, BYTES
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 ORIGIN = "origin"
 DEFAULT_SHARE = 0.05  # of the catalogue, in a cache whose size nobody gave
+ROUNDING = 1e-9  # of a rate, in what is left of it
 _AFTER_AIRPORT = re.compile(r"(?<=^[A-Z]{3})\d+-[A-Z]\d+$")  # CloudFront's FRA56-P1 is at FRA
 UNSIZED = (
     "link capacities are in bytes a second and sizes are not in bytes; "
@@ -50,6 +52,7 @@ def assemble(
     stands for the other nodes. `item_size` replaces all sizes; `top` keeps the most requested items.
     """
     table, notes = _demand(demand, top)
+    stated_by_log = demand.attrs if table.source == "the log" else None
     sites = list(pd.unique(table.text("node")))
     given = [as_name(server) for server in ([servers] if isinstance(servers, str | int) else servers or ())]
     mapped = graph is not None
@@ -73,7 +76,11 @@ def assemble(
     price, price_unit = node_amounts("cache_price", cache_price, own, names)
     size, in_bytes = settle_sizes(table, code, item_size, (room, room_unit, price_unit), notes)
     catalogue = _catalogue(table, code, items, given, graph, sites, notes)
-    catalogue["size"] = size[catalogue.pop("code")]
+    listed = catalogue.pop("code")
+    catalogue["size"] = size[listed]
+    of_items = [column for column in freshness.COLUMNS if column in table]
+    for column in of_items:
+        catalogue[column] = table.frame[column].groupby(code).first().to_numpy()[listed]
     if room is None:
         room = _default_caches(size, in_bytes, notes)
     elif len(size) and size.min() > np.nanmax(room, initial=0):
@@ -86,11 +93,32 @@ def assemble(
     elif in_bytes and "capacity" in links and units.get("capacity") != BYTE_RATE:
         notes.append("link capacities have no unit of data, and are taken as bytes a second")
     # What was sent means nothing beside sizes that have been replaced.
-    unused = ["size", "server", *["sent"] * (item_size is not None)]
+    unused = ["size", "server", *of_items, *["sent"] * (item_size is not None), *(["misses"] if stated_by_log else [])]
     requests = replace(table, frame=table.frame.drop(columns=unused, errors="ignore"), notes=())
     catalogue.attrs["units"] = {"size": BYTES} if in_bytes else {}
     net = Instance.from_tables(nodes, links, catalogue, requests, name=name or graph.name or "instance")
+    if stated_by_log:
+        net = _without_relays(net, table, stated_by_log, respelt, notes)
     return replace(net, notes=(*net.notes, *notes))
+
+
+def _without_relays(
+    net: Instance, table: Table, log: Mapping[str, Any], respelt: dict[str, str], notes: list[str]
+) -> Instance:
+    """A tier's log holds the misses below it. What is left are its own clients."""
+    rate, chosen = net.request_rate, log.get("tiers", {})
+    misses = table.frame["misses"].to_numpy(float) if "misses" in table else np.full(len(rate), np.nan)
+    echoes = {respelt.get(site, site): share for site, share in log.get("echoes", {}).items()}
+    found = tiers.relays(net, tiers.Lines(rate, misses), lambda: echoes, chosen)
+    notes += found.notes
+    if chosen:
+        net = tiers.with_choices(net, chosen, found)
+    if not found.amount.any():
+        return net
+    own = rate - found.amount
+    if not len(kept := np.flatnonzero(own > ROUNDING * rate)):
+        raise InputError("--tier leaves no log of clients")
+    return replace(net, request_rate=own).with_requests(kept)
 
 
 def _demand(demand: Any, top: int | None) -> tuple[Table, list[str]]:

@@ -83,7 +83,10 @@ SCHEMAS = {
 # The other headers of a log are in logs/vocabulary.py.
 LOG = Schema(
     ("item",),
-    ("node", "time", "date", "size", "sent", "host", "volume", "query", "status", "method", "repeats", "rate"),
+    (
+        *("node", "time", "date", "size", "sent", "host", "volume", "query", "status", "method", "repeats", "rate"),
+        *("cache_status", "ttl", "tier", "sample", "range", "range_start", "range_end"),
+    ),
     {},
 )
 EDGES = Schema(REQUIRED["links"], OPTIONAL["links"], _EDGES, keep_others=True)

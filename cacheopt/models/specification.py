@@ -16,12 +16,14 @@ from cacheopt.evaluation.quantities import COSTS, GAINS, OF_ANSWERS, OF_COPIES, 
 from cacheopt.evaluation.space import PLACEMENTS, ROUTINGS
 from cacheopt.instance import Instance, Placement, Solution
 from cacheopt.instance.candidates import read_candidates
+from cacheopt.instance.freshness import lifetimes, states_freshness
 from cacheopt.instance.substitutes import Substitutes
 from cacheopt.models.cases import Periods, Scenarios, Split
 from cacheopt.models.core.copies import Formulation
 from cacheopt.models.parts.across import FetchCost
 from cacheopt.models.parts.base import Constraint, Objective, Part, require_sense
 from cacheopt.models.parts.constraints import Copies
+from cacheopt.models.parts.freshness import Uncacheable
 from cacheopt.models.parts.functions import CustomObjective, Rule, UserFunction
 from cacheopt.models.parts.own.stated import OwnPyomo, state
 from cacheopt.models.parts.stating import StatedLimits, StatedTerm, state_limits, state_term
@@ -91,6 +93,9 @@ class Specification(SolutionSpace):
         self.objective, self.constraints = objective, tuple(map(_constraint, constraints))
         if len(net.originless) and not any(isinstance(part, _HeldSomewhere) for part in self.constraints):
             self.constraints += (_HeldSomewhere(least=1, items=net.item_names(net.originless).tolist()),)
+        is_barred = states_freshness(net) and (lifetimes(net) == 0).any()
+        if is_barred and not any(isinstance(part, Uncacheable) for part in self.constraints):
+            self.constraints += (Uncacheable(),)
         self.admits = objective.admits
         self._refuse_what_is_not_served()
         for part in self.parts:
@@ -336,11 +341,11 @@ class Specification(SolutionSpace):
 
     @property
     def parts_beyond_caches(self) -> list[Constraint | Rule]:
-        """The constraints that say more than that each node keeps to its `cache`."""
+        """The constraints that say more than that each node keeps to its `cache`, and stores only what it may."""
         cache = self.instance.cache
-        if cache is not None and (self.packing.capacity >= cache).all():
-            return self.parts_beyond("room")
-        return self.parts_beyond()
+        has_caches = cache is not None and (self.packing.capacity >= cache).all()
+        beyond = self.parts_beyond("room") if has_caches else self.parts_beyond()
+        return [part for part in beyond if not isinstance(part, Uncacheable)]
 
     @property
     def parts_on_traffic(self) -> list[Constraint | Rule]:

@@ -10,6 +10,7 @@ from cacheopt.report.page import Block, Chapter, Image, Page, Table, Tile
 from cacheopt.report.pictures.methods import plot_methods
 from cacheopt.report.pictures.misses import plot_misses
 from cacheopt.report.text import counted, listed, number, percent, speller
+from cacheopt.simulation.logged import FEW_POINTS
 
 KINDS = {
     "plan": "a fixed plan",
@@ -42,6 +43,7 @@ def comparison_page(table: pd.DataFrame) -> Page:
         f"{_choice(today)} {best['method']} reaches {percent(best['ratio'])} of the bound on the {facts['measure']}.",
         tiles,
         [
+            *_against_the_log(today),
             Chapter("Should I plan, or run a policy?", list(_plan_or_policy(today))),
             Chapter(
                 "How much is left to gain?",
@@ -57,9 +59,37 @@ def comparison_page(table: pd.DataFrame) -> Page:
     )
 
 
+def _against_the_log(rows: pd.DataFrame) -> Iterator[Chapter]:
+    if not rows.attrs.get("nodes"):
+        return
+    nodes, policy = pd.DataFrame(rows.attrs["nodes"]).dropna(subset="logged_hit_ratio"), rows.attrs["checked"]
+    worst = (nodes["hit_ratio"] - nodes["logged_hit_ratio"]).abs().max()
+    verdict = (
+        "It differs from the log, so read the other figures with care"
+        if worst > FEW_POINTS
+        else "It agrees with the log"
+    )
+    blocks: list[Block] = [
+        f"The log says which requests were hits, and {policy} was replayed on the same requests. {verdict}: "
+        f"the largest difference at a node is {100 * worst:.1f} points."
+    ]
+    for row in rows[rows["kind"] == "logged"].to_dict("records"):
+        blocks.append(
+            f"Today's caches, the row logged, answer {percent(row['hit_ratio'])} of the requests, "
+            f"and reach {percent(row['ratio'])} of the bound."
+        )
+    columns = {
+        "node": ("Node", None),
+        "requests": ("Requests", number),
+        "hit_ratio": ("Simulated", percent),
+        "logged_hit_ratio": ("Logged", percent),
+    }
+    yield Chapter("Does the model match the real caches?", [*blocks, Table.of("Hit ratios by node", nodes, columns)])
+
+
 def _best(rows: pd.DataFrame) -> pd.Series | None:
-    """Belady's rule knows the future, so it cannot be deployed."""
-    rows = rows[~rows["method"].str.startswith("belady") & rows["objective"].notna()]
+    """Belady's rule knows the future, so it cannot be deployed. The logged row is what is deployed already."""
+    rows = rows[~rows["method"].str.startswith("belady") & rows["objective"].notna() & (rows["kind"] != "logged")]
     return rows.iloc[int(rows["objective"].argmax())] if len(rows) else None
 
 
@@ -103,7 +133,7 @@ def _plan_or_policy(rows: pd.DataFrame) -> Iterator[Block]:
 def _foresight(rows: pd.DataFrame) -> Iterator[str]:
     for ratio in rows.loc[rows["method"] == "belady", "ratio"]:
         yield f"Belady's rule, which knows the future but looks at one cache at a time, reaches {percent(ratio)}."
-    if outside := list(rows.loc[~rows["covered"] & rows["objective"].notna(), "method"]):
+    if outside := list(rows.loc[~rows["covered"] & rows["objective"].notna() & (rows["kind"] != "logged"), "method"]):
         yield f"The bound does not cover {listed(outside)}: what prefetches or leaves the paths could pass it."
 
 

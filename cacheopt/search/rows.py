@@ -10,6 +10,7 @@ from cacheopt.simulation.policies.policy import Policy
 
 COLUMNS = ("method", "objective", "bound", "gap", "ratio", "guarantee", "seconds", "status", "reason")
 REPLAYED = "replayed"
+LOGGED = "logged"  # the name, kind and status of the row that a log itself gives
 Runnable = str | type[Policy] | Callable[..., Any]
 Named = Runnable | tuple[Runnable, Mapping[str, Any]]
 

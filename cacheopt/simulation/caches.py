@@ -15,6 +15,7 @@ from cacheopt.models.problem import Problem
 from cacheopt.models.statement.each import CostOfEach
 from cacheopt.models.structure import cost_of_each, rent_of
 from cacheopt.simulation.flows import Flows
+from cacheopt.simulation.freshness import Dates
 
 
 class Served(NamedTuple):
@@ -25,6 +26,7 @@ class Served(NamedTuple):
     crossed: Ints
     hit: Bools
     surcharge: Floats | None = None  # of each, where substitutes may answer
+    filled: Ints | None = None  # of each: the links that carry it alone; those beyond carry a whole copy for a cache
 
     @classmethod
     def on_paths(cls, links: Ints, start: Ints, rows: Ints) -> "Served":
@@ -48,6 +50,8 @@ class Setting:
     rng: np.random.Generator
     future: Callable[[], Ints]  # the row of every request of the run, for a policy that looks ahead
     lookups: Lookups | None = None
+    is_dated: bool = False  # requests come with dates
+    pinned: Placement | None = None  # copies that are held beside the policy's, and that go stale like those
 
     @property
     def back(self) -> Ints:
@@ -90,7 +94,7 @@ class Caches(ABC):
         self.notes: list[str] = []  # for the user, at the end
 
     @abstractmethod
-    def serve(self, times: Floats, rows: Ints) -> Served:
+    def serve(self, times: Floats, rows: Ints, dates: Dates | None) -> Served:
         """Answer these requests in order. `rows` are positions in the instance's requests."""
 
     @abstractmethod
@@ -121,6 +125,11 @@ class Caches(ABC):
         """Requests keep to their paths, and a node takes in only what passes it. The bound on a log covers that."""
         return False
 
+    @property
+    def reads_dates(self) -> bool:
+        """A stale copy does not answer."""
+        return False
+
 
 class Wrapping(Caches):
     """A policy that runs another, on paths of its own choosing."""
@@ -129,8 +138,8 @@ class Wrapping(Caches):
         super().__init__(setting)
         self.inner, self.due, self.notes = inner, inner.due, inner.notes
 
-    def serve(self, times: Floats, rows: Ints) -> Served:
-        return self.inner.serve(times, rows)
+    def serve(self, times: Floats, rows: Ints, dates: Dates | None) -> Served:
+        return self.inner.serve(times, rows, dates)
 
     def content(self) -> Placement:
         return self.inner.content()
@@ -144,6 +153,10 @@ class Wrapping(Caches):
 
     def resize(self, capacity: Floats) -> None:
         self.inner.resize(capacity)
+
+    @property
+    def reads_dates(self) -> bool:
+        return self.inner.reads_dates
 
 
 class Periodic(Caches):

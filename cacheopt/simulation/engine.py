@@ -62,8 +62,8 @@ class Engine:
                 requests = requests.part(
                     self.admission.random(len(requests.rows)) < self.caches.admitted[requests.rows]
                 )
-            times, rows, self.now, sent = requests
-            self.meter.count(times, rows, sent, self.caches.serve(times, rows), self.now)
+            self.now = requests.through
+            self.meter.count(requests, self.caches.serve(requests.times, requests.rows, requests.dates))
             if self.now >= self.caches.due:
                 self.caches.update()
             self.on_step(self.now)

@@ -28,7 +28,9 @@ class Flows(Traffic):
     def of(cls, net: Instance, solution: Solution) -> "Flows":
         traffic = Traffic(net, solution)
         rate = traffic.rate
-        return cls(net, rate, rate * traffic.gain, traffic.load, traffic.stored, traffic.total_hits)
+        flows = cls(net, rate, rate * traffic.gain, traffic.load, traffic.stored, traffic.total_hits)
+        flows.solution = Solution(solution.placement, rate)  # an objective charges these copies their refetches
+        return flows
 
     @classmethod
     def rerouted(cls, net: Instance, rate: Floats, cost: Floats, load: Floats, stored: Floats, hits: float) -> "Flows":

@@ -8,12 +8,14 @@ from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.compiled import uncounted
 from cacheopt.evaluation.quantities import OF_REQUESTS
 from cacheopt.instance import Instance
+from cacheopt.instance.freshness import states_freshness, without_expiry
 from cacheopt.models.papers.fair import FairGain
 from cacheopt.models.parts.stating import score_on
 from cacheopt.models.problem import Problem
 from cacheopt.models.statement.curves import Curves
 from cacheopt.models.statement.score import Reading
 from cacheopt.simulation.caches import Served
+from cacheopt.simulation.demand.stream import Requests
 from cacheopt.simulation.flows import MEASURED, Flows
 from cacheopt.simulation.queues import Queues
 
@@ -21,6 +23,8 @@ Sums = dict[str, np.ndarray]  # every entry adds up over time
 EXPECTED = "expected_"
 ROW = np.dtype([("asked", "f8"), ("saving", "f8"), ("size", "f8"), ("cost", "f8"), ("node", "i8")])
 AHEAD = 256  # requests
+NO_FILLS = (np.zeros(0, dtype=np.int64), np.zeros(0))
+OF_RESPONSES = ("asked", "saving", "hits", "sent", "spared", "load")  # the sums that grow with each one
 AT_NODES = ("node_requests", "node_hits", "node_traffic", "node_hit_traffic")
 
 
@@ -42,13 +46,15 @@ class Meter:
             self.rows["asked"] = self.rows["saving"] = 0.0
         self.load = np.zeros((len(self.net.link_cost), 2))  # responses, their size
         self.at_nodes = np.zeros((len(self.net.nodes), len(AT_NODES)))
-        self.totals = np.zeros(3)  # requests, their saving, their size
+        self.totals = np.zeros(4)  # requests, their saving, their size, and that less what the servers have sent
 
-    def count(self, times: Floats, rows: Ints, sent: Floats | None, served: Served, until: float) -> None:
+    def count(self, requests: Requests, served: Served) -> None:
+        times, rows, until, sent, dates = requests
         logged = np.zeros(0) if sent is None else np.array(sent)
-        links, first, crossed, hit, surcharge = served
+        links, first, crossed, hit, surcharge, filled = served
+        fills = NO_FILLS if dates is None or filled is None else (filled, dates.fill)
         sums = self.load, self.at_nodes, self.totals
-        _count(rows, logged, links, first, crossed, hit, self.rows, self.net.link_cost, self.ends, *sums)
+        _count(rows, logged, links, first, crossed, hit, *fills, self.rows, self.net.link_cost, self.ends, *sums)
         if surcharge is not None:
             np.subtract.at(self.rows["saving"], rows, surcharge)
             self.totals[1] -= surcharge.sum()
@@ -68,6 +74,7 @@ class Meter:
         np.add.at(self.at_nodes[:, ::2], self.ends, self.load)  # what a node has sent down a link had reached it
         sums = {"time": time, "load": self.load[:, 1], **dict(zip(AT_NODES, self.at_nodes.T, strict=True))}
         sums |= {"hits": sums["node_hits"].sum(), "sent": self.totals[2]}  # type: ignore[attr-defined]
+        sums["spared"] = self.totals[3]
         for at, name in enumerate(("asked", "saving")):
             sums[name] = self.rows[name].copy() if self.by_row else self.totals[at : at + 1]
         sums |= {name: value * time for name, value in observed.items()}
@@ -92,8 +99,8 @@ class Meter:
             if self.by_row:
                 figures = self._scores(Flows(self.net, rate, saving, load, stored, float(sums["hits"] / time)))
             figures["hit_ratio"] = sums["hits"] / sums["asked"].sum()
-            figures["byte_hit_ratio"] = sums["node_hit_traffic"].sum() / sums["sent"]
-            figures["origin_traffic"] = max(sums["sent"] - sums["node_hit_traffic"].sum(), 0.0) / time
+            figures["byte_hit_ratio"] = np.maximum(sums["spared"], 0.0) / sums["sent"]
+            figures["origin_traffic"] = max(sums["sent"] - sums["spared"], 0.0) / time
             figures |= {name: value / time for name, value in sums.items() if name.startswith(EXPECTED)}
             figures[EXPECTED + "hit_ratio"] = sums["hits_expected"] / sums["asked_expected"]
             figures |= {"request_rate": rate.sum(), "stored": stored.sum()}
@@ -131,7 +138,9 @@ class Meter:
 
 
 def can_measure(problem: Problem) -> bool:
-    """Whether a simulation has all that the objective reads."""
+    """Whether a simulation has all that the objective reads. It measures refetches as the misses that they are."""
+    if states_freshness(problem.instance):
+        problem = problem.on(without_expiry(problem.instance))
     return all(term is not None and term.scores[0].names <= MEASURED for term in problem.stated_terms)
 
 
@@ -159,6 +168,8 @@ def _count(
     first: Ints,
     crossed: Ints,
     hit: Bools,
+    filled: Ints,
+    fill: Floats,
     of_rows: np.ndarray,
     link_cost: Floats,
     link_source: Ints,
@@ -166,7 +177,7 @@ def _count(
     at_nodes: Floats,
     totals: Floats,
 ) -> None:
-    saved = asked = 0.0
+    saved = asked = spared = 0.0
     for j in range(len(rows)):
         if j % AHEAD == 0:  # without a branch between them, these reads overlap
             for k in range(j, min(j + AHEAD, len(rows))):
@@ -175,16 +186,23 @@ def _count(
         size, node, cost = sent[j] if len(sent) else row.size, row.node, 0.0
         at_nodes[node, 0] += 1
         at_nodes[node, 2] += size
+        carried, extra = size, 0.0
+        fills_from = first[j] + filled[j] if len(filled) else -1
         for at in range(first[j], first[j] + crossed[j]):
             link = links[at]
+            if at == fills_from:
+                carried = max(fill[j], size)
             node, cost = link_source[link], cost + link_cost[link]
+            extra += (carried - size) * link_cost[link]
             load[link, 0] += 1
-            load[link, 1] += size
+            load[link, 1] += carried
         at_nodes[node, 1] += hit[j]
-        at_nodes[node, 3] += hit[j] * size
-        saving = size * row.cost - size * cost
+        at_nodes[node, 3] += hit[j] * carried
+        spared += size if hit[j] else size - carried
+        saving = size * row.cost - size * cost - extra
         row.saving += saving
         saved, asked = saved + saving, asked + size
     totals[0] += len(rows)
     totals[1] += saved
     totals[2] += asked
+    totals[3] += spared

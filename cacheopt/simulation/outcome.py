@@ -41,7 +41,8 @@ class Simulation:
     history: pd.DataFrame  # time, requests, hits, average_gain and every measure, for each window
     links: pd.DataFrame  # source, target; load, expected_load, [queue], each with _low and _high; [capacity]
     link_history: pd.DataFrame  # the load by time and (source, target)
-    nodes: pd.DataFrame  # node; requests that reach it, hits, hit_ratio; bytes, byte_hits, byte_hit_ratio
+    # node; requests that reach it, hits, hit_ratio; bytes, byte_hits, byte_hit_ratio; logged_hit_ratio, or NaN
+    nodes: pd.DataFrame
     units: dict[str, str]  # as a Result's
     placement: pd.DataFrame  # what the caches hold at the end
 
@@ -66,6 +67,7 @@ class Simulation:
         plain = {name: value for name, value in vars(self).items() if name not in TABLES}
         intervals = dict(zip(self.summary.index, self.summary[["low", "high"]].to_numpy().tolist(), strict=True))
         whole = {"format": FORMAT} | self.summary["mean"].to_dict() | plain | {"intervals": intervals}
+        whole["nodes"] = self.nodes.to_dict("records")
         return dict(json.loads(json.dumps(whole, default=str), parse_constant=lambda _: None))
 
     def write(self, folder: str | PathLike[str]) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from cacheopt.arrays import Floats
-from cacheopt.simulation.meter import AT_NODES, EXPECTED, Meter, Sums, added
+from cacheopt.simulation.meter import AT_NODES, EXPECTED, OF_RESPONSES, Meter, Sums, added
 
 BATCHES = 20
 CONFIDENCE = 0.95
@@ -20,7 +20,9 @@ ORDER = (*(kind + name for name in SCORES for kind in ("", EXPECTED)), *OTHERS)
 class Record:
     """Keeps a row of figures for each window, and the full sums only for a few batches of windows."""
 
-    def __init__(self, meter: Meter, warm_up: float, samples: int) -> None:
+    def __init__(self, meter: Meter, warm_up: float, samples: int, end: float, overhang: float) -> None:
+        """The requests of the window that closes at `end` stand for `overhang` more time."""
+        self.end, self.overhang = end, overhang
         self.meter, self.warm_up, self.samples = meter, warm_up, samples
         self.rows: list[dict[str, float]] = []
         self.loads: list[Floats] = []
@@ -38,6 +40,9 @@ class Record:
             self.windows += 1
         self.saved += float(sums["saving"].sum())
         counts = {"time": end, "requests": int(sums["asked"].sum()), "hits": int(sums["hits"])}
+        if end == self.end and self.overhang and self.samples > 1:
+            share = sums["time"] / (sums["time"] + self.overhang)
+            sums = sums | {name: sums[name] * share for name in OF_RESPONSES}
         self.rows.append(counts | {"average_gain": self.saved / end} | _ordered(self.meter.figures(sums)))
         self.loads.append(sums["load"] / sums["time"])
 

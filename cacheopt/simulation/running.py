@@ -34,7 +34,7 @@ class Run:
         own, shared = np.random.default_rng(self.seed).spawn(2)
         self.generators = shared.spawn(3)
         self._arrivals = deepcopy(self.generators[0])
-        self.setting = Setting(self.net, self.problem, self.duration, own, self._future)
+        self.setting = Setting(self.net, self.problem, self.duration, own, self._future, is_dated=self.demand.is_dated)
 
     def arrivals(self) -> np.random.Generator:
         return deepcopy(self._arrivals)
@@ -52,12 +52,18 @@ class Run:
         queues: bool | None = False,
         progress: Callable[[float], None] | None = None,
     ) -> tuple[Record, Engine]:
-        edges, rows = assemble.window_edges(self.duration, warm_up, samples), len(self.net.request_rate)
+        edges = assemble.window_edges(self.duration, warm_up, samples, self.demand.tick)
+        rows, samples = len(self.net.request_rate), len(edges) - 1 - edges.index(warm_up)
+        if self.demand.is_dated and not caches.reads_dates:
+            caches.notes.append("with routes of its own, it is replayed as if no copy expired and none was purged")
         by_row = self.problem is not None or self.demand.count is None or rows <= MANY_ROWS
         meter = Meter(self.net, self.problem, assemble.build_queues(self.setting, queues), by_row)
         # Reading the state costs about as much as serving a few requests of every row.
         stride = 1 if by_row else int(np.ceil(5 * rows * len(edges) / (self.demand.count or 1)))
-        record, report = Record(meter, warm_up, samples), progress or (lambda _: None)
+        record, report = (
+            Record(meter, warm_up, samples, self.duration, self.demand.overhang),
+            progress or (lambda _: None),
+        )
         fractional = self.problem is not None and self.problem.probabilistic
         engine = Engine(
             caches, self.demand, meter, fractional, clock, self.generators, lambda now: report(now / edges[-1])

@@ -8,6 +8,7 @@ import numpy as np
 from cacheopt.clock import Clock
 from cacheopt.errors import InputError, UnsupportedError, require_number
 from cacheopt.instance import Instance
+from cacheopt.instance.freshness import states_freshness
 from cacheopt.io.logs import LogOptions
 from cacheopt.models.problem import Problem
 from cacheopt.simulation.caches import positive
@@ -43,8 +44,10 @@ def simulate(
     """
     # These load Numba, which merely naming this function should not.
     from cacheopt.simulation import assemble
+    from cacheopt.simulation.demand.dating import Expiring
     from cacheopt.simulation.demand.poisson import poisson
     from cacheopt.simulation.demand.stream import Demand
+    from cacheopt.simulation.logged import Logged, beside_the_log, disagreements
     from cacheopt.simulation.policies.replay import playable
     from cacheopt.simulation.running import Run
 
@@ -61,13 +64,16 @@ def simulate(
         )
     how = LogOptions.of(reading or {})
     source: Demand
+    recorded = None
     if log is None:
         duration = duration or assemble.default_duration(net, plan)
         source = poisson(net, demand, duration, how.reading)
+        if states_freshness(net):
+            source = Expiring(net, source)
     elif demand is None:
         from cacheopt.simulation.demand.recorded import Recorded
 
-        source = Recorded(net, log, duration, how)
+        source = recorded = Recorded(net, log, duration, how)
         net, duration = source.net, source.duration
     else:
         raise InputError("give either a log or a demand, not both")
@@ -79,6 +85,9 @@ def simulate(
         notes = [*source.notes, *caches.notes, *meter.notes(record.total())]
         if not record.measured:
             notes.append("it stopped during the warm-up, so the figures are those of the warm-up")
+        since = warm_up if record.measured else 0.0
+        nodes = beside_the_log(record.nodes(), None if recorded is None else Logged.of(recorded, since, engine.now))
+        notes += disagreements(nodes, plan.name)
         return Simulation(
             instance=net.name,
             policy=plan.name,
@@ -86,7 +95,7 @@ def simulate(
             problem=None if problem is None or meter.problem is None else problem.name,
             seed=seed,
             duration=float(engine.now),
-            warm_up=warm_up if record.measured else 0.0,
+            warm_up=since,
             requests=int(record.total()["asked"].sum()),
             hits=int(record.total()["hits"]),
             stopped=engine.stopped,
@@ -96,7 +105,7 @@ def simulate(
             history=record.history(),
             links=record.links(),
             link_history=record.link_history(),
-            nodes=record.nodes(),
+            nodes=nodes,
             units=dict(net.units),
             placement=caches.content().frame(net),
             seconds=clock.elapsed,

@@ -69,7 +69,9 @@ def _replayed(task: Task, trial: "Trial") -> Record:
     record = Record(REPLAYED, None, None, machine(), dict(versions()), task.problem.measure, True, baseline=0.0)
     if task.method is None:
         bound = trial.most(trial.counts_hits, task.preloaded, new_clock(task.settings)) / trial.seconds
-        return replace(record, reason=f"it covers {covers(task.preloaded)}", bound=bound, seconds=clock.elapsed)
+        return replace(
+            record, reason=f"it covers {covers(task.preloaded, trial.trained)}", bound=bound, seconds=clock.elapsed
+        )
     found = Entrant.of(trial, task.method).measure(trial, task.settings, clock)
     if isinstance(found, str):
         return replace(record, status="unknown", reason=found, seconds=clock.elapsed)

@@ -92,7 +92,10 @@ class Account:
             share = "no item ever repeats" if items == self.requests else "hardly any item repeats"
             yield f"{share}, so no cache can help; the item may hold a token or a request's id: {advice}"
         if any(tally.parts for tally in self.tallies):
-            yield "some responses are parts (206); an item that was never sent whole is as large as its largest part"
+            yield (
+                "some responses are parts (206); an item that was never sent whole is as large as its largest part, "
+                "which overstates its hits; log the Range header, or give its field as --column range="
+            )
 
     def _doubts_of_sites(self) -> Iterator[str]:
         sites: dict[str, Stretch] = {}

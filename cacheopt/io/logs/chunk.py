@@ -2,8 +2,9 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from cacheopt.arrays import Floats, Ints
@@ -20,6 +21,16 @@ class Chunk(NamedTuple):
     size: Floats | None = None  # of the item, where a request shows it; else NaN
     sent: Floats | None = None  # NaN for the whole item
     repeats: Ints | None = None  # how many requests each line stands for
+    kind: np.ndarray | None = None  # as in kinds.py
+    ttl: Floats | None = None  # seconds; 0 if the response may not be stored, and NaN if the line does not say
+    whole: Floats | None = None  # the size of the version that was sent, where the line is sure of it; else NaN
+    offset: Floats | None = None  # of a part in its item
+
+    def rows(self, rows: Ints) -> "Chunk":
+        def taken(values: Any) -> Any:
+            return values if values is None or isinstance(values, str) else values.take(rows)
+
+        return Chunk(*map(taken, self))
 
 
 class Stretch(NamedTuple):
@@ -66,6 +77,8 @@ class Tally:
     in_bytes: bool = False  # the sizes are known to be bytes
     queries: bool = False  # some item has a query string, or had one
     parts: bool = False  # some response is part of an item whose size is not stated
+    sampled_by: str = ""  # the column by which a line stands for requests that were not logged
+    size_slack: float = 0.0  # by which the logged sizes of one version may differ
     open_line: int = 0  # the last, if it has no line end
     assumed: list[str] = field(default_factory=list)
 
@@ -95,6 +108,8 @@ class Tally:
         self.in_bytes |= later.in_bytes
         self.queries |= later.queries
         self.parts |= later.parts
+        self.sampled_by = self.sampled_by or later.sampled_by
+        self.size_slack = max(self.size_slack, later.size_slack)
         self.assumed += [note for note in later.assumed if note not in self.assumed]
 
     def faults(self) -> list[str]:

@@ -51,6 +51,7 @@ def implied_columns(cells: Sequence[str], known: Format | None, given: dict[str,
     free = [cell for cell in cells if cell not in given.values()]
     if known is not None and not known.marks:
         stated = known.fields or {cell: cell for cell in cells if cell in LOG.columns}
+        stated = {"cache_status": "result"} | stated
         return {field: cell for field, cell in stated.items() if cell in free and field not in given}
     candidates = recognised(free)
     found = {field: names[0] for field, names in candidates.items() if field != "sent"}
@@ -101,6 +102,8 @@ def choose_columns(cells: list[str], known: Format | None, options: LogOptions, 
         raise InputError(f"{tally.source}: there is no column {given['item']!r}{suggestion(given['item'], cells)}")
     for note in header.notes:
         tally.assume(note.removeprefix(f"{tally.source}: "))
+    if (counter := meaning(of.get("repeats", ""))) is not None and counter.field == "sample":
+        of["sample"] = of.pop("repeats")
     request_lines = [cell for cell in cells if leaf_key(cell) in REQUEST_LINES and cell != of["item"]]
     if request_lines and "method" not in of | given:
         of["method"] = request_lines[0]

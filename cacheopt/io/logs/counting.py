@@ -7,6 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from cacheopt.arrays import Floats, Ints
+from cacheopt.io.logs import kinds
+from cacheopt.io.logs.behaviour import Behaviour
 from cacheopt.io.logs.chunk import Chunk, Tally
 from cacheopt.io.logs.files import LogFile
 from cacheopt.io.logs.log import Log
@@ -21,10 +23,14 @@ class Sums:
         self.requests = np.zeros(pairs)
         self.unsized = np.zeros(pairs)  # the requests whose response has no size
         self.sent = np.zeros(pairs)  # in the others
+        self.behaviour = Behaviour()
 
     def count(self, lines: Numbered) -> None:
         self._make_room(lines.pair)
-        weight = 1.0 if lines.repeats is None else lines.repeats.astype(float)
+        self.behaviour.count(lines)
+        weight: Floats | float = 1.0 if lines.repeats is None else lines.repeats.astype(float)
+        if lines.kind is not None:
+            weight = np.where(kinds.is_demand(lines.kind), weight, 0.0)
         np.add.at(self.requests, lines.pair, weight)
         if (sent := lines.sent) is None:
             np.add.at(self.unsized, lines.pair, weight)
@@ -32,11 +38,12 @@ class Sums:
         if (unknown := np.isnan(sent)).any():
             np.add.at(self.unsized, lines.pair, np.where(unknown, weight, 0.0))
             sent = np.where(unknown, 0.0, sent)
-        np.add.at(self.sent, lines.pair, sent if lines.repeats is None else sent * weight)
+        np.add.at(self.sent, lines.pair, sent if np.isscalar(weight) else sent * weight)
 
     def add(self, other: "Sums", pair: Ints) -> None:
         """`pair` has our number for each of the other's pairs."""
         self._make_room(pair)
+        self.behaviour.add(other.behaviour, pair)
         for ours, theirs in ((self.requests, other.requests), (self.unsized, other.unsized), (self.sent, other.sent)):
             np.add.at(ours, pair, theirs[: len(pair)])
 
@@ -64,12 +71,12 @@ class Share:
 
     def count(self) -> Counts:
         log = Log(self.files, self.options)
-        sums = _summed(log.read(self.files, self.own))
+        sums = _summed(log.read(self.files, self.own), log)
         return Counts(log.tallies, log.catalogue.listing() if len(sums.requests) else None, sums)
 
 
 def count(log: Log) -> Counts:
-    sums = _summed(log)
+    sums = _summed(log, log)
     return Counts(log.tallies, log.catalogue.listing(), sums)
 
 
@@ -91,10 +98,11 @@ def joined(shares: Iterable[Counts]) -> Counts:
     return Counts(tallies, catalogue.listing() if len(sums.requests) else None, sums)
 
 
-def _summed(log: Iterable[Numbered]) -> Sums:
+def _summed(chunks: Iterable[Numbered], log: Log) -> Sums:
     sums = Sums()
-    for lines in log:
+    for lines in chunks:
         sums.count(lines)
+        sums.behaviour.count_changes_of_size(lines, log.tallies[lines.source].size_slack)
     return sums
 
 

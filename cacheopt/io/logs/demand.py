@@ -11,6 +11,7 @@ from cacheopt.arrays import Floats, Ints, sum_by
 from cacheopt.errors import InputError, require_number
 from cacheopt.io.logs.account import Account, require_requests
 from cacheopt.io.logs.counting import Counts, Sums
+from cacheopt.io.logs.lifetimes import ruled_lifetimes
 from cacheopt.io.logs.numbering import Listing
 from cacheopt.io.logs.options import LogOptions
 from cacheopt.io.units import BYTES, RATE
@@ -44,7 +45,12 @@ def demand_of(counts: Counts, options: LogOptions, duration: float | None) -> De
     )
     own = {} if duration else account.spans.own
     seconds = np.array([own[node].seconds if node in own else whole for node in listing.nodes], dtype=float)
-    table = _table(listing, sums, np.where(seconds > 0, seconds, 1.0))
+    of_items = _columns_of_items(listing, sums, options, whole, notes)
+    table = _table(listing, sums, np.where(seconds > 0, seconds, 1.0), of_items)
+    if echoes := sums.behaviour.echoes(listing, sums.requests[: len(listing.node)], account.spans.seconds):
+        table.attrs["echoes"] = echoes
+    if options.tiers:
+        table.attrs["tiers"] = dict(options.tiers)
     units = {name: BYTES for name in ("size", "sent") if name in table and account.in_bytes}
     table.attrs.update(notes=tuple(notes), units=units | ({"rate": RATE} if whole else {}), source="the log")
     requests = sum_by(listing.node, sums.requests[: len(listing.node)], len(listing.nodes))
@@ -62,12 +68,34 @@ def _by_object(spelt: Listing, sums: Sums) -> tuple[Listing, Sums]:
     return listing._replace(node=keys % len(listing.nodes), item=keys // len(listing.nodes)), joined
 
 
-def _table(listing: Listing, sums: Sums, seconds: Floats) -> pd.DataFrame:
+def _columns_of_items(
+    listing: Listing, sums: Sums, options: LogOptions, seconds: float, notes: list[str]
+) -> dict[str, np.ndarray]:
+    """Those of `cacheable`, `ttl` and `change_rate` that say anything."""
+    facts, columns = sums.behaviour.of_items(listing), {}
+    ruled = ruled_lifetimes(options.lifetimes, listing.items, notes)
+    ttl = np.where(np.isnan(ruled), np.where(facts.uncacheable, 0.0, facts.ttl), ruled)
+    if (barred := ttl == 0).any():
+        columns["cacheable"] = ~barred
+        notes.append(f"items that are uncacheable, by their cache status or by --uncacheable: {barred.sum():,}")
+    if (expiring := (ttl > 0) & np.isfinite(ttl)).any() and seconds:
+        columns["ttl"] = np.where(expiring, ttl, np.nan)
+        notes.append(f"items that expire, and whose refetches the problems gain and hits pay for: {expiring.sum():,}")
+    elif expiring.any():
+        notes.append("lifetimes are not used, as the requests span no time; see --duration")
+    if (changing := (facts.changes > 0) & ~barred).any():
+        columns["change_rate"] = np.where(changing, facts.changes / (seconds or 1.0), np.nan)
+        notes.append(f"items that are purged or change their size, and are then fetched again: {changing.sum():,}")
+    return columns
+
+
+def _table(listing: Listing, sums: Sums, seconds: Floats, of_items: dict[str, np.ndarray]) -> pd.DataFrame:
     """`seconds` has the span of each node."""
     count = sums.requests[: len(listing.node)]
     key = listing.node * len(listing.size) + listing.item
     one_span = (seconds == seconds[0]).all()
     order = _most_requested_first(count, key) if one_span else np.lexsort((key, -count / seconds[listing.node]))
+    order = order[: np.count_nonzero(count)]  # the others have only purges, or lines that another tier has too
     node, item = listing.node[order], listing.item[order]
     names = {"item": listing.items.take(item), "node": pa.array(listing.nodes, pa.large_string()).take(node)}
     table: dict[str, Any] = {column: cells.to_pandas() for column, cells in names.items()}
@@ -79,7 +107,9 @@ def _table(listing: Listing, sums: Sums, seconds: Floats) -> pd.DataFrame:
         table["size"] = size
         if (differs := ~np.isnan(mean) & ~(np.abs(mean - size) <= 1e-12 * size)).any():
             table["sent"] = np.where(differs, mean, size)
-    return pd.DataFrame(table, copy=False)
+    if sums.behaviour.has_outcomes:
+        table["misses"] = sums.behaviour.misses(len(listing.node))[order] / seconds[node]
+    return pd.DataFrame(table | {name: values[item] for name, values in of_items.items()}, copy=False)
 
 
 def _most_requested_first(count: Floats, key: Ints) -> Ints:

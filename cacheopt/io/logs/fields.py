@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,17 +11,18 @@ import pyarrow.compute as pc
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.errors import InputError
 from cacheopt.io import limits
-from cacheopt.io.logs import names
+from cacheopt.io.logs import kinds, names
 from cacheopt.io.logs.chunk import Chunk, Tally
 from cacheopt.io.logs.columns import CLIENT, REQUEST_LINES, Columns
 from cacheopt.io.logs.files import LogFile
 from cacheopt.io.logs.options import LogOptions
 from cacheopt.io.logs.overlaps import Repeat
+from cacheopt.io.logs.ranges import ranges_of, sliced
 from cacheopt.io.logs.source import Source
 from cacheopt.io.logs.spans import note_times
 from cacheopt.io.logs.splitting import Records, as_text, is_number, truth
 from cacheopt.io.logs.times import TimeReader
-from cacheopt.io.logs.vocabulary import SITE_IN_CELL, leaf_key
+from cacheopt.io.logs.vocabulary import SITE_IN_CELL, WITH_HEADERS, leaf_key
 from cacheopt.io.numbers import parse_number, unit_for
 from cacheopt.io.units import NO_UNIT
 
@@ -33,8 +33,13 @@ OTHER_METHODS = re.compile(
     r"decr|w|write|del|-|rest\.\w+\.\w+|putchunk\S*",
     re.IGNORECASE,
 )
+PURGES = re.compile(r"purge|delete|del|rest\.delete\.object", re.IGNORECASE)
+WRITES = re.compile(r"set(_lease)?|add|replace|cas", re.IGNORECASE)
+PURGED = (0, 200, 202, 204, 404)  # the last, as this cache had no copy; others may have
+HEADERS = 1024.0  # bytes by which the headers of two responses may differ
 NO_SIZE = ("", "-", "-1", "n/a", "na", "nan", "null", "none")
 BY_FILTER = "by --where"
+NO_GET = "as they are no successful GET"
 LINES_LOOKED_AT = 20
 _REQUEST_LINE = re.compile(r"[A-Z]+ (?:\S+ HTTP/|(?:https?:/)?/\S*$)")
 _STATUS = re.compile(r"(?:[A-Z_]+/)?([1-5]\d\d|0+|-1)(?:\.0)?(?: .*)?")
@@ -74,6 +79,12 @@ class _Batch:
         self.how, self.tally, self.lines, self.all = how, tally, records.lines, records.columns
         self.cells = {field: records.columns[name] for field, name in how.columns.of.items()}
         self.kept = np.ones(len(self.lines), dtype=bool)
+        self.kind: np.ndarray | None = None
+
+    def mark(self, lines: Bools, kind: int) -> None:
+        if lines.any():
+            self.kind = np.zeros(len(lines), dtype=np.uint8) if self.kind is None else self.kind
+            self.kind[lines] = self.kind[lines] | kind if kind == kinds.RELAYED else kind
 
     def reject(self, bad: Bools, cause: str) -> None:
         if bad.any():
@@ -92,7 +103,8 @@ class _Batch:
             cells["method"] = pc.replace_substring_regex(cells["method"], r"^([A-Z]+) .*|.*", r"\1", max_replacements=1)
         if self._holds_request_lines("item"):
             self._split_request_lines()
-        status = self._filter()
+        ttl = per_distinct(cells["ttl"], kinds.lifetime_of) if "ttl" in cells else None
+        status = self._filter(ttl)
         time = None
         if "time" in cells and self.kept.any():
             time = how.times.read(cells["time"], cells.get("date"), self.kept, self.tally)
@@ -102,13 +114,60 @@ class _Batch:
         item, repeats = self._items(), self._repeats()
         if not self.kept.any():
             return None
-        chunk = Chunk(item, node, time, size, sent, repeats)
+        chunk = self._with_parts(Chunk(item, node, time, size, sent, repeats, self.kind, ttl), status)
         if not self.kept.all():
-            chunk = _rows_of(chunk, np.flatnonzero(self.kept))
-        self.tally.kept += len(chunk.item)
-        self.tally.requests += len(chunk.item) if chunk.repeats is None else int(chunk.repeats.sum())
-        note_times(chunk, self.tally)
+            chunk = chunk.rows(np.flatnonzero(self.kept))
+        self._count_lines(chunk)
+        if how.options.slice is not None:
+            chunk = sliced(chunk, how.options.slice, self.tally.source)
+        asked = chunk
+        if chunk.kind is not None and not (is_demand := kinds.is_demand(chunk.kind)).all():
+            asked = chunk.rows(np.flatnonzero(is_demand))
+        if len(asked.item):
+            self.tally.requests += len(asked.item) if asked.repeats is None else int(asked.repeats.sum())
+            note_times(asked, self.tally)
         return chunk
+
+    def _count_lines(self, chunk: Chunk) -> None:
+        """Those that are no demand go on too, for what they say of the caches."""
+        self.tally.kept += len(chunk.item)
+        if chunk.kind is None:
+            return
+        tier = self.how.columns.of.get("tier")
+        for kind, why in (
+            (kinds.RELAYED, f"as column {tier!r} says that another tier, such as a shield, has logged them again"),
+            (kinds.PURGE, "as they are purges, which end an item's copies"),
+            (kinds.WRITE, NO_GET),
+        ):
+            count = int(np.count_nonzero(chunk.kind & kind))
+            self.tally.skipped[why] += count
+            self.tally.kept -= count
+
+    def _with_parts(self, chunk: Chunk, status: np.ndarray | None) -> Chunk:
+        """With the sizes that ranges show, and those that tell a version."""
+        size, sent, cells = chunk.size, chunk.sent, self.cells
+        if size is None or sent is None:
+            return chunk
+        is_part = np.zeros(len(size), dtype=bool) if status is None else status == PARTIAL
+        states_size, whole, offset = "size" in cells and "sent" in cells, size, None
+        if (ranges := ranges_of(cells)) is not None:
+            is_part = ~np.isnan(ranges.first) if status is None else is_part
+            offset = np.where(is_part, ranges.first, np.nan)
+            end = np.where(np.isnan(ranges.last) | ~states_size, offset + sent, ranges.last + 1)
+        if is_part.any():
+            whole = np.where(is_part & ~(states_size & (size > sent)), np.nan, size)
+        if ranges is not None:
+            whole = np.where(is_part & (ranges.total > 0), ranges.total, whole)
+            size = np.fmax(np.fmax(size, whole), np.where(is_part & (end > 0), end, np.nan))
+        unplaced = is_part & self.kept & np.isnan(whole)
+        self.tally.parts = bool((unplaced if offset is None else unplaced & np.isnan(offset)).any())
+        if chunk.kind is not None and not (is_request := kinds.is_request(chunk.kind)).all():
+            size, whole = np.where(is_request, size, np.nan), np.where(is_request, whole, np.nan)
+        known, column = self.how.source.known, self.how.columns.of.get("size") or self.how.columns.of["sent"]
+        if leaf_key(column) in WITH_HEADERS or (known is not None and known.counts_headers):
+            self.tally.size_slack = HEADERS
+        tells_versions = self.how.options.versions and "volume" not in cells  # a block is read in any length
+        return chunk._replace(size=size, whole=whole if tells_versions else None, offset=offset)
 
     def _holds_request_lines(self, field: str) -> bool:
         """Such as GET /a HTTP/1.1. Its name says so, or its first cells."""
@@ -132,20 +191,43 @@ class _Batch:
             self.cells["item"] = target
             self.cells.setdefault("method", method)
 
-    def _filter(self) -> np.ndarray | None:
+    def _filter(self, ttl: Floats | None) -> np.ndarray | None:
         """The status of each line, 0 if it has none. A user's filter on status or method replaces ours."""
         cells, columns = self.cells, self.how.columns
         for rule in columns.filters:
             self.skip(~per_distinct(self.all[rule.column], rule.keeps), BY_FILTER)
         filtered = {rule.column for rule in columns.filters}
+        status = per_distinct(cells["status"], self._status) if "status" in cells else None
+        self._mark_outcomes(ttl)
         if "method" in cells and columns.of.get("method") not in filtered:
-            self.skip(~per_distinct(cells["method"], self._is_read), "as they are no successful GET")
-        if "status" not in cells:
-            return None
-        status = per_distinct(cells["status"], self._status)
-        if columns.of["status"] not in filtered:
-            self.skip(~np.isin(status, (0, *SERVED)), "as they are no successful GET")
+            self._filter_methods(status, ttl)
+        if status is not None and columns.of["status"] not in filtered:
+            failed = ~np.isin(status, (0, *SERVED))
+            self.skip(failed if self.kind is None else failed & kinds.is_request(self.kind), NO_GET)
         return status
+
+    def _mark_outcomes(self, ttl: Floats | None) -> None:
+        cells = self.cells
+        if "cache_status" in cells:
+            self.kind = per_distinct(cells["cache_status"], kinds.outcome_of).astype(np.uint8)
+        if ttl is not None:
+            self.mark((ttl == 0) if self.kind is None else (ttl == 0) & (self.kind != kinds.HIT), kinds.PASS)
+        if "tier" in cells:
+            self.mark(per_distinct(cells["tier"], kinds.is_relayed), kinds.RELAYED)
+
+    def _filter_methods(self, status: np.ndarray | None, ttl: Floats | None) -> None:
+        method = self.cells["method"]
+        if not (other := ~per_distinct(method, self._is_read)).any():
+            return
+        purges = other & per_distinct(method, lambda text: bool(PURGES.fullmatch(text.strip())))
+        if status is not None:
+            purges &= np.isin(status, PURGED)
+        self.mark(purges, kinds.PURGE)
+        if ttl is not None:
+            writes = (ttl > 0) & per_distinct(method, lambda text: bool(WRITES.fullmatch(text.strip())))
+            self.mark(writes, kinds.WRITE)
+            other &= ~writes
+        self.skip(other & ~purges, NO_GET)
 
     def _is_read(self, method: str) -> bool:
         if READS.fullmatch(method := method.strip()):
@@ -243,8 +325,6 @@ class _Batch:
         else:
             empty = (status == NOT_MODIFIED) | self.how.columns.http
             logged = np.where(np.isnan(logged) & empty, 0.0, logged)
-            if (parts := self.kept & (status == PARTIAL)).any():
-                self.tally.parts = size is None or sent is None or not (size[parts] > sent[parts]).any()
             shown = np.where(status == NOT_MODIFIED, np.nan, shown)
         return shown if size is None or sent is None else np.where(size > 0, size, shown), logged
 
@@ -280,11 +360,18 @@ class _Batch:
         return unit.convert(number.value(decimal or "."))
 
     def _repeats(self) -> Ints | None:
-        if "repeats" not in self.cells:
-            return None
-        count = per_distinct(self.cells["repeats"], _count)
-        self.reject(count < 0, "the count is no whole number of up to 12 digits")
-        self.skip(count == 0, "as their count is 0")
+        count = None
+        if "repeats" in self.cells:
+            count = per_distinct(self.cells["repeats"], _count)
+            self.reject(count < 0, "the count is no whole number of up to 12 digits")
+            self.skip(count == 0, "as their count is 0")
+        if "sample" in self.cells:
+            interval = per_distinct(self.cells["sample"], _sample_interval)
+            self.reject(interval < 0, "the sample interval is no number from 1e-6 to 1e6")
+            if (interval[self.kept] > 1).any():
+                self.tally.sampled_by = name = self.how.columns.of["sample"]
+                self.tally.assume(f"column {name!r} says that the log is a sample, so its counts are scaled up")
+                count = interval if count is None else count * interval
         return count
 
 
@@ -293,8 +380,10 @@ def _count(cell: str) -> int:
     return int(cell) if re.fullmatch(r" *\d{1,12} *", cell) else -1
 
 
-def _rows_of(chunk: Chunk, rows: Ints) -> Chunk:
-    def taken(values: Any) -> Any:
-        return values if values is None or isinstance(values, str) else values.take(rows)
-
-    return Chunk(*map(taken, chunk))
+def _sample_interval(cell: str) -> int:
+    """One request in so many was logged, whether the cell says 100 or 0.01. Negative if it is unreadable."""
+    if cell.strip().lower() in NO_SIZE:
+        return 1
+    number = parse_number(cell)
+    value = 0.0 if number is None or number.unit else float(number.value("."))
+    return round(max(value, 1 / value)) if 1e-6 <= value <= 1e6 else -1

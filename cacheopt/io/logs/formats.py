@@ -1,7 +1,8 @@
 """The known formats of request logs: how each is recognised, and which of its fields is which of ours.
 
 Ours are item, host, volume and query, which make the item's name; node; time and date; size, of the item, and sent,
-of one response; status and method, which filter; and repeats, for a line that stands for several requests.
+of one response; status and method, which filter; repeats and sample, for a line that stands for several requests;
+cache_status, ttl and tier, on what the cache did; and range, or range_start and range_end.
 """
 
 from collections.abc import Sequence
@@ -22,6 +23,11 @@ class Format:
     delimiter: str = ","  # of such a table
     marks: str = ""  # the columns by which a vendor's table or JSON is known; the vocabulary has its names
     time_format: str | None = None
+
+    @property
+    def counts_headers(self) -> bool:
+        """Its sizes of responses include their headers."""
+        return self.name in ("squid", "haproxy", "elb", "cloudfront", "bunny", "alibaba")
 
     @property
     def is_common(self) -> bool:
@@ -88,7 +94,8 @@ LINES = (
 
 HEADERLESS = (
     Format(
-        "twitter", "Twitter's cache trace", {"item": "key", "time": "time", "size": "value_size", "method": "op"},
+        "twitter", "Twitter's cache trace",
+        {"item": "key", "time": "time", "size": "value_size", "method": "op", "ttl": "ttl"},
         sign=r"^\d+,[^,]+,\d+,\d+,\d+,(?:gets?|set|add|replace|cas|append|prepend|delete|incr|decr),\d+$",
         header="time,key,key_size,value_size,client,op,ttl",
     ),

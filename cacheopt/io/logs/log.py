@@ -7,14 +7,17 @@ import pandas as pd
 import pyarrow as pa
 
 from cacheopt.instance import Faults, Table
+from cacheopt.io.logs import kinds
 from cacheopt.io.logs.account import require_requests
 from cacheopt.io.logs.archives import called_by_label, readable
 from cacheopt.io.logs.chunk import Chunk, Tally
 from cacheopt.io.logs.detection import UnknownFormatError
+from cacheopt.io.logs.fields import PURGES, per_distinct
 from cacheopt.io.logs.files import LogFile, Logs, log_files
 from cacheopt.io.logs.numbering import Catalogue, Numbered
 from cacheopt.io.logs.options import LogOptions
 from cacheopt.io.logs.overlaps import Openings
+from cacheopt.io.logs.ranges import sliced
 from cacheopt.io.logs.spans import note_times
 from cacheopt.io.logs.stream import stream_log
 
@@ -29,7 +32,7 @@ class Log:
     def __iter__(self) -> Iterator[Numbered]:
         if isinstance(self.logs, pd.DataFrame):
             self.tallies.append(Tally("the log"))
-            yield from self.catalogue.numbered((0, chunk) for chunk in _of(self.logs, self.tallies[0]))
+            yield from self.catalogue.numbered((0, chunk) for chunk in _of(self.logs, self.tallies[0], self.options))
         else:
             with readable(log_files(self.logs)) as files:
                 yield from self.read(files, range(len(files)))
@@ -56,8 +59,8 @@ class Log:
                     tally.assume("not read, as it has neither the name nor the format of a log")
 
 
-def _of(frame: pd.DataFrame, tally: Tally) -> Iterator[Chunk]:
-    """A DataFrame of item and perhaps time, node, size and sent."""
+def _of(frame: pd.DataFrame, tally: Tally, options: LogOptions) -> Iterator[Chunk]:
+    """A DataFrame of item and perhaps time, node, size, sent, cache_status, ttl and method."""
     if "time" in frame and frame["time"].dtype.kind == "M":
         frame = frame.assign(time=(frame["time"] - frame["time"].min()).dt.total_seconds())
     table, faults = Table.of(frame, "log"), Faults()
@@ -69,7 +72,21 @@ def _of(frame: pd.DataFrame, tally: Tally) -> Iterator[Chunk]:
     faults.raise_any()
     size = None if size is None else np.where(size > 0, size, np.nan)
     if len(frame):
-        tally.kept = tally.requests = len(frame)
+        tally.kept = len(frame)
         chunk = Chunk(item, node.dictionary_encode(), time, size, size if sent is None else sent)
+        chunk = chunk._replace(kind=_kinds(table), whole=size if options.versions else None)
+        if "ttl" in table:
+            chunk = chunk._replace(ttl=per_distinct(pa.array(table.text("ttl"), pa.string()), kinds.lifetime_of))
+        if options.slice is not None:
+            chunk = sliced(chunk, options.slice, tally.source)
+        tally.requests = len(chunk.item) if chunk.kind is None else int(kinds.is_demand(chunk.kind).sum())
         note_times(chunk, tally)
         yield chunk
+
+
+def _kinds(table: Table) -> np.ndarray | None:
+    if "cache_status" not in table and "method" not in table:
+        return None
+    status, method = (pa.array(table.text(name), pa.string()) for name in ("cache_status", "method"))
+    is_purge = per_distinct(method, lambda text: bool(PURGES.fullmatch(text)))
+    return np.where(is_purge, kinds.PURGE, per_distinct(status, kinds.outcome_of)).astype(np.uint8)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from cacheopt.arrays import Floats, Ints, sorted_with_order, starts
+from cacheopt.arrays import Bools, Floats, Ints, sorted_with_order, starts
 from cacheopt.errors import InputError
 from cacheopt.io.logs.chunk import Chunk
 from cacheopt.io.logs.spellings import objects_of
@@ -21,9 +21,12 @@ BATCH_BYTES = 2**26  # of their names, unless those known are longer still
 class Numbered(NamedTuple):
     source: int  # the number of its file
     pair: Ints
-    time: Floats | None
-    sent: Floats | None
-    repeats: Ints | None
+    time: Floats | None = None
+    sent: Floats | None = None
+    repeats: Ints | None = None
+    kind: np.ndarray | None = None
+    ttl: Floats | None = None
+    whole: Floats | None = None
 
 
 class Listing(NamedTuple):
@@ -35,6 +38,13 @@ class Listing(NamedTuple):
     node: Ints  # of each pair
     item: Ints
     notes: tuple[str, ...] = ()
+
+    def of_pairs(self, kept: Bools) -> "Listing":
+        """Without the nodes and items that only the other pairs have."""
+        if kept.all():
+            return self
+        (nodes, node), (items, item) = (np.unique(of[kept], return_inverse=True) for of in (self.node, self.item))
+        return Listing([self.nodes[at] for at in nodes], self.items.take(items), self.size[items], node, item)
 
     def by_object(self) -> "Listing":
         """With one item for the names that spell one object. Pairs keep their numbers, so two may then be equal."""
@@ -145,7 +155,7 @@ class Catalogue:
             keys = [(item.astype(np.int64) << NODE_BITS) + node for item, node in zip(items, nodes, strict=True)]
             pairs = np.split(self._pairs.numbers(np.concatenate(keys)), starts(np.array(list(map(len, keys))))[1:-1])
         return [
-            Numbered(source, pair, chunk.time, chunk.sent, chunk.repeats)
+            Numbered(source, pair, chunk.time, chunk.sent, chunk.repeats, chunk.kind, chunk.ttl, chunk.whole)
             for pair, (source, chunk) in zip(pairs, batch, strict=True)
         ]
 

@@ -1,5 +1,6 @@
 """How a user wants a log read."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
@@ -10,11 +11,15 @@ from cacheopt.errors import InputError, require_choice
 from cacheopt.instance.table import as_name
 from cacheopt.io.logs.format_strings import format_of
 from cacheopt.io.logs.formats import FORMATS, Format
+from cacheopt.io.logs.lifetimes import LifetimeRule, lifetime_rules
 from cacheopt.io.logs.zones import chosen_zone
+from cacheopt.io.numbers import parse_number, unit_for
 from cacheopt.io.reading import Reading
 
 TABLE_OPTIONS = ("encoding", "decimal", "delimiter", "columns")
 LOG_OPTIONS = ("format", "time_format", "time_zone", "where", "drop_query", "sites")
+CACHE_OPTIONS = ("ttl", "uncacheable", "tiers", "slice", "versions")
+MISSES, MIXED, CLIENTS = TIERS = ("misses", "mixed", "clients")  # what a node's log holds
 
 
 @dataclass(frozen=True)
@@ -67,12 +72,16 @@ class LogOptions:
     time_zone: tzinfo | None = None  # of times that state none
     sites: tuple[SiteRule, ...] = ()
     own_format: Format | None = None  # from the server's format string
+    lifetimes: tuple[LifetimeRule, ...] = ()
+    tiers: Mapping[str, str] = field(default_factory=dict)  # by node, one of TIERS
+    slice: float | None = None  # bytes
+    versions: bool = True  # a changed size is a new version
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "LogOptions":
         """From the keywords of `read_log`."""
         for name in options:
-            require_choice("reading option", name, LOG_OPTIONS + TABLE_OPTIONS)
+            require_choice("reading option", name, LOG_OPTIONS + CACHE_OPTIONS + TABLE_OPTIONS)
         format, own_format = options.get("format") or "auto", None
         if isinstance(format, str) and ("$" in format or "%" in format):
             own_format = format_of(format)
@@ -100,4 +109,26 @@ class LogOptions:
             chosen_zone(options["time_zone"]) if options.get("time_zone") else None,
             tuple(map(SiteRule.of, sites if isinstance(sites, list | tuple) else [sites])),
             own_format,
+            lifetime_rules(options.get("ttl"), options.get("uncacheable")),
+            _tiers(options.get("tiers") or {}),
+            None if options.get("slice") is None else _bytes(options["slice"]),
+            options.get("versions") is not False,
         )
+
+
+def _tiers(given: Any) -> dict[str, str]:
+    """From {node: word}, or from texts NODE=WORD. A node alone holds misses."""
+    if not isinstance(given, Mapping):
+        texts = map(str, given if isinstance(given, list | tuple) else [given])
+        given = dict(text.rsplit("=", 1) if "=" in text else (text, MISSES) for text in texts)
+    for word in given.values():
+        require_choice("kind of tier", word, TIERS)
+    return {as_name(node): word for node, word in given.items()}
+
+
+def _bytes(size: object) -> float:
+    number = parse_number(str(size))
+    unit = None if number is None else unit_for("size", number.unit or "B")
+    if number is None or unit is None or not 1 <= (width := unit.convert(number.value("."))) < math.inf:
+        raise InputError(f"a slice is a size such as 1MB, not {size!r}")
+    return float(round(width))

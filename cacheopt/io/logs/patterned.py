@@ -13,13 +13,18 @@ import pyarrow.compute as pc
 from cacheopt.io.logs import splitting, words
 from cacheopt.io.logs.chunk import Tally
 from cacheopt.io.logs.formats import LINES, Format
+from cacheopt.io.logs.kinds import STATUS_WORD
 from cacheopt.io.logs.options import LogOptions
+from cacheopt.io.logs.ranges import RANGE_WORD
 from cacheopt.io.logs.source import Choose, Part, Source
 from cacheopt.io.logs.text import Block, spread
 from cacheopt.io.schemas import LOG
 
 NEARLY = 0.9  # of the lines that the best format fits, for an earlier one to be taken
 EVIDENCE = 2000  # lines that may prove a field to be the host
+EVIDENCE_OF_CACHE = 50  # lines that show which field is the cache status or the range
+FEW_LINES = 10  # that seem to have one, and are looked at wherever they are
+_MAY_TELL = re.compile(r"hit|miss|pass|expired|dynamic|bytes[= ]", re.IGNORECASE)
 _HOST = re.compile(r'(?:[\w.-]+=)?["\[]?(?:[a-z0-9-]+\.)+[a-z]{2,}(?::\d+)?["\]]?', re.IGNORECASE)
 
 
@@ -57,13 +62,15 @@ def open_patterned(known: Format, start: Block, rest: Iterator[Block], options: 
         places = {name: found[0] for name, found in covered.items() if found}
         if known.is_common:
             known = _with_further_fields(known, matches, start, options, tally)
+            known = _with_cache_fields(known, matches, places)
+            aliases |= {words.LAST, *(places[name] for name in known.fields.values() if name in places)}
 
     def parts(choose: Choose) -> Iterator[Part]:
         columns = choose(cells)
         for block in chain([start], rest):
             yield Part(columns, partial(splitting.by_pattern, block, known.pattern, known.title, columns.wanted))
 
-    cells = [*pattern.groupindex, *positions]
+    cells = [*pattern.groupindex, *positions, *([words.LAST] if words.LAST in places else [])]
     return Source("lines", cells, parts, known, aliases=aliases, places=places, spaced=start.sample())
 
 
@@ -102,6 +109,27 @@ def _with_further_fields(
     for at in candidates:
         tally.assume(f"field {at} is no part of the item; if it is the host asked, give --column host={at}")
     return known
+
+
+def _with_cache_fields(known: Format, matches: list[re.Match[str]], places: dict[str, str]) -> Format:
+    """A further field that holds a cache status or a range, and else is blank, is read as that."""
+    fields = known.fields or {name: name for name in matches[0].re.groupindex if name in LOG.columns}
+    telling = [found.string for found in matches if _MAY_TELL.search(found.string, found.end("size"))]
+    if not telling:
+        return known
+    rows = [[words.value(word[0]) for word in words.words_of(found.string)] for found in matches[:EVIDENCE_OF_CACHE]]
+    rows += [[words.value(word[0]) for word in words.words_of(line)] for line in telling[:FEW_LINES]]
+    for field, shape in (("cache_status", STATUS_WORD), ("range", RANGE_WORD)):
+        for at in range(int(places["size"]), max(map(len, rows))):
+            filled = [row[at] for row in rows if at < len(row) and row[at] not in ("", "-")]
+            fitting = [cell for cell in filled if shape.fullmatch(cell.rpartition(", ")[2])]
+            if not filled or len(fitting) < NEARLY * len(filled):
+                continue
+            fields = fields | {field: str(at + 1)}
+            if field == "cache_status" and all(len(row) == at + 1 and " " not in row[at] for row in rows):
+                fields[field], places[words.LAST] = words.LAST, str(at + 1)
+            break
+    return replace(known, fields=fields)
 
 
 def _host_positions(matches: list[re.Match[str]]) -> list[int]:

@@ -19,6 +19,11 @@ def read_log(
     sites: str | Sequence[str] | Mapping[str, str] | None = None,
     where: str | Sequence[str] | Mapping[str, Any] | None = None,
     drop_query: bool = False,
+    ttl: str | Sequence[str] | Mapping[str, float | str] | None = None,
+    uncacheable: str | Sequence[str] | None = None,
+    tiers: str | Sequence[str] | Mapping[str, str] | None = None,
+    slice: float | str | None = None,
+    versions: bool = True,
     encoding: str | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
@@ -31,6 +36,10 @@ def read_log(
     over `duration` or else the time that the logs span; without either it is the count. An item's size
     is the largest logged. If some responses were smaller, `sent` is their mean. `where` keeps some lines:
     "status=200,206", "item!=/api/*" or {"host": "example.com"}.
+    `ttl` gives lifetimes, as {"/live/*": 5}, and `uncacheable` patterns of what no cache may store. With what the log
+    says itself, they become the columns `ttl`, `cacheable` and `change_rate`; `misses` is the rate of logged misses.
+    `tiers` tells `assemble` what a node's log holds: {"shield": "misses"}. `slice` cuts items into slices of that size.
+    Without `versions`, a changed size is no new version.
     `frame.attrs["notes"]` says what was assumed, what is in doubt and which lines were unreadable.
     """
     from cacheopt.io.logs.counting import count
@@ -39,6 +48,7 @@ def read_log(
 
     of_tables = {"encoding": encoding, "decimal": decimal, "delimiter": delimiter, "columns": columns}
     of_lines = {"format": format, "where": where, "drop_query": drop_query, "sites": sites}
-    options = LogOptions.of(of_tables | of_lines | {"time_format": time_format, "time_zone": time_zone})
+    of_caches = {"ttl": ttl, "uncacheable": uncacheable, "tiers": tiers, "slice": slice, "versions": versions}
+    options = LogOptions.of(of_tables | of_lines | of_caches | {"time_format": time_format, "time_zone": time_zone})
     require_duration(duration)
     return demand_of(count(Log(logs, options)), options, duration).table

@@ -48,6 +48,8 @@ def by_pattern(block: Block, pattern: str, title: str, wanted: Collection[str], 
     for name in wanted:
         if name.isdecimal():
             columns[name] = words.word_at(lines.filter(sound), int(name))
+        elif name == words.LAST and f"<{name}>" not in pattern:
+            columns[name] = words.last_word(lines.filter(sound))
         else:
             columns[name] = found.field(name)
     return Records(columns, numbers[sound])

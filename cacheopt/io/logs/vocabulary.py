@@ -58,8 +58,21 @@ NAMES = {
         "verb request_verb op? op_name? operation?",
     ),
     "repeats": ("repeats? op_count?",),
+    "cache_status": (
+        "cache_status upstream_cache_status varnish_handling varnish_hitmiss",  # nginx, Varnish, Akamai, Azure
+        "CacheCacheStatus x-edge-result-type response_state fastly_info.state",  # Cloudflare, CloudFront, Fastly
+        "cache_result x_cache sent_http_x_cache cf_cache_status cache_hit hit_miss",
+    ),
+    "ttl": ("ttl? obj_ttl cache_ttl max_age cache_control sent_http_cache_control upstream_http_cache_control",),
+    "tier": ("fastly_is_edge is_edge ClientRequestSource",),
+    "sample": ("sample_interval sampling_interval sample_rate sampling_rate",),
+    "range": ("sent_http_content_range content_range http_range range? request_range",),
+    "range_start": ("range_start sc-range-start",),
+    "range_end": ("range_end sc-range-end",),
     "rate": ("rate? count? hits? views?",),
 }
+# These count a response's headers too, so they differ a little between responses of one version.
+WITH_HEADERS = ("bytessent", "edgeresponsebytes", "scbytes", "totalbytes", "responsebytes", "responsesize", "bytesout")
 SITE_IN_CELL = {"fastlyserver": r"^.*-"}  # what to cut off: a server of Fastly's ends in the code of its site
 
 # What shippers and exports put around a name: Azure's Log Analytics appends its type, and Kibana its mapping.

@@ -16,6 +16,7 @@ _AROUND_VALUE = (
     r"^\[(?:[A-Za-z][\w-]*:? )?(\S*)\][,;]?$",  # [Length 1000] is a labelled value
     r"^\[([^\]]*)\][,;]?$",
 )
+LAST = "last"  # the column of a line's last word, which is far quicker to find than one by its position
 MOST_FIELDS = 999  # that a position can name
 NEARLY_ALL = 0.9  # of a sample's lines
 LONGEST = 4000  # characters of a line that are looked at in a sample
@@ -36,6 +37,12 @@ def word_at(lines: pa.Array, position: int) -> pa.Array:
     marked = pc.replace_substring_regex(lines, rf"\s*({WORD})", "\\1\n", max_replacements=position)
     padded = pc.binary_join_element_wise(pc.utf8_rtrim(marked, " \t"), "\n" * position, "")
     return values(pc.list_element(pc.split_pattern(padded, "\n", max_splits=position), position - 1))
+
+
+def last_word(lines: pa.Array) -> pa.Array:
+    """Of lines that have a space."""
+    halves = pc.split_pattern(pc.ascii_rtrim_whitespace(lines), " ", max_splits=1, reverse=True)
+    return values(pc.list_element(halves, 1))
 
 
 def word_with_key(lines: pa.Array, key: str) -> pa.Array:

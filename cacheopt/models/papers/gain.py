@@ -5,6 +5,7 @@ from typing import Any, Unpack
 from cacheopt.instance import Instance
 from cacheopt.models.parts.base import Objective
 from cacheopt.models.parts.constraints import CacheCapacity
+from cacheopt.models.parts.freshness import less_refetches
 from cacheopt.models.parts.hits import Hits
 from cacheopt.models.problem import Choices, Problem
 from cacheopt.models.specification import Constraints
@@ -60,4 +61,4 @@ class Gain(Objective):
     quantity = "gain"
 
     def score(self, net: Instance, m: Symbols) -> Any:
-        return m.total_gain
+        return less_refetches(m.total_gain, net, m, in_gain=True)

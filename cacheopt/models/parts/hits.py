@@ -4,6 +4,7 @@ from typing import Any
 
 from cacheopt.instance import Instance
 from cacheopt.models.parts.base import Objective
+from cacheopt.models.parts.freshness import less_refetches
 from cacheopt.models.statement.symbols import Symbols
 
 
@@ -15,4 +16,4 @@ class Hits(Objective):
     quantity = "rate"
 
     def score(self, net: Instance, m: Symbols) -> Any:
-        return m.total_hits
+        return less_refetches(m.total_hits, net, m, in_gain=False)

@@ -6,6 +6,10 @@ whose path passes v. With a price p_v(t) ≥ 0 on v's room, where t counts the r
     saving ≤ Σ_v cache_v Σ_t p_v(t) + Σ_j max(0, max_v (saving of j at v − size × Σ_{previous ≤ t < j} p_v(t))).
 
 Prices are constant over short windows. They rise where the requests' choices overfill a cache, and fall elsewhere.
+
+Where copies go stale, two more things hold. A copy is no newer than the previous request that passed it, so there is
+no stay if that was too long ago. And a fresh copy goes back to a recent fetch from the server, so of the requests for
+an item within one lifetime, one saves nothing. In disjoint such spells, the request that would keep least is left out.
 """
 
 from dataclasses import dataclass
@@ -13,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints, dot, starts
+from cacheopt.arrays import Bools, Floats, Ints, dot, starts
 from cacheopt.clock import Clock
-from cacheopt.compiled import uncounted
+from cacheopt.compiled import compiled, inlined, uncounted
 from cacheopt.evaluation.packing import equal_sizes, fitting, whole_slots
 from cacheopt.instance import Instance
 from cacheopt.memory import require_memory
@@ -45,14 +49,24 @@ class Stays(NamedTuple):
     start: Ints
     size: Floats
     room: Floats  # of each window: its node's cache × the share of the window that the log fills
+    spell: Ints  # of each request, or −1: one request of each spell saves nothing. Empty if there are none
 
 
-def bound_on_log(net: Instance, rows: Ints, weight: Floats, hop_saving: Floats, preloaded: bool, clock: Clock) -> float:
-    """Request j, of row rows[j], saves weight[j] × hop_saving[h] if it is answered at hop h of its path.
+class Asked(NamedTuple):
+    """Request j is of row rows[j]. Only a copy from a fetch with a stamp of at least oldest[j] may answer it."""
 
-    If caches may be `preloaded`, a first request may be answered by a copy that is held from the start.
+    rows: Ints
+    weight: Floats
+    stamp: Floats  # ascending; both are empty if copies stay fresh
+    oldest: Floats
+
+
+def bound_on_log(net: Instance, asked: Asked, hop_saving: Floats, at_start: Floats, clock: Clock) -> float:
+    """Request j saves weight[j] × hop_saving[h] if it is answered at hop h of its path.
+
+    `at_start` has, for each item, the stamp of the newest copy that caches may hold from the start; −∞ if none.
     """
-    stays, start, size, room = _stays(net, rows, weight, hop_saving, preloaded)
+    stays, start, size, room, spell = _stays(net, asked, hop_saving, at_start)
     if not len(stays):
         return 0.0
     typical = stays["saving"].sum() / dot(np.repeat(size, np.diff(start)), stays["until"] - stays["since"] + 1e-9)
@@ -60,11 +74,13 @@ def bound_on_log(net: Instance, rows: Ints, weight: Floats, hop_saving: Floats, 
     work_per_step = PARAMS.work_per_visit * len(stays)
     steps = int(min(steps, clock.remaining_work / work_per_step + 1))
     price, drift, total = np.zeros(len(room)), np.zeros(len(room)), np.zeros(len(room) + 1)
+    spells = int(spell.max(initial=-1)) + 1
     for step in range(steps + 1):
         np.cumsum(price, out=total[1:])
         change, used = np.zeros(len(room) + 1), np.zeros(len(room))
         quoted = np.diff(total)  # the prices that the rounded sums stand for
-        kept = _choose(stays, start, size, quoted, total, change, used)
+        left_out = _weakest(stays, start, size, quoted, total, spell, spells)
+        kept = _choose(stays, start, size, quoted, total, left_out, change, used)
         value = kept + dot(room, quoted)
         best = min(best, value + np.finfo(float).eps * (8 * size.sum() * total[-1] + (len(stays) + len(room)) * value))
         used += np.cumsum(change)[:-1]
@@ -82,8 +98,11 @@ def _shares(used: Floats, room: Floats) -> Floats:
     return np.divide(used, room, out=np.where(used > 0, np.inf, 0.0), where=room > 0)
 
 
-def _stays(net: Instance, rows: Ints, weight: Floats, hop_saving: Floats, preloaded: bool) -> Stays:
+def _stays(net: Instance, log: Asked, hop_saving: Floats, at_start: Floats) -> Stays:
     assert net.cache is not None
+    if len(log.oldest):  # what no cache may answer or store leaves them all as they are
+        log = Asked(*(column[log.oldest < np.inf] for column in log))
+    rows = log.rows
     paths, size, nodes = net.paths, net.item_size[net.request_item], len(net.nodes)
     cache = fitting(net.cache)
     if equal_sizes(net):
@@ -102,59 +121,122 @@ def _stays(net: Instance, rows: Ints, weight: Floats, hop_saving: Floats, preloa
     room[first[1:] - 1] *= passes / window % 1
     stays, start, sizes = np.empty(hops, dtype=STAY), np.zeros(len(rows) + 1, dtype=np.int64), np.empty(len(rows))
     now = first[:-1].astype(float)
-    last = now[net.pairs.node] if preloaded else np.full(len(net.pairs), -1.0)
+    newest = at_start[net.pairs.item]
+    last = np.where(newest > -np.inf, now[net.pairs.node], -1.0)
     hop = (paths.start, paths.node, net.pairs.of_hop, np.where(usable, hop_saving, 0.0))
-    requests = _list_stays(rows, weight, size, hop, 1 / window, now, last, stays, start, sizes)
-    return Stays(stays[: start[requests]], start[: requests + 1], sizes[:requests], room)
+    is_listed = np.zeros(len(rows), dtype=bool)
+    requests = _list_stays(log, size, hop, 1 / window, now, last, newest, stays, start, sizes, is_listed)
+    spell = np.zeros(0, dtype=np.int64)
+    if len(log.oldest):
+        spell = _spells(net.request_item[rows].astype(np.int64), log.stamp, log.oldest, at_start.copy())
+        spell[np.isin(spell, spell[~is_listed])] = -1  # one of its requests saves nothing as it is
+        spell = spell[is_listed]
+    return Stays(stays[: start[requests]], start[: requests + 1], sizes[:requests], room, spell)
+
+
+@compiled
+def _spells(item: Ints, stamp: Floats, oldest: Floats, taken: Floats) -> Ints:
+    """A spell is a request, and those for its item that are recent enough to have fetched a copy that answers it.
+
+    It begins after `taken`, the stamp at which its item's previous spell ends, or else that of the copies at the start.
+    """
+    spell, previous, latest = np.full(len(item), -1), np.full(len(item), -1), np.full(len(taken), -1)
+    spells = 0
+    for j in range(len(item)):
+        previous[j], latest[item[j]] = latest[item[j]], j
+        if oldest[j] > taken[item[j]]:
+            spell[j], taken[item[j]] = spells, stamp[j]
+            earlier = previous[j]
+            while earlier >= 0 and stamp[earlier] >= oldest[j]:
+                spell[earlier], earlier = spells, previous[earlier]
+            spells += 1
+    return spell
 
 
 @uncounted
 def _list_stays(
-    rows: Ints,
-    weight: Floats,
+    log: Asked,
     row_size: Floats,
     hops: tuple[Ints, Ints, Ints, Floats],
     tick: Floats,
     now: Floats,
     last: Floats,
+    newest: Floats,
     stays: np.ndarray,
     start: Ints,
     size: Floats,
+    is_listed: Bools,
 ) -> int:
-    """How many requests have any."""
+    """How many requests have any. `newest` is the latest stamp that each pair's copy can have."""
+    rows, weight, stamp, oldest = log
     hop_start, hop_node, hop_pair, hop_saving = hops
     count = requests = 0
     for j in range(len(rows)):
         for hop in range(hop_start[rows[j]], hop_start[rows[j] + 1]):
             node, pair = hop_node[hop], hop_pair[hop]
             now[node] += tick[node]
-            if last[pair] >= 0 and weight[j] * hop_saving[hop] > 0:
+            is_fresh = True
+            if len(stamp):
+                is_fresh, newest[pair] = newest[pair] >= oldest[j], stamp[j]
+            if last[pair] >= 0 and is_fresh and weight[j] * hop_saving[hop] > 0:
                 stay = stays[count]
                 stay.since, stay.until, stay.saving = last[pair], now[node], weight[j] * hop_saving[hop]
                 count += 1
             last[pair] = now[node]
         if count > start[requests]:
             size[requests], start[requests + 1] = row_size[rows[j]], count
-            requests += 1
+            requests, is_listed[j] = requests + 1, True
     return requests
+
+
+@inlined
+def _best(stays: np.ndarray, first: int, end: int, size: float, price: Floats, total: Floats) -> tuple[float, int]:
+    """What a request keeps of its saving, and by which of these stays; −1 for none."""
+    most, chosen = 0.0, -1
+    for at in range(first, end):
+        stay = stays[at]
+        if stay.saving <= most:  # those farther along the path save less still
+            break
+        low, high = int(stay.since), int(stay.until)
+        rent = total[high] - total[low] + (stay.until - high) * price[high] - (stay.since - low) * price[low]
+        if stay.saving - size * rent > most:
+            most, chosen = stay.saving - size * rent, at
+    return most, chosen
+
+
+@compiled
+def _weakest(
+    stays: np.ndarray, start: Ints, size: Floats, price: Floats, total: Floats, spell: Ints, spells: int
+) -> Bools:
+    """Whether each request is the one of its spell that keeps least."""
+    least, weakest = np.full(spells, np.inf), np.full(spells, -1)
+    for j in range(len(spell)):
+        if spell[j] >= 0:
+            kept, _ = _best(stays, start[j], start[j + 1], size[j], price, total)
+            if kept < least[spell[j]]:
+                least[spell[j]], weakest[spell[j]] = kept, j
+    left_out = np.zeros(len(spell), dtype=np.bool_)
+    left_out[weakest[weakest >= 0]] = True
+    return left_out
 
 
 @uncounted
 def _choose(
-    stays: np.ndarray, start: Ints, size: Floats, price: Floats, total: Floats, change: Floats, used: Floats
+    stays: np.ndarray,
+    start: Ints,
+    size: Floats,
+    price: Floats,
+    total: Floats,
+    left_out: Bools,
+    change: Floats,
+    used: Floats,
 ) -> float:
     """What the requests keep of their savings. A window's load is the running sum of `change`, plus `used`."""
     kept = 0.0
     for j in range(len(size)):
-        most, chosen = 0.0, -1
-        for at in range(start[j], start[j + 1]):
-            stay = stays[at]
-            if stay.saving <= most:  # those farther along the path save less still
-                break
-            low, high = int(stay.since), int(stay.until)
-            rent = total[high] - total[low] + (stay.until - high) * price[high] - (stay.since - low) * price[low]
-            if stay.saving - size[j] * rent > most:
-                most, chosen = stay.saving - size[j] * rent, at
+        if len(left_out) and left_out[j]:
+            continue
+        most, chosen = _best(stays, start[j], start[j + 1], size[j], price, total)
         if chosen >= 0:
             stay, kept = stays[chosen], kept + most
             low, high = int(stay.since), int(stay.until)

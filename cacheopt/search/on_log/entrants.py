@@ -99,7 +99,7 @@ class Entrant:
 
         def plan(now: float) -> Placement | None:
             seen = trial.seen(max(now - window, 0.0), now)
-            return _placed(trial.problem.on(seen), method, {}, each, clock) if seen.request_rate.any() else None
+            return _placed(trial.problem_on(seen), method, {}, each, clock) if seen.request_rate.any() else None
 
         first = plan(trial.start) if trial.trained else None
         return Replanning(setting, first or pinned, trial.start, interval, plan)

@@ -15,14 +15,17 @@ from cacheopt.optimality import REFUTED
 from cacheopt.search.on_log.entrants import Entrant
 from cacheopt.search.on_log.trial import Measured, Trial, require_replayable
 from cacheopt.search.outcome import INTERRUPTED
-from cacheopt.search.rows import COLUMNS, REPLAYED, Named, preloads
+from cacheopt.search.rows import COLUMNS, LOGGED, REPLAYED, Named, preloads
 from cacheopt.search.solve import new_clock
 from cacheopt.settings import Settings
 from cacheopt.simulation.demand.recorded import Recorded
+from cacheopt.simulation.logged import disagreements
 
 FIGURES = ("hit_ratio", "byte_hit_ratio", "misses", "origin_traffic", "fetch_traffic")
 POLICIES = ("hybrid", "lru", "sieve", "s3-fifo", "arc", "perfect-lfu", "belady")
-UNCOVERED = "the bound does not cover it, as it prefetches or leaves the paths"
+UNCOVERED = "the bound does not cover it, as it prefetches, leaves the paths or holds what nobody had asked for"
+TODAY = "what the real caches did, by the log's own cache status"
+ABOVE = "it passes the bound, so they started warm, or have more room or longer lifetimes than the instance says"
 
 
 def compare_on_log(
@@ -45,7 +48,9 @@ def compare_on_log(
         for factor in sorted(factors, key=lambda factor: factor != 1):
             if not clock.interrupted:
                 made = _rows(trial.with_caches(factor), entrants, preloaded, sizes is not None, settings, clock)
+                made += _today(trial, made[0]) if factor == 1 else []
                 rows += [row | {"cache_factor": factor} for row in made]
+        checked, nodes = _checked(trial, rows, settings, clock)
     further = [
         "kind",
         "covered",
@@ -63,15 +68,33 @@ def compare_on_log(
         "instance": problem.instance.name,
         "requests": trial.count,
         "trained_on": trial.first,
-        "covers": covers(preloaded),
+        "covers": covers(preloaded, trial.trained),
         "units": problem.units,
-        "notes": tuple(trial.log.notes),
+        "notes": (*trial.log.notes, *([] if nodes is None else disagreements(nodes, checked))),
+        "checked": checked,
+        "nodes": [] if nodes is None else nodes.to_dict("records"),
     }
     return table
 
 
-def covers(preloaded: bool) -> str:
+def _checked(
+    trial: Trial, rows: list[dict[str, Any]], settings: Settings, clock: Clock
+) -> tuple[str, pd.DataFrame | None]:
+    """The policy that is held against the log's own hit ratios, and its nodes: LRU, as nginx and Varnish run it."""
+    if trial.logged is None or clock.interrupted:
+        return "", None
+    nodes = next((row["nodes"] for row in rows if row["method"] == "lru" and "nodes" in row), None)
+    if nodes is None and isinstance(
+        found := Entrant("lru", "policy", "lru", {}).measure(trial, settings, clock), Measured
+    ):
+        nodes = found.nodes
+    return "lru", nodes
+
+
+def covers(preloaded: bool, trained: bool = False) -> str:
     start = "whatever the caches hold at the start, and so every fixed plan" if preloaded else "from empty caches"
+    if trained:
+        start = "whatever the caches hold of the items seen in training, and so every plan made from those"
     return f"every policy that keeps to the paths and stores only what passes, even one that knows the future, {start}"
 
 
@@ -92,7 +115,7 @@ def _rows(
             rows.append(row | {"status": "unknown", "reason": found if isinstance(found, str) else found.stopped})
         else:
             row |= {"status": REPLAYED, "reason": reason(found, trial), "covered": found.covered}
-            rows.append(row | {"objective": found.objective, **found.figures})
+            rows.append(row | {"objective": found.objective, "nodes": found.nodes, **found.figures})
         if clock.interrupted:
             break
     most = trial.most(trial.counts_hits, preloaded, new_clock(settings, clock))
@@ -107,6 +130,18 @@ def _rows(
         drawn = che(trial.seen(trial.start, trial.log.duration))
         shared |= {"cache": trial.net.cache.sum(), "che_hit_ratio": drawn.attrs["hit_ratio"]}
     return [row | shared | _standing(row.get("objective"), shared["bound"]) for row in rows]
+
+
+def _today(trial: Trial, other: dict[str, Any]) -> list[dict[str, Any]]:
+    """The row of the real caches, if the log shows what they did. It shares its bound with the `other` rows."""
+    if (found := trial.as_logged()) is None:
+        return []
+    row = {name: other[name] for name in ("bound", "least_misses", "cache", "che_hit_ratio") if name in other}
+    row |= {"method": LOGGED, "kind": LOGGED, "status": LOGGED, "reason": TODAY, "covered": False, "seconds": 0.0}
+    if "bound" in row:
+        row |= _standing(found.objective, row["bound"])
+        row["reason"] += f"; {ABOVE}" if found.objective > row["bound"] else ""
+    return [row | {"objective": found.objective, **found.figures}]
 
 
 def _standing(objective: float | None, bound: float) -> dict[str, float]:

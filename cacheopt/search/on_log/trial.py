@@ -5,16 +5,21 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from cacheopt.arrays import Floats, Ints, sum_by
+from cacheopt.arrays import Bools, Floats, sum_by
 from cacheopt.clock import Clock
 from cacheopt.errors import InputError, UnsupportedError, require_number
 from cacheopt.instance import Instance
+from cacheopt.instance.freshness import lifetimes, states_freshness, with_lifetimes, without_expiry
 from cacheopt.models.problem import Problem
 from cacheopt.models.structure import counts_only
-from cacheopt.relaxations.lagrangian.log_dual import bound_on_log
+from cacheopt.relaxations.lagrangian.log_dual import Asked, bound_on_log
 from cacheopt.simulation.caches import Caches
 from cacheopt.simulation.demand.recorded import Recorded
+from cacheopt.simulation.demand.stream import Requests
+from cacheopt.simulation.freshness import Dates
+from cacheopt.simulation.logged import Logged, beside_the_log
 from cacheopt.simulation.policies.replanning import Replanning
 from cacheopt.simulation.running import Run
 
@@ -25,10 +30,13 @@ class Measured:
     figures: dict[str, float]
     covered: bool  # by the bound
     stopped: str | None
+    nodes: pd.DataFrame | None = None  # as a Simulation's
 
 
 def require_replayable(problem: Problem) -> None:
-    """The bound on a log prices room, and counts what each request saves."""
+    """The bound on a log prices room, and counts what each request saves. A replay meets the refetches itself."""
+    if states_freshness(problem.instance):
+        problem = problem.on(without_expiry(problem.instance))
     if not any(counts_only(problem, total) for total in ("total_gain", "total_hits")) and problem.split is None:
         raise UnsupportedError(f"a log is scored by its caching gain or its hits, not by {problem.objective!r}")
     if not (problem.on_paths and problem.integer):
@@ -44,9 +52,10 @@ class Trial:
         require_replayable(problem)
         self.problem, self.log, self.seed, self.trained = problem, log, seed, train is not None
         self.net: Instance = replace(log.net, cache=problem.instance.cache)
+        self.counts_hits = counts_only(problem.on(without_expiry(problem.instance)), "total_hits")
         self.first, self.start = 0, 0.0  # of the measured part
         if train is not None:
-            times = self.requests[0]
+            times = self.requests.times
             self.start = float(times[min(int(require_number("train", train, most=1) * len(times)), len(times) - 1)])
             self.first = int(np.searchsorted(times, self.start))
             if not self.first or train == 1:
@@ -62,24 +71,27 @@ class Trial:
         )
         return twin
 
-    @property
-    def counts_hits(self) -> bool:
-        return counts_only(self.problem, "total_hits")
-
     def new_run(self) -> Run:
         return Run(self.net, None, self.log, self.log.duration, self.seed)
 
     @cached_property
-    def requests(self) -> tuple[Floats, Ints, Floats]:
-        """(time, row, size sent) of each."""
+    def requests(self) -> Requests:
+        """All of them, with what each has sent."""
         chunks, size = list(self.log.requests(self.new_run().arrivals())), self.net.request_size
         sent = [size[chunk.rows] if chunk.sent is None else chunk.sent for chunk in chunks]
         times, rows = (np.concatenate([chunk[at] for chunk in chunks]) for at in (0, 1))
-        return times, rows, np.concatenate(sent)
+        dated = [chunk.dates for chunk in chunks if chunk.dates is not None]
+        dates = Dates(*map(np.concatenate, zip(*dated, strict=True))) if dated else None
+        return Requests(times, rows, np.inf, np.concatenate(sent), dates)
+
+    @property
+    def sent(self) -> Floats:
+        assert self.requests.sent is not None
+        return self.requests.sent
 
     def seen(self, since: float, until: float) -> Instance:
         """The instance with the demand of this stretch of the log."""
-        times, rows, sent = self.requests
+        times, rows, sent, dates = self.requests.times, self.requests.rows, self.sent, self.requests.dates
         part, net = slice(*np.searchsorted(times, (since, until))), self.net
         count = np.bincount(rows[part], minlength=len(net.request_rate))
         mean = np.divide(
@@ -87,46 +99,91 @@ class Trial:
         )
         whole = np.allclose(mean, net.item_size[net.request_item], rtol=1e-12, atol=0)
         net = replace(net, request_rate=count / (until - since), request_sent=None if whole else mean)
+        if dates is not None and (dates.changed.any() or states_freshness(net)):
+            changes = np.bincount(net.request_item[rows[part][dates.changed[part]]], minlength=len(net.items))
+            net = with_lifetimes(net, lifetimes(net), changes / (until - since))
         # A user's rule may name a request by its number.
         return net if self.problem.per_request else net.with_requests(np.flatnonzero(count))
 
     @property
     def to_plan(self) -> Problem:
-        return self.problem.on(self.seen(0.0, self.start)) if self.trained else self.problem
+        if self.trained:
+            return self.problem_on(self.seen(0.0, self.start))
+        own = self.problem.instance
+        if not states_freshness(self.net):
+            return self.problem
+        return self.problem_on(with_lifetimes(own, lifetimes(self.net)[: len(own.items)]))
+
+    def problem_on(self, net: Instance) -> Problem:
+        """The log may have shown uncacheable items, of which the problem did not know."""
+        problem = self.problem.on(net)
+        return problem.with_parts() if states_freshness(net) else problem
+
+    @cached_property
+    def known(self) -> Bools:
+        """The items that a cache may hold when the measuring starts, if it starts with any."""
+        if not self.trained:
+            return np.ones(len(self.net.items), dtype=bool)
+        return np.bincount(self.net.request_item[self.requests.rows[: self.first]], minlength=len(self.net.items)) > 0
+
+    @cached_property
+    def logged(self) -> Logged | None:
+        return Logged.of(self.log, self.start, np.inf)
+
+    def as_logged(self) -> Measured | None:
+        """What the real caches did, if the log says. They may have started warm, so the bound does not cover them."""
+        if (logged := self.logged) is None or not logged.shows_the_system:
+            return None
+        hits = float(logged.hits.sum())
+        figures = self._figures(logged.requests, hits, logged.sent, logged.hit_size, 0.0)
+        return Measured((hits if self.counts_hits else logged.saving) / self.seconds, figures, False, None)
 
     def measure(self, run: Run, caches: Caches, clock: Clock) -> Measured:
+        foresees = not self.known[caches.content().item].all()
         record, engine = run.play(caches, self.start, 1, clock)
         sums, replanned = record.total(), isinstance(caches, Replanning)
         fetched, fetch_cost = (caches.fetched, caches.fetch_cost) if isinstance(caches, Replanning) else (0.0, 0.0)
-        requests, hits, hit_size = sums["asked"].sum(), sums["hits"], sums["node_hit_traffic"].sum()
-        with np.errstate(invalid="ignore"):
-            figures = {
-                "hit_ratio": hits / requests,
-                "byte_hit_ratio": hit_size / sums["sent"],
-                "misses": requests - hits,
-            }
-        figures["origin_traffic"] = (max(sums["sent"] - hit_size, 0.0) + fetched) / self.seconds
-        figures["fetch_traffic"] = fetched / self.seconds
+        hits = float(sums["hits"])
+        figures = self._figures(float(sums["asked"].sum()), hits, float(sums["sent"]), float(sums["spared"]), fetched)
         saved = hits if self.counts_hits else sums["saving"].sum() - fetch_cost
         stopped = engine.stopped if engine.now < self.log.duration else None
-        figures = {name: float(value) for name, value in figures.items()}
-        return Measured(float(saved) / self.seconds, figures, caches.on_demand and not replanned, stopped)
+        covered = caches.on_demand and not replanned and not foresees
+        nodes = beside_the_log(record.nodes(), self.logged)
+        return Measured(float(saved) / self.seconds, figures, covered, stopped, nodes)
+
+    def _figures(self, requests: float, hits: float, sent: float, spared: float, fetched: float) -> dict[str, float]:
+        """`spared` is what clients were `sent`, less what left the servers for them."""
+        return {
+            "hit_ratio": hits / requests if requests else np.nan,
+            "byte_hit_ratio": max(spared, 0.0) / sent if sent else np.nan,
+            "misses": requests - hits,
+            "origin_traffic": (max(sent - spared, 0.0) + fetched) / self.seconds,
+            "fetch_traffic": fetched / self.seconds,
+        }
 
     @property
     def count(self) -> int:
-        return len(self.requests[1]) - self.first
+        return len(self.requests.rows) - self.first
 
     def most(self, hits: bool, preloaded: bool, clock: Clock) -> float:
         """The most hits, or else the most gain, in all of the measured part."""
-        (_, rows, sent), paths = self.requests, self.net.paths
+        (_, rows, _, _, dates), paths = self.requests.part(slice(self.first, None)), self.net.paths
         saving = np.ones(len(paths)) if hits else paths.beyond(self.net.link_cost[paths.link])
-        weight = np.ones(self.count) if hits else sent[self.first :]
-        return bound_on_log(self.net, rows[self.first :], weight, saving, preloaded, clock)
+        weight = np.ones(self.count) if hits else self.sent[self.first :]
+        stamp, oldest = (np.zeros(0), np.zeros(0)) if dates is None else (dates.stamp, dates.oldest)
+        return bound_on_log(self.net, Asked(rows, weight, stamp, oldest), saving, self._at_start(preloaded), clock)
+
+    def _at_start(self, preloaded: bool) -> Floats:
+        """The stamp of the newest copy of each item that a cache can hold when the measuring starts."""
+        newest = np.where(self.known & preloaded, 0.0, -np.inf)
+        if (dates := self.requests.dates) is not None:
+            np.maximum.at(newest, self.net.request_item[self.requests.rows[: self.first]], dates.stamp[: self.first])
+        return newest
 
     @property
     def saving_of_a_hit(self) -> float | None:
         """If every hit saves the same."""
-        paths, sent = self.net.paths, self.requests[2]
+        paths, sent = self.net.paths, self.sent
         saving = paths.beyond(self.net.link_cost[paths.link])
         alike = len(saving) and np.ptp(saving) == np.ptp(sent) == 0 and saving[0] * sent[0] > 0
         return float(saving[0] * sent[0]) if alike else None

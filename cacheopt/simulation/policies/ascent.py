@@ -9,6 +9,7 @@ from cacheopt.evaluation import uncached_cost
 from cacheopt.evaluation.packing import fitting
 from cacheopt.instance import Placement
 from cacheopt.simulation.caches import Served, Setting, positive, switch
+from cacheopt.simulation.freshness import Dates
 from cacheopt.simulation.policies.projection import project
 from cacheopt.simulation.policies.shuffled import Shuffled
 
@@ -48,9 +49,9 @@ class Ascent(Shuffled):
         self.budget = np.floor(fitting(capacity) / self.size[0]) * self.size[0] if alike else capacity.copy()
         self.steps = 0
 
-    def serve(self, times: Floats, rows: Ints) -> Served:
+    def serve(self, times: Floats, rows: Ints, dates: Dates | None) -> Served:
         np.add.at(self.asked, rows, 1.0)
-        return super().serve(times, rows)
+        return super().serve(times, rows, dates)
 
     def adapt(self) -> None:
         self.climb(self.asked / self.period, 1.0)

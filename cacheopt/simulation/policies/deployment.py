@@ -7,6 +7,7 @@ from cacheopt.compiled import compiled
 from cacheopt.instance import Placement
 from cacheopt.simulation.caches import Caches, Served, Setting, Wrapping
 from cacheopt.simulation.flows import Flows
+from cacheopt.simulation.freshness import Dates
 from cacheopt.simulation.outcome import LOWEST
 
 
@@ -29,8 +30,8 @@ class Deployment(Wrapping):
         self.due = min(inner.due, period)
         self.notes = [f"no period of {period:g} has ended, so no cache was deployed; simulate for longer"]
 
-    def serve(self, times: Floats, rows: Ints) -> Served:
-        served = self.inner.serve(times, rows)
+    def serve(self, times: Floats, rows: Ints, dates: Dates | None) -> Served:
+        served = self.inner.serve(times, rows, dates)
         _count(*served[:3], self.size[rows], self.net.link_cost, self.carried, self.missed)
         return served
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.compiled import compiled, inlined
+from cacheopt.simulation.freshness import Dated
 
 # From REFUSING_LFU on, a newcomer has to outrank what it displaces.
 LFU, RANDOM, REFUSING_RANDOM, BELADY, REFUSING_LFU, PERFECT_LFU, GREEDY, EXPLORING = range(8)
@@ -70,17 +71,23 @@ def replicate(
     clock: int,
     ahead: Ints,
     rng: np.random.Generator,
+    dated: Dated,
     crossed: Ints,
     hit: Bools,
     evicted: Ints,
 ) -> None:
     start, hop_node, hop_pair, hop_room, back = hops
     heap, base, length, where, score, stamp, size, used = heaps
-    passed = 0
+    fetch_stamp, oldest, filled, fetched, pinned = dated
+    passed, is_dated = 0, len(fetch_stamp) > 0
     for j in range(len(rows)):
         low, high = start[rows[j]], start[rows[j] + 1]
         found = low
-        while found < high and where[hop_pair[found]] < 0:
+        while found < high:
+            pair = hop_pair[found]
+            is_held = where[pair] >= 0 or (is_dated and pinned[pair])
+            if is_held and (not is_dated or fetched[pair] >= oldest[j]):
+                break
             found += 1
         crossed[j], hit[j] = found - low, found < high
 
@@ -90,7 +97,7 @@ def replicate(
                 score[pair], passed = -ahead[passed], passed + 1
                 if where[pair] >= 0:
                     _settle(heap, where, score, stamp, base[node], length[node], where[pair], pair)
-        elif found < high and rule in (LFU, REFUSING_LFU, PERFECT_LFU, EXPLORING):
+        elif found < high and where[hop_pair[found]] >= 0 and rule in (LFU, REFUSING_LFU, PERFECT_LFU, EXPLORING):
             node, pair = hop_node[found], hop_pair[found]
             stamp[pair] = clock + j
             if rule != EXPLORING:
@@ -102,7 +109,10 @@ def replicate(
                 score[pair] = _averaged(score[pair], weight, beta * times[j])
             _settle(heap, where, score, stamp, base[node], length[node], where[pair], pair)
 
-        weight = 0.0
+        if is_dated and oldest[j] == np.inf:
+            continue
+
+        weight, has_copied = 0.0, False
         next_on_the_way = back[found + rows[j]] if len(back) else -1
         for hop in range(found - 1, low - 1, -1):
             node, pair, room = hop_node[hop], hop_pair[hop], hop_room[hop]
@@ -111,7 +121,12 @@ def replicate(
                 if hop != next_on_the_way:
                     continue
                 next_on_the_way = back[hop + rows[j]]
-            if room < 0:
+            if is_dated:
+                fetched[pair] = fetched[hop_pair[found]] if found < high else fetch_stamp[j]
+                if where[pair] >= 0 or pinned[pair]:  # a stale copy is renewed in its place; that was no hit
+                    filled[j] = hop - low
+                    continue
+            if room < 0 or has_copied:
                 continue
             stamp[pair] = clock + j
             if rule >= GREEDY:
@@ -133,10 +148,11 @@ def replicate(
             if used[node] <= room:
                 evicted[0], out = pair, 1
                 used[node] += size[pair]
+                if is_dated:
+                    filled[j] = hop - low
             else:  # the newcomer is refused, so those that made way return
                 used[node] = before
             for k in range(out):
                 _settle(heap, where, score, stamp, first, held + k + 1, held + k, evicted[k])
             length[node] = held + out
-            if one_copy:
-                break
+            has_copied = one_copy

@@ -10,6 +10,7 @@ import numpy as np
 
 from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.compiled import inlined, uncounted
+from cacheopt.simulation.freshness import Dated
 
 RULES = ("lru", "fifo", "clock", "sieve", "s3-fifo", "arc")
 LRU, FIFO, CLOCK, SIEVE, S3_FIFO, ARC = range(6)
@@ -60,6 +61,19 @@ def _join(entries: np.ndarray, ring: int, queue: int, pair: int) -> None:
 def _move(entries: np.ndarray, ring: int, queue: int, pair: int) -> None:
     _leave(entries, ring, pair)
     _join(entries, ring, queue, pair)
+
+
+@inlined
+def _is_held(entries: np.ndarray, pair: int) -> bool:
+    return FIRST <= entries[pair].queue <= SECOND
+
+
+@inlined
+def _use(entries: np.ndarray, ring: int, rule: int, pair: int) -> None:
+    if rule in (LRU, ARC):
+        _move(entries, ring, FIRST if rule == LRU else SECOND, pair)
+    elif rule != FIFO:
+        entries[pair].uses = min(entries[pair].uses + 1, MOST_USES)
 
 
 @inlined
@@ -161,13 +175,15 @@ def replicate(
     storing: int,
     window: float,
     draws: Floats,
+    dated: Dated,
     crossed: Ints,
     hit: Bools,
 ) -> None:
     """`draws` has a uniform number for each hop of each request, if responses are stored by chance."""
     start, hop_node, hop_pair, hop_room, back = hops
     entries, rings, capacity, hand, target = lists
-    drawn = 0
+    stamp, oldest, filled, fetched, pinned = dated
+    drawn, is_dated = 0, len(stamp) > 0
     for j in range(len(rows)):
         if j % AHEAD == 0:
             # Reads that wait for nothing overlap, and leave in the processor's cache what the next requests need.
@@ -179,16 +195,19 @@ def replicate(
                     crossed[k], hit[k] = hop_pair[hop] + hop_node[hop], hop_room[hop] + entries[hop_pair[hop]].queue > 0
         low, high = start[rows[j]], start[rows[j] + 1]
         found = low
-        while found < high and not FIRST <= entries[hop_pair[found]].queue <= SECOND:
+        while found < high:
+            pair = hop_pair[found]
+            is_held = _is_held(entries, pair) or (is_dated and pinned[pair])
+            if is_held and (not is_dated or fetched[pair] >= oldest[j]):
+                break
             found += 1
         crossed[j], hit[j] = found - low, found < high
-        if found < high and rule != FIFO:
-            pair = hop_pair[found]
-            if rule in (LRU, ARC):
-                _move(entries, rings + QUEUES * hop_node[found], FIRST if rule == LRU else SECOND, pair)
-            else:
-                entries[pair].uses = min(entries[pair].uses + 1, MOST_USES)
+        if found < high and _is_held(entries, hop_pair[found]):
+            _use(entries, rings + QUEUES * hop_node[found], rule, hop_pair[found])
+        if is_dated and oldest[j] == np.inf:
+            continue
 
+        has_copied = False
         next_on_the_way = back[found + rows[j]] if len(back) else -1
         for hop in range(found - 1, low - 1, -1):
             node, pair, room = hop_node[hop], hop_pair[hop], hop_room[hop]
@@ -196,7 +215,15 @@ def replicate(
                 if hop != next_on_the_way:
                     continue
                 next_on_the_way = back[hop + rows[j]]
-            if room < 0:
+            ring = rings + QUEUES * node
+            if is_dated:
+                fetched[pair] = fetched[hop_pair[found]] if found < high else stamp[j]
+                if _is_held(entries, pair) or pinned[pair]:  # a stale copy is renewed in its place
+                    filled[j] = hop - low
+                    if not pinned[pair]:
+                        _use(entries, ring, rule, pair)
+                    continue
+            if room < 0 or has_copied:
                 continue
             if storing == SECOND_REQUEST and not entries[pair].seen:
                 entries[pair].seen = True
@@ -205,7 +232,8 @@ def replicate(
                 drawn += 1
                 if draws[drawn - 1] >= _chance(hop_node, capacity, low, hop, found, high, window):
                     continue
-            ring = rings + QUEUES * node
+            if is_dated:
+                filled[j] = hop - low
             if rule in (LRU, FIFO):
                 while entries[ring].size > room:
                     _leave(entries, ring, entries[ring].newer)
@@ -216,5 +244,4 @@ def replicate(
                 target[node] = _admit_arc(entries, ring, pair, room, capacity[node], target[node])
             else:
                 _admit_by_hand(entries, hand, rule, ring, node, pair, room)
-            if storing == ONE_DOWN:
-                break
+            has_copied = storing == ONE_DOWN

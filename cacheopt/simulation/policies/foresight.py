@@ -6,6 +6,7 @@ from cacheopt.arrays import Floats, Ints
 from cacheopt.compiled import compiled
 from cacheopt.errors import UnsupportedError
 from cacheopt.simulation.caches import Served, Setting
+from cacheopt.simulation.freshness import Dates
 from cacheopt.simulation.policies import eviction_heaps
 from cacheopt.simulation.policies.replication import Scored
 
@@ -25,10 +26,10 @@ class Belady(Scored):
             rows, self.start, self.net.pairs.of_hop, np.full(len(self.size), len(rows), np.int32), self.future
         )
 
-    def serve(self, times: Floats, rows: Ints) -> Served:
+    def serve(self, times: Floats, rows: Ints, dates: Dates | None) -> Served:
         self.ahead = self.future[self.passed :]
         self.passed += int(self.net.paths.length[rows].sum())
-        return super().serve(times, rows)
+        return super().serve(times, rows, dates)
 
 
 @compiled

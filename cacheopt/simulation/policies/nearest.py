@@ -16,6 +16,7 @@ from cacheopt.instance import Paths, Placement, Solution
 from cacheopt.memory import require_memory
 from cacheopt.simulation.caches import Caches, Lookups, Served, Setting, Wrapping
 from cacheopt.simulation.flows import Flows
+from cacheopt.simulation.freshness import Dates
 
 BYTES_PER_LOOKUP = 200
 
@@ -43,10 +44,13 @@ class NearestCopy(Wrapping):
         paths = Paths(self.first - np.arange(len(self.first)), node, np.zeros(len(node), dtype=np.int32))
         super().__init__(setting, policy(replace(setting, net=replace(net, paths=paths), lookups=lookups)))
 
-    def serve(self, times: Floats, rows: Ints) -> Served:
-        served, ways = super().serve(times, rows), self.options.ways
+    def serve(self, times: Floats, rows: Ints, dates: Dates | None) -> Served:
+        served, ways = super().serve(times, rows, dates), self.options.ways
         option = self.option[self.first[rows] + served.crossed]
-        return Served(self.links, ways.start[option], ways.length[option], served.hit)
+        crossed, filled = ways.length[option], None
+        if dates is not None and served.filled is not None:  # a cache that stores it draws the whole item all the way
+            filled = np.where(served.filled < served.crossed, 0, crossed).astype(np.int64)
+        return Served(self.links, ways.start[option], crossed, served.hit, filled=filled)
 
     def flows(self, placement: Placement, rate: Floats) -> Flows:
         return Flows.of(

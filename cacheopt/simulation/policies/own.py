@@ -9,6 +9,7 @@ from cacheopt.arrays import Floats, Ints
 from cacheopt.evaluation.packing import fitting
 from cacheopt.instance import Placement
 from cacheopt.simulation.caches import Caches, Served, Setting
+from cacheopt.simulation.freshness import NEVER, Ages, Dates
 from cacheopt.simulation.policies.policy import Policy
 
 
@@ -20,7 +21,12 @@ class OwnCaches(Caches):
         self.at_node: dict[int, Policy] = {}
         self.links = net.paths.link.astype(np.int32)
         self.start, self.hop_cost = net.paths.start.tolist(), setting.hop_cost.tolist()
-        self.back = setting.back.tolist()
+        self.back, self.ages, self.hop_pair = (
+            setting.back.tolist(),
+            Ages(net, setting.pinned),
+            net.pairs.of_hop.tolist(),
+        )
+        self.is_pinned = self.ages.pinned[net.pairs.of_hop].tolist()
         self.item, self.size = net.item_names(net.request_item).tolist(), net.item_size[net.request_item].tolist()
 
     def resize(self, capacity: Floats) -> None:
@@ -32,19 +38,26 @@ class OwnCaches(Caches):
         self.room = fitting(capacity)[self.net.paths.node].tolist()
         self.at_hop = [self.at_node.get(node) for node in self.net.paths.node.tolist()]
 
-    def serve(self, times: Floats, rows: Ints) -> Served:
+    def serve(self, times: Floats, rows: Ints, dates: Dates | None) -> Served:
         paths = self.net.paths
-        crossed = np.array(list(map(self._answer, times.tolist(), rows.tolist())), dtype=np.int64)
-        return Served(self.links, paths.start[rows], crossed, crossed < paths.length[rows])
+        dating = () if dates is None else (dates.stamp.tolist(), dates.oldest.tolist())
+        answers = list(map(self._answer, times.tolist(), rows.tolist(), *dating))
+        crossed, filled = np.array(answers, dtype=np.int64).reshape(-1, 2).T.copy()
+        return Served(self.links, paths.start[rows], crossed, crossed < paths.length[rows], filled=filled)
 
-    def _answer(self, time: float, row: int) -> int:
+    def _answer(self, time: float, row: int, stamp: float | None = None, oldest: float = 0.0) -> tuple[int, int]:
+        """The hops that the request has passed, and the first of them that has stored the response."""
         item, low, high = self.item[row], self.start[row], self.start[row + 1]
-        found, cost = high, 0.0
+        found, filled, cost, fetched = high, high, 0.0, self.ages.fetched
         for hop in range(low, high):
-            if (cache := self.at_hop[hop]) is not None and item in cache.items:
-                cache.on_hit(item, time)
+            is_held = (cache := self.at_hop[hop]) is not None and item in cache.items
+            if (is_held or self.is_pinned[hop]) and (stamp is None or fetched[self.hop_pair[hop]] >= oldest):
+                if cache is not None and is_held:
+                    cache.on_hit(item, time)
                 found = hop
                 break
+        if oldest == NEVER:
+            return high - low, high - low
         next_on_the_way = self.back[found + row] if self.back else -1
         for hop in range(found - 1, low - 1, -1):
             cost += self.hop_cost[hop]
@@ -52,11 +65,23 @@ class OwnCaches(Caches):
                 if hop != next_on_the_way:
                     continue
                 next_on_the_way = self.back[hop + row]
-            if (cache := self.at_hop[hop]) is not None and self.size[row] <= self.room[hop]:
+            if stamp is not None:
+                fetched[self.hop_pair[hop]] = fetched[self.hop_pair[found]] if found < high else stamp
+            if self.is_pinned[hop]:
+                filled = hop
+            elif (cache := self.at_hop[hop]) is not None and self.size[row] <= self.room[hop]:
                 cache._passing = item
-                cache.on_miss(item, cost, time)
+                if item in cache.items:  # it is stale, and is renewed in its place
+                    cache.on_hit(item, time)
+                else:
+                    cache.on_miss(item, cost, time)
                 cache._passing = None
-        return found - low
+                filled = hop if item in cache.items else filled
+        return found - low, filled - low
+
+    @property
+    def reads_dates(self) -> bool:
+        return True
 
     def content(self) -> Placement:
         copies = [(node, self.net.item_number(item)) for node, cache in self.at_node.items() for item in cache.items]

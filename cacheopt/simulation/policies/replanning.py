@@ -27,6 +27,7 @@ class Replanning(Shuffled):
 
     def update(self) -> None:
         if self.due < self.end * (1 - 1e-12) and (planned := self.plan(self.due)) is not None:
+            self.now = self.due
             self._fetch(planned)
             self.shuffle(planned)
         self.periods += 1

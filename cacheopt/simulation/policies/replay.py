@@ -19,6 +19,7 @@ from cacheopt.result import Result
 from cacheopt.simulation.caches import Caches, Served, Setting, positive
 from cacheopt.simulation.choice import Choice
 from cacheopt.simulation.flows import Flows
+from cacheopt.simulation.freshness import Dates
 from cacheopt.simulation.policies.shuffled import Shuffled
 from cacheopt.simulation.policies.tokens import Forwarding
 
@@ -43,7 +44,7 @@ class Assigned(Caches):
         self.surcharge = None if net.substitutes is None else net.surcharge(request, item)
         self.choice = Choice(request, share) if len(request) > len(net.requests) else None
 
-    def serve(self, times: Floats, rows: Ints) -> Served:
+    def serve(self, times: Floats, rows: Ints, dates: Dates | None) -> Served:
         way = rows if self.choice is None else self.choice.draw(rows, self.rng)
         surcharge = None if self.surcharge is None else self.surcharge[way]
         return Served(self.links, self.ways.start[way], self.ways.length[way], self.hit[way], surcharge)

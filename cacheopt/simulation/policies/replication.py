@@ -9,10 +9,12 @@ from cacheopt.errors import require_choice
 from cacheopt.evaluation.packing import fitting
 from cacheopt.instance import Placement
 from cacheopt.simulation.caches import Caches, Served, Setting, positive, switch
+from cacheopt.simulation.freshness import Ages, Dates
 from cacheopt.simulation.policies import eviction_heaps, eviction_lists
 from cacheopt.simulation.policies.eviction_lists import ALWAYS, BY_CHANCE, ONE_DOWN, SECOND_REQUEST
 
 MEMORY = 100  # greedy's default 1 / β, in request intervals
+NOTHING_ADMITTED = "s3-fifo stores no item, as each takes a tenth of its cache or more"
 SCORED = {"lfu": eviction_heaps.LFU, "random": eviction_heaps.RANDOM, "perfect-lfu": eviction_heaps.PERFECT_LFU}
 
 
@@ -24,7 +26,7 @@ class Replication(Caches):
         super().__init__(setting)
         paths, self.storing = self.net.paths, storing
         self.start, self.links = paths.start.astype(np.int64), paths.link.astype(np.int32)
-        self.back = setting.back
+        self.back, self.ages = setting.back, Ages(self.net, setting.pinned)
         self.size = self.net.item_size[self.net.pairs.item]
 
     def resize(self, capacity: Floats) -> None:
@@ -35,11 +37,20 @@ class Replication(Caches):
             cached &= paths.along(cached.astype(int), np.add) == 1
         if self.barred is not None:
             cached &= ~self.barred
+        cached &= self._admits(capacity)
         room = np.where(cached, fitting(capacity)[paths.node] - self.size[pair], -1.0)
         self.hops = (self.start, paths.node.astype(np.int32), pair.astype(np.int32), room, self.back)
 
+    def _admits(self, capacity: Floats) -> Bools | bool:
+        """At each hop, whether the eviction rule takes the item at all."""
+        return True
+
     @property
     def on_demand(self) -> bool:
+        return True
+
+    @property
+    def reads_dates(self) -> bool:
         return True
 
 
@@ -56,12 +67,23 @@ class Listed(Replication):
         super().resize(capacity)
         self.lists.capacity[:] = capacity
 
-    def serve(self, times: Floats, rows: Ints) -> Served:
+    def _admits(self, capacity: Floats) -> Bools | bool:
+        """S3-FIFO takes nothing that would fill its small queue. That queue has room for a size of 1 at least."""
+        if self.rule != eviction_lists.S3_FIFO:
+            return True
+        size, room = self.size[self.net.pairs.of_hop], capacity[self.net.paths.node]
+        admits = (size < eviction_lists.SMALL * room) | (size == 1)
+        if room.any() and not admits.any() and NOTHING_ADMITTED not in self.notes:
+            self.notes.append(NOTHING_ADMITTED)
+        return admits
+
+    def serve(self, times: Floats, rows: Ints, dates: Dates | None) -> Served:
         served = Served.on_paths(self.links, self.start, rows)
         draws = self.rng.random(self.net.paths.length[rows].sum()) if self.storing == BY_CHANCE else np.zeros(0)
         state = (self.hops, self.lists, self.rule, self.storing, self.window, draws)
-        eviction_lists.replicate(rows, *state, served.crossed, served.hit)
-        return served
+        dated = self.ages.meeting(rows, dates)
+        eviction_lists.replicate(rows, *state, dated, served.crossed, served.hit)
+        return served._replace(filled=dated.filled)
 
     def content(self) -> Placement:
         queue = self.lists.entries["queue"][: len(self.size)]
@@ -88,12 +110,13 @@ class Scored(Replication):
         )
         self.scratch = np.zeros(at_node.max(initial=0), dtype=np.int64)
 
-    def serve(self, times: Floats, rows: Ints) -> Served:
+    def serve(self, times: Floats, rows: Ints, dates: Dates | None) -> Served:
         served = Served.on_paths(self.links, self.start, rows)
         state = (self.hops, self.hop_cost, self.heaps, self.rule, self.storing == ONE_DOWN, self.beta, self.answered)
-        eviction_heaps.replicate(times, rows, *state, self.ahead, self.rng, served.crossed, served.hit, self.scratch)
+        dated, answers = self.ages.meeting(rows, dates), (served.crossed, served.hit)
+        eviction_heaps.replicate(times, rows, *state, self.ahead, self.rng, dated, *answers, self.scratch)
         self.answered += len(rows)
-        return served
+        return served._replace(filled=dated.filled)
 
     def content(self) -> Placement:
         return Placement.from_pairs(self.net, self.heaps.where >= 0)

@@ -8,6 +8,7 @@ from cacheopt.evaluation.packing import fitting
 from cacheopt.heuristics.papers.rounding import sample
 from cacheopt.instance import Instance, Placement
 from cacheopt.simulation.caches import Periodic, Served, Setting
+from cacheopt.simulation.freshness import Ages, Dated, Dates
 
 
 class Shuffled(Periodic):
@@ -16,6 +17,8 @@ class Shuffled(Periodic):
         paths = self.net.paths
         self.start, self.links = paths.start.astype(np.int64), paths.link.astype(np.int32)
         self.hop_pair = self.net.pairs.of_hop.astype(np.int32)
+        self.ages, self.held = Ages(self.net, setting.pinned), np.zeros(len(self.net.pairs), dtype=bool)
+        self.now = 0.0  # of the latest update, at which new copies are fetched
         self.shuffle(marginals)
 
     def shuffle(self, marginals: Placement, room: Floats | None = None) -> None:
@@ -23,19 +26,23 @@ class Shuffled(Periodic):
         if room is not None:
             likely = marginals.at(self.net, self.drawn.node, self.drawn.item)
             self.drawn = those_that_fit(self.net, self.drawn, likely, room)
-        self.held = self.drawn.on_pairs(self.net) > 0
+        held = (self.drawn.on_pairs(self.net) > 0) | self.ages.pinned
+        self.ages.fetched[held & ~self.held] = self.now
+        self.held = held
 
     def update(self) -> None:
+        self.now = self.due
         super().update()
         self.adapt()
 
     def adapt(self) -> None:
         self.shuffle(self.chances)
 
-    def serve(self, times: Floats, rows: Ints) -> Served:
+    def serve(self, times: Floats, rows: Ints, dates: Dates | None) -> Served:
         served = Served.on_paths(self.links, self.start, rows)
-        _first_copy(rows, self.start, self.hop_pair, self.held, served.crossed, served.hit)
-        return served
+        dated = self.ages.meeting(rows, dates)
+        _first_copy(rows, self.start, self.hop_pair, self.held, dated, served.crossed, served.hit)
+        return served._replace(filled=dated.filled)
 
     def content(self) -> Placement:
         return self.drawn
@@ -46,6 +53,10 @@ class Shuffled(Periodic):
     @property
     def on_demand(self) -> bool:
         return self.period == np.inf
+
+    @property
+    def reads_dates(self) -> bool:
+        return True
 
 
 def those_that_fit(net: Instance, copies: Placement, worth: Floats, room: Floats) -> Placement:
@@ -66,9 +77,18 @@ def _fill(order: Ints, node: Ints, size: Floats, left: Floats, kept: Floats) -> 
 
 
 @compiled
-def _first_copy(rows: Ints, start: Ints, hop_pair: Ints, held: Bools, crossed: Ints, hit: Bools) -> None:
+def _first_copy(rows: Ints, start: Ints, hop_pair: Ints, held: Bools, dated: Dated, crossed: Ints, hit: Bools) -> None:
+    """The first that is fresh. The stale ones before it are renewed from there."""
+    stamp, oldest, filled, fetched, _ = dated
+    is_dated = len(stamp) > 0
     for j in range(len(rows)):
-        hop, end = start[rows[j]], start[rows[j] + 1]
-        while hop < end and not held[hop_pair[hop]]:
-            hop += 1
-        crossed[j], hit[j] = hop - start[rows[j]], hop < end
+        low, high = start[rows[j]], start[rows[j] + 1]
+        found = low
+        while found < high and not (held[hop_pair[found]] and (not is_dated or fetched[hop_pair[found]] >= oldest[j])):
+            found += 1
+        crossed[j], hit[j] = found - low, found < high
+        if is_dated and oldest[j] < np.inf:
+            for hop in range(found - 1, low - 1, -1):
+                if held[hop_pair[hop]]:
+                    fetched[hop_pair[hop]] = fetched[hop_pair[found]] if found < high else stamp[j]
+                    filled[j] = hop - low

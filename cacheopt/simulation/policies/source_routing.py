@@ -12,6 +12,7 @@ from cacheopt.instance.candidates import as_paths, cheapest_candidates
 from cacheopt.simulation.caches import Served, Setting, positive
 from cacheopt.simulation.choice import Choice
 from cacheopt.simulation.flows import Flows
+from cacheopt.simulation.freshness import Dates
 from cacheopt.simulation.policies.ascent import SLOT, Ascent
 from cacheopt.simulation.policies.projection import project
 
@@ -28,8 +29,8 @@ class SourceRouting(Ascent):
         self.share[self.first[:-1]] = 1.0
         self.choice = Choice(self.owner, self.share)
 
-    def serve(self, times: Floats, rows: Ints) -> Served:
-        return super().serve(times, self.choice.draw(rows, self.rng))
+    def serve(self, times: Floats, rows: Ints, dates: Dates | None) -> Served:
+        return super().serve(times, self.choice.draw(rows, self.rng), dates)
 
     def adapt(self) -> None:
         """Ascend Σ rate × cost × min(1, 1 − share + Σ y). A request sends control messages down all its paths."""

@@ -11,6 +11,7 @@ from cacheopt.heuristics.papers.rounding import sample
 from cacheopt.instance import Placement
 from cacheopt.simulation.caches import Periodic, Served, Setting
 from cacheopt.simulation.flows import Flows
+from cacheopt.simulation.freshness import Dates
 
 TOKENS = 50
 
@@ -52,7 +53,7 @@ class Forwarding(Periodic):
     def forget(self) -> None:
         self.arrived[:], self.carried[:] = 0.0, 0.0
 
-    def serve(self, times: Floats, rows: Ints) -> Served:
+    def serve(self, times: Floats, rows: Ints, dates: Dates | None) -> Served:
         crossed, last = np.empty_like(rows), np.empty_like(rows)
         state = (self.stops, self.share, self.tokens, self.arrived, self.carried)
         links = _forward(rows, *self.origin, *self.sent, *self.outgoing, *state, self.rng, crossed, last)

@@ -1,0 +1,67 @@
+"""How long a copy of each item can answer: the items' columns `cacheable`, `ttl` and `change_rate`."""
+
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from cacheopt.arrays import Floats, Ints
+from cacheopt.errors import InputError
+from cacheopt.instance.attributes import cells
+from cacheopt.instance.network import Network
+
+COLUMNS = ("cacheable", "ttl", "change_rate")
+Net = TypeVar("Net", bound=Network)
+_TRUTH = {"true": True, "yes": True, "1": True, "1.0": True, "false": False, "no": False, "0": False, "0.0": False}
+
+
+def states_freshness(net: Network) -> bool:
+    return not net.columns("items").keys().isdisjoint(COLUMNS)
+
+
+def lifetimes(net: Network) -> Floats:
+    """The time for which each item stays fresh: 0 if no cache may store it, and NaN if the table does not say."""
+    columns = net.columns("items")
+    ttl = net.amounts("items", "ttl") if "ttl" in columns else np.full(len(net.items), np.nan)
+    if "cacheable" in columns:
+        words = ["true" if cell is None else str(cell).lower() for cell in cells(columns["cacheable"])]
+        if odd := set(words) - _TRUTH.keys():
+            raise InputError(f"the column 'cacheable' of the items table must hold true or false, not {min(odd)!r}")
+        ttl[[not _TRUTH[word] for word in words]] = 0.0
+    return ttl
+
+
+def with_lifetimes(net: Net, ttl: Floats, change_rate: Floats | None = None) -> Net:
+    """From what `lifetimes` gives."""
+    columns = {name: values for name, values in net.columns("items").items() if name != "cacheable"} | {"ttl": ttl}
+    if change_rate is not None:
+        columns["change_rate"] = change_rate
+    return replace(net, attributes={**net.attributes, "items": columns})
+
+
+def without_expiry(net: Net) -> Net:
+    """The same instance, in which what may be stored stays fresh."""
+    if not states_freshness(net):
+        return net
+    return with_lifetimes(net, np.where(lifetimes(net) == 0, 0.0, np.nan), np.zeros(len(net.items)))
+
+
+def change_rates(net: Network) -> Floats:
+    """How often each item is purged or replaced, in a unit of time."""
+    stated = "change_rate" in net.columns("items")
+    return np.nan_to_num(net.amounts("items", "change_rate")) if stated else np.zeros(len(net.items))
+
+
+def mean_lives(net: Network) -> Floats:
+    """The mean time from a fetch until the copy expires or its item changes, which happens at random."""
+    ttl, rate = np.nan_to_num(lifetimes(net), nan=np.inf, posinf=np.inf), change_rates(net)
+    changing = rate > 0
+    ttl[changing] = -np.expm1(-rate[changing] * ttl[changing]) / rate[changing]
+    return ttl
+
+
+def refetch_rates(net: Network, item: Ints, rate: Floats) -> Floats:
+    """Of copies that meet Poisson requests at these rates: each fetch is followed by rate × life hits."""
+    life = mean_lives(net)[item]
+    mortal = np.isfinite(life)
+    return np.where(mortal, rate / (1 + rate * np.where(mortal, life, 0.0)), 0.0)
