@@ -63,7 +63,7 @@ def link_cost_alone(problem: Specification) -> CostOfEach | None:
 
 def links_and_room(problem: Specification) -> LinksAndRoom | None:
     """The cost, if it is a link cost plus a rent, and both are proven convex and increasing."""
-    if (cost := problem.cost) is None or problem.admits or not _convex_and_rising(problem, cost):
+    if (cost := problem.cost) is None or problem.admits or not is_convex_and_rising(problem, cost):
         return None
     net = problem.instance
     links, rest = separated(cost, net, "link_load")
@@ -92,7 +92,7 @@ def utility_of_rates(problem: Specification) -> Utility | None:
 
 
 def is_convex_and_falling(problem: Specification) -> bool:
-    return problem.cost is not None and _convex_and_rising(problem, problem.cost, rising=False)
+    return problem.cost is not None and is_convex_and_rising(problem, problem.cost, rising=False)
 
 
 def counts_only(problem: Specification, name: str) -> bool:
@@ -202,7 +202,7 @@ def _curves(cost: Score) -> list[Curves]:
     return [atom for atom in cost.atoms if isinstance(atom, Curves)]
 
 
-def _convex_and_rising(problem: Specification, cost: Score, rising: bool = True) -> bool:
+def is_convex_and_rising(problem: Specification, cost: Score, rising: bool = True) -> bool:
     shapes = [atom.shape(problem.ranges) for atom in _curves(cost)]
     curves_are = all(shape.convex and (shape.rising if rising else shape.falling) for shape in shapes)
     lines_are = all(((terms.factor > 0) == rising).all() for terms in cost.linear.terms.values())

@@ -1,0 +1,1 @@
+"""The best size of each cache, for a policy on a log."""

@@ -1,0 +1,153 @@
+"""Each cache's curve near the present sizes: from stack distances, which are LRU's, or from replays of the policy."""
+
+from typing import NamedTuple, Protocol
+
+import networkx as nx
+import numpy as np
+from scipy.sparse import csr_array
+
+from cacheopt.arrays import Floats, Ints, sum_by
+from cacheopt.clock import Clock
+from cacheopt.evaluation.packing import fitting
+from cacheopt.search.sizing.allowed import Allowed
+from cacheopt.search.sizing.choice import Curve, Curves
+from cacheopt.search.sizing.replays import Played, Replays
+
+POINTS_A_SIDE = 8  # of the present size, within the region
+FAR_RATIO = 2**0.5  # of one far point to the next
+SMALLEST_FAR = 1 / 8  # of the mean size
+
+
+class Region(NamedTuple):
+    """Where the curves are trusted."""
+
+    radius: float  # as a share of a cache's size
+    jumps: int  # how many caches may take any size
+
+    def halved(self) -> "Region":
+        jumps = self.jumps // 2
+        return Region(self.radius / 2, jumps if jumps >= 2 else 0)  # one site closes so that another can open
+
+
+class CurveSource(Protocol):
+    def curves(self, centre: Played, region: Region, clock: Clock) -> Curves: ...
+
+
+class Room(NamedTuple):
+    """The nodes that can use a cache."""
+
+    allowed: Allowed
+    nodes: Ints
+    useful: Floats  # by node: beyond this size it gains nothing, or is not allowed
+
+    @classmethod
+    def of(cls, replays: Replays, allowed: Allowed) -> "Room":
+        net = replays.net
+        met = np.unique(net.pairs.of_hop[replays.asked_of_row[net.paths.request] > 0])
+        distinct = sum_by(net.pairs.node[met], net.item_size[net.pairs.item[met]], len(net.nodes))
+        return cls(allowed, np.flatnonzero(allowed.most > 0), allowed.rounded(np.minimum(distinct, allowed.most)))
+
+    def mean(self, sizes: Floats) -> float:
+        """The size of a typical cache, also where there is none yet."""
+        some = np.minimum(sizes, self.useful)[self.nodes]
+        return float(some.mean() or SMALLEST_FAR * self.useful[self.nodes].mean())
+
+    def spans(self, sizes: Floats, radius: float) -> Floats:
+        """A small cache may move by more than its share, or it could never grow."""
+        return np.maximum(radius * (sizes + self.mean(sizes)) / 2, self.allowed.grain)
+
+
+def near(size: float, span: float, most: float, allowed: Allowed) -> Floats:
+    steps = np.linspace(-1, 1, 2 * POINTS_A_SIDE + 1)
+    return np.unique(allowed.rounded(np.clip(size + span * steps, 0, most)))
+
+
+def worth_at(sizes: Floats, reuses: np.ndarray) -> Floats:
+    """Of the reuses at one node."""
+    first_point = np.searchsorted(fitting(sizes), reuses["distance"])
+    return np.cumsum(sum_by(first_point, reuses["worth"], len(sizes) + 1))[:-1]
+
+
+def by_node(reuses: np.ndarray, nodes: int) -> list[np.ndarray]:
+    node = reuses["node"].astype(np.min_scalar_type(nodes))  # small numbers are sorted in linear time
+    ends = np.cumsum(np.bincount(node, minlength=nodes))
+    return np.split(reuses[np.argsort(node, kind="stable")], ends[:-1])
+
+
+class FromStacks:
+    """One pass gives every size at every node."""
+
+    def __init__(self, replays: Replays, room: Room) -> None:
+        self.replays, self.room = replays, room
+        self._centre: Played | None = None
+        self._reuses: list[np.ndarray] = []
+
+    def reuses_at(self, centre: Played, clock: Clock) -> list[np.ndarray]:
+        if centre is not self._centre:
+            most = self.room.allowed.most
+            largest = np.where(most > 0, np.where(centre.sizes > 0, centre.sizes, self.room.mean(centre.sizes)), -1.0)
+            self._centre, self._reuses = centre, by_node(self.replays.reuses(centre.sizes, largest, clock), len(most))
+        return self._reuses
+
+    def curves(self, centre: Played, region: Region, clock: Clock) -> Curves:
+        allowed, room, reuses = self.room.allowed, self.room, self.reuses_at(centre, clock)
+        spans, least = room.spans(centre.sizes, region.radius), SMALLEST_FAR * room.mean(centre.sizes)
+        curves = {}
+        for node in room.nodes.tolist():
+            close = near(centre.sizes[node], spans[node], allowed.most[node], allowed)
+            sizes = np.union1d(close, far(least, room.useful[node], allowed)) if region.jumps else close
+            curves[node] = Curve(sizes, worth_at(sizes, reuses[node]), ~np.isin(sizes, close))
+        return curves
+
+
+def far(least: float, most: float, allowed: Allowed) -> Floats:
+    count = int(np.log(most / least) / np.log(FAR_RATIO)) + 1 if 0 < least < most else 1
+    return allowed.rounded(np.append(0.0, most / FAR_RATIO ** np.arange(count)))
+
+
+class FromProbes:
+    """The policy is replayed with some caches smaller, and larger. Caches that share no request are probed at once."""
+
+    def __init__(self, replays: Replays, room: Room) -> None:
+        self.replays, self.room = replays, room
+        net = replays.net
+        paths, shape = net.paths, (len(net.nodes), len(net.request_rate))
+        self.passing = csr_array((np.ones(len(paths)), (paths.node, paths.request)), shape=shape)
+        self.passing.data[:] = 1.0  # also for a path that passes a node twice
+        own = self.passing[room.nodes]
+        sharing = nx.from_scipy_sparse_array(own @ own.T)
+        sharing.remove_edges_from(list(nx.selfloop_edges(sharing)))
+        colour = np.array([colour for _, colour in sorted(nx.greedy_color(sharing).items())])
+        self.groups = [room.nodes[colour == one] for one in np.unique(colour)]
+
+    @property
+    def work_of_a_round(self) -> float:
+        return (2 * len(self.groups) + 1) * self.replays.work_of_one
+
+    def curves(self, centre: Played, region: Region, clock: Clock) -> Curves:
+        allowed = self.room.allowed
+        spans = self.room.spans(centre.sizes, region.radius)
+        ends = [allowed.rounded(np.clip(centre.sizes + way * spans, 0, allowed.most)) for way in (-1, 1)]
+        gains = [self.gains(centre, end, clock) for end in ends]
+        curves = {}
+        for node in self.room.nodes.tolist():
+            probed = {ends[0][node]: gains[0][node], ends[1][node]: gains[1][node], centre.sizes[node]: 0.0}
+            sizes = near(centre.sizes[node], spans[node], allowed.most[node], allowed)
+            curves[node] = Curve(sizes, _parabola(probed, sizes))
+        return curves
+
+    def gains(self, centre: Played, sizes: Floats, clock: Clock) -> Floats:
+        """By node: what its requests gain if it alone takes this size."""
+        gains = np.zeros(len(sizes))
+        for group in self.groups:
+            clock.check()
+            probe = centre.sizes.copy()
+            probe[group] = sizes[group]
+            gains[group] = self.passing[group] @ (self.replays.play(probe, clock).by_row - centre.by_row)
+        return gains
+
+
+def _parabola(through: dict[float, float], sizes: Floats) -> Floats:
+    if len(through) == 1:
+        return np.zeros(len(sizes))
+    return np.polynomial.Polynomial.fit(list(through), list(through.values()), len(through) - 1)(sizes)

@@ -1,0 +1,141 @@
+"""Choose a point on each curve, replay, and halve the region in which the curves are trusted if that was no better.
+
+A curve holds with the other caches as they are, so it errs where two caches on one path both change. For that reason
+room at the edges and room at a shield can both be locally best, and the search starts from each tier in turn.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from cacheopt.arrays import Floats, sum_by
+from cacheopt.clock import Clock, OutOfTime
+from cacheopt.search.sizing.allowed import Allowed
+from cacheopt.search.sizing.choice import choose
+from cacheopt.search.sizing.curves import CurveSource, FromProbes, FromStacks, Region, Room
+from cacheopt.search.sizing.replays import Played, Replays
+
+
+@dataclass(frozen=True)
+class RegionParams:
+    first_radius: float = 1.0
+    rough_radius: float = 1 / 8  # down to which each start is followed
+    least_radius: float = 1 / 64
+    first_probe: float = 0.5  # the radius at which replays of the policy take over from the stack distances
+    least_gain: float = 2e-5  # a step that gains less of what the hits save halves the region too
+    gap: float = 1e-5  # of one choice
+    work_per_choice: float = 0.3
+    share_of_starts: float = 0.6  # of the work
+    rounds_of_probes: int = 3  # that must fit into the work that is left, or there are none
+    most_tiers: int = 3
+
+
+PARAMS = RegionParams()
+FILL_STEPS = 50  # of a bisection
+MOST_GROWTH = 1e6
+
+
+class SizeSearch:
+    def __init__(self, replays: Replays, allowed: Allowed) -> None:
+        self.replays, self.allowed = replays, allowed
+        self.room = Room.of(replays, allowed)
+        self.stacks = FromStacks(replays, self.room)
+        self.best: Played | None = None
+
+    def offer(self, sizes: Floats, clock: Clock) -> Played:
+        played = self.replays.play(sizes, clock)
+        if self.allowed.holds(sizes) and (self.best is None or played.objective > self.best.objective):
+            self.best = played
+        return played
+
+    def run(self, today: Floats, clock: Clock) -> None:
+        """`clock` has an allowance. The time limit may leave no sizes at all."""
+        starts, ends = [today, *self._tiers()], []
+        rough = clock.share(PARAMS.share_of_starts)
+        for number, start in enumerate(starts):
+            if (end := self.follow(start, rough.share(1 / (len(starts) - number)))) is not None:
+                ends.append(end)
+        if self.best is None or not len(self.room.nodes):
+            return
+        fine = Region(PARAMS.rough_radius / 2, 0)
+        ends[:0] = [self._descend(self.stacks, self.best, fine, PARAMS.least_radius, clock)]
+        probes = FromProbes(self.replays, self.room)
+        for end in sorted(dict.fromkeys(ends), key=lambda end: -end.objective):
+            if PARAMS.rounds_of_probes * probes.work_of_a_round <= clock.remaining_allowance:
+                self._descend(probes, end, Region(PARAMS.first_probe, 0), PARAMS.least_radius, clock)
+
+    def follow(self, sizes: Floats, clock: Clock) -> Played | None:
+        """A rough descent from these sizes, scaled to the limits."""
+        if self.best is not None and clock.expired:
+            return None
+        everywhere = Region(PARAMS.first_radius, len(self.room.nodes))
+        try:
+            start: Played | None = self.offer(scaled_to_the_limits(sizes, self.allowed), clock)
+            assert start is not None
+            if not len(self.room.nodes):
+                return self.best
+            if not self.allowed.holds(start.sizes):
+                start = self._mended(start, everywhere, clock)
+        except OutOfTime:
+            return None
+        return start and self._descend(self.stacks, start, everywhere, PARAMS.rough_radius, clock)
+
+    def _tiers(self) -> list[Floats]:
+        """For each tier, sizes that put all room there. A node's tier is its usual distance from the servers."""
+        net, nodes = self.replays.net, self.room.nodes
+        paths = net.paths
+        asked = self.replays.asked_of_row[paths.request]
+        to_go = paths.length[paths.request] - paths.depth
+        passes, hops = (sum_by(paths.node, asked * each, len(net.nodes))[nodes] for each in (1.0, to_go))
+        distances, tier = np.unique(np.round(hops / np.maximum(passes, 1))[passes > 0], return_inverse=True)
+        count = min(len(distances), PARAMS.most_tiers)
+        starts = [np.zeros(len(net.nodes)) for _ in range(count)]
+        for node, own in zip(nodes[passes > 0], tier * count // max(len(distances), 1), strict=True):
+            starts[own][node] = self.room.useful[node]
+        return starts if count > 1 else []
+
+    def _mended(self, start: Played, everywhere: Region, clock: Clock) -> Played | None:
+        """The first sizes within the limits are worth any allowance."""
+        curves, unhurried = self.stacks.curves(start, everywhere, clock), Clock(clock.remaining, parent=clock)
+        choice = choose(curves, self.allowed, unhurried, PARAMS.gap, everywhere.jumps)
+        return None if choice.sizes is None else self.offer(filled(choice.sizes, self.allowed), clock)
+
+    def _descend(self, source: CurveSource, centre: Played, region: Region, least: float, clock: Clock) -> Played:
+        with suppress(OutOfTime):
+            while region.radius >= least and not clock.expired:
+                curves, own = source.curves(centre, region, clock), clock.allowing(PARAMS.work_per_choice)
+                sizes = choose(curves, self.allowed, own, PARAMS.gap, region.jumps).sizes
+                tried = centre if sizes is None else self.offer(filled(sizes, self.allowed), clock)
+                if tried.objective - centre.objective <= PARAMS.least_gain * centre.saved:
+                    region = region.halved()
+                centre = max(centre, tried, key=lambda played: played.objective)
+        return centre
+
+
+def scaled_to_the_limits(sizes: Floats, allowed: Allowed) -> Floats:
+    sizes = allowed.rounded(np.minimum(sizes, allowed.most))
+    if allowed.holds(sizes):
+        return filled(sizes, allowed)
+    return _largest_multiple(np.zeros(len(sizes)), sizes, 1.0, allowed)
+
+
+def filled(sizes: Floats, allowed: Allowed) -> Floats:
+    """What a budget has left goes to the caches that pay no rent, in proportion to their sizes."""
+    is_free = (allowed.rent_slopes(sizes) == 0) & np.isfinite(allowed.most)
+    return _largest_multiple(sizes, np.where(is_free, sizes, 0.0), MOST_GROWTH, allowed)
+
+
+def _largest_multiple(base: Floats, step: Floats, most: float, allowed: Allowed) -> Floats:
+    """base + t × step, for the largest t up to `most` that the limits allow."""
+
+    def at(factor: float) -> Floats:
+        return allowed.rounded(np.minimum(base + factor * step, allowed.most))
+
+    if allowed.holds(at(most)):
+        return at(most)
+    low, high = 0.0, most
+    for _ in range(FILL_STEPS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if allowed.holds(at(middle)) else (low, middle)
+    return at(low)
