@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cacheopt.cli import compare, console, export, generate, host, inspect, report, simulate, solve, study, verify
+from cacheopt.cli import compare, console, export, generate, host, inspect, report, simulate, size, solve, study, verify
 from cacheopt.errors import InputError
 from cacheopt.version import __version__
 
@@ -23,7 +23,7 @@ app = typer.Typer(
 )
 for command in (solve.solve, compare.compare, solve.certify, inspect.inspect, generate.generate, export.export):
     app.command()(command)
-for command in (verify.verify, simulate.simulate, study.study, report.report):
+for command in (verify.verify, simulate.simulate, size.size, study.study, report.report):
     app.command()(command)
 
 

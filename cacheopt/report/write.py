@@ -12,6 +12,7 @@ from cacheopt.io.layout import RESULT_FILES, SUMMARY, instance_files
 from cacheopt.report.page import Page
 from cacheopt.report.result_page import result_page
 from cacheopt.result import Result
+from cacheopt.search.sizing.outcome import Sizing
 from cacheopt.studies.folder import OUTLINE, StudyFolder
 
 MARK = b'<meta name="generator" content="cacheopt '
@@ -26,8 +27,8 @@ NEEDED = {
 AMOUNTS = ("stored", "load", "rate", "cost", "gain", "hit", "seconds", "probability", "weight")
 
 
-def write_report(what: Result | pd.DataFrame | str | PathLike[str], path: str | PathLike[str]) -> None:
-    """One self-contained HTML page for a Result, a result folder, a study's folder or a comparison on a log.
+def write_report(what: Result | Sizing | pd.DataFrame | str | PathLike[str], path: str | PathLike[str]) -> None:
+    """One self-contained HTML page for a Result, a Sizing, a result folder, a study's folder or a comparison on a log.
 
     It replaces an earlier report at `path`, and no other file.
     """
@@ -46,7 +47,11 @@ def check_report(target: Path) -> None:
                 raise InputError(f"{target} is not an earlier report, and would be overwritten; choose another name")
 
 
-def _page_of(source: pd.DataFrame | str | PathLike[str]) -> Page:
+def _page_of(source: Sizing | pd.DataFrame | str | PathLike[str]) -> Page:
+    if isinstance(source, Sizing):
+        from cacheopt.report.sizing_page import sizing_page
+
+        return sizing_page(source)
     if isinstance(source, pd.DataFrame):
         from cacheopt.report.comparison_page import comparison_page
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cacheopt.arrays import Floats
 from cacheopt.errors import InputError, UnsupportedError, require_number
 from cacheopt.instance import Instance, Placement, Solution
 from cacheopt.io import read_solution
@@ -83,7 +84,8 @@ def require_caches(net: Instance, plan: Plan) -> None:
         )
 
 
-def build_caches(plan: Plan, setting: Setting, solution: Solution | None) -> Caches:
+def build_caches(plan: Plan, setting: Setting, solution: Solution | None, sizes: Floats | None = None) -> Caches:
+    """`sizes` replace those of the instance's caches."""
     net, sizing = setting.net, plan.sizing
     if solution is not None:
         return plan.maker(setting, solution, **plan.options)
@@ -112,7 +114,7 @@ def build_caches(plan: Plan, setting: Setting, solution: Solution | None) -> Cac
     if plan.entry.sizing == "budget":
         caches.resize(np.array([require_number("budget", sizing["budget"])]))
     elif net.cache is not None:
-        caches.resize(net.cache.copy())
+        caches.resize((net.cache if sizes is None else sizes).copy())
     return caches
 
 

@@ -40,6 +40,15 @@ class LogDualParams:
 
 
 PARAMS = LogDualParams()
+LEAST_PRICE = 1e-9  # of a typical one, so that it can rise again
+
+
+class Response(NamedTuple):
+    """Of the requests, to some prices."""
+
+    quoted: Floats  # the prices that the rounded sums stand for
+    kept: float  # at least what the requests keep of their savings
+    used: Floats  # the room that they take in each window
 
 
 class Stays(NamedTuple):
@@ -48,8 +57,37 @@ class Stays(NamedTuple):
     stays: np.ndarray
     start: Ints
     size: Floats
-    room: Floats  # of each window: its node's cache × the share of the window that the log fills
     spell: Ints  # of each request, or −1: one request of each spell saves nothing. Empty if there are none
+    node: Ints  # of each window
+    share: Floats  # of each window, that the log fills
+
+    @property
+    def typical_price(self) -> float:
+        length = self.stays["until"] - self.stays["since"] + 1e-9
+        return self.stays["saving"].sum() / dot(np.repeat(self.size, np.diff(self.start)), length)
+
+    @property
+    def work_per_step(self) -> float:
+        return PARAMS.work_per_visit * len(self.stays)
+
+    @property
+    def rounding(self) -> float:
+        """The share of a bound that its sums may have lost."""
+        return float(np.finfo(float).eps * (len(self.stays) + len(self.node)))
+
+    def step_lengths(self, work: float) -> Floats:
+        steps = int(np.clip(PARAMS.most_visits / len(self.stays), PARAMS.steps / 4, PARAMS.steps))
+        steps = int(min(steps, work / self.work_per_step + 1))
+        return np.geomspace(PARAMS.first_step, PARAMS.last_step, steps + 1)
+
+    def response(self, price: Floats) -> Response:
+        total = np.append(0.0, np.cumsum(price))
+        quoted, change, used = np.diff(total), np.zeros(len(total)), np.zeros(len(price))
+        spells = int(self.spell.max(initial=-1)) + 1
+        left_out = _weakest(self.stays, self.start, self.size, quoted, total, self.spell, spells)
+        kept = _choose(self.stays, self.start, self.size, quoted, total, left_out, change, used)
+        lost_in_rents = np.finfo(float).eps * 8 * self.size.sum() * total[-1]
+        return Response(quoted, kept + lost_in_rents, used + np.cumsum(change)[:-1])
 
 
 class Asked(NamedTuple):
@@ -66,59 +104,49 @@ def bound_on_log(net: Instance, asked: Asked, hop_saving: Floats, at_start: Floa
 
     `at_start` has, for each item, the stamp of the newest copy that caches may hold from the start; −∞ if none.
     """
-    stays, start, size, room, spell = _stays(net, asked, hop_saving, at_start)
-    if not len(stays):
+    assert net.cache is not None
+    stays = list_stays(net, asked, hop_saving, at_start, net.cache, net.cache)
+    if not len(stays.stays):
         return 0.0
-    typical = stays["saving"].sum() / dot(np.repeat(size, np.diff(start)), stays["until"] - stays["since"] + 1e-9)
-    best, steps = np.inf, int(np.clip(PARAMS.most_visits / len(stays), PARAMS.steps / 4, PARAMS.steps))
-    work_per_step = PARAMS.work_per_visit * len(stays)
-    steps = int(min(steps, clock.remaining_work / work_per_step + 1))
-    price, drift, total = np.zeros(len(room)), np.zeros(len(room)), np.zeros(len(room) + 1)
-    spells = int(spell.max(initial=-1)) + 1
-    for step in range(steps + 1):
-        np.cumsum(price, out=total[1:])
-        change, used = np.zeros(len(room) + 1), np.zeros(len(room))
-        quoted = np.diff(total)  # the prices that the rounded sums stand for
-        left_out = _weakest(stays, start, size, quoted, total, spell, spells)
-        kept = _choose(stays, start, size, quoted, total, left_out, change, used)
-        value = kept + dot(room, quoted)
-        best = min(best, value + np.finfo(float).eps * (8 * size.sum() * total[-1] + (len(stays) + len(room)) * value))
-        used += np.cumsum(change)[:-1]
-        clock.spend(work_per_step)
+    cache = whole_slots(net, fitting(net.cache)) if equal_sizes(net) else fitting(net.cache)
+    room, typical = cache[stays.node] * stays.share, stays.typical_price
+    best, price, drift = np.inf, np.zeros(len(room)), np.zeros(len(room))
+    for step, length in enumerate(stays.step_lengths(clock.remaining_work)):
+        quoted, kept, used = stays.response(price)
+        best = min(best, (kept + dot(room, quoted)) * (1 + stays.rounding))
+        clock.spend(stays.work_per_step)
         if clock.expired or (not step and (used <= room).all()):
             break
-        drift = PARAMS.momentum * drift + (1 - PARAMS.momentum) * np.clip(_shares(used, room) - 1, -1, 1)
-        length = PARAMS.first_step * (PARAMS.last_step / PARAMS.first_step) ** (step / steps)
-        price = np.maximum(price * np.exp(length * drift), 1e-9 * typical)
+        drift = drifted(drift, used, room)
+        price = np.maximum(price * np.exp(length * drift), LEAST_PRICE * typical)
         price = price if step else np.where(used > room, typical, 1e-3 * typical)
     return float(best)
 
 
-def _shares(used: Floats, room: Floats) -> Floats:
-    return np.divide(used, room, out=np.where(used > 0, np.inf, 0.0), where=room > 0)
+def drifted(drift: Floats, used: Floats, room: Floats) -> Floats:
+    """The way that the logarithm of each price goes: up where the room is overfilled."""
+    share = np.divide(used, room, out=np.where(used > 0, np.inf, 0.0), where=room > 0)
+    return PARAMS.momentum * drift + (1 - PARAMS.momentum) * np.clip(share - 1, -1, 1)
 
 
-def _stays(net: Instance, log: Asked, hop_saving: Floats, at_start: Floats) -> Stays:
-    assert net.cache is not None
+def list_stays(net: Instance, log: Asked, hop_saving: Floats, at_start: Floats, most: Floats, usual: Floats) -> Stays:
+    """No cache is larger than `most`. The windows suit caches of the `usual` sizes."""
     if len(log.oldest):  # what no cache may answer or store leaves them all as they are
         log = Asked(*(column[log.oldest < np.inf] for column in log))
     rows = log.rows
     paths, size, nodes = net.paths, net.item_size[net.request_item], len(net.nodes)
-    cache = fitting(net.cache)
-    if equal_sizes(net):
-        cache = whole_slots(net, cache)
-    usable = (size[paths.request] <= fitting(net.cache)[paths.node]) & (hop_saving > 0)
+    usable = (size[paths.request] <= fitting(most)[paths.node]) & (hop_saving > 0)
     asked = np.bincount(rows, minlength=len(size))[paths.request]
     passes = np.bincount(paths.node, asked, nodes)
     hops = int(asked[usable].sum())
     require_memory(hops * STAY.itemsize, "the bound on this log", "; replay a part of it")
     mean_size = np.bincount(paths.node, asked * size[paths.request], nodes) / np.maximum(passes, 1)
-    held = np.minimum(np.divide(cache, mean_size, out=np.zeros(nodes), where=mean_size > 0), passes / 50)
+    held = np.minimum(np.divide(usual, mean_size, out=np.zeros(nodes), where=mean_size > 0), passes / 50)
     # A power of two, so that a position in windows is exact.
     window = 2.0 ** np.floor(np.log2(np.clip(held / PARAMS.windows_a_cacheful, 1, PARAMS.longest_window)))
     count = (passes // window).astype(np.int64) + 1
-    first, room = starts(count), np.repeat(cache, count)
-    room[first[1:] - 1] *= passes / window % 1
+    first, share = starts(count), np.ones(count.sum())
+    share[first[1:] - 1] = passes / window % 1
     stays, start, sizes = np.empty(hops, dtype=STAY), np.zeros(len(rows) + 1, dtype=np.int64), np.empty(len(rows))
     now = first[:-1].astype(float)
     newest = at_start[net.pairs.item]
@@ -131,7 +159,8 @@ def _stays(net: Instance, log: Asked, hop_saving: Floats, at_start: Floats) -> S
         spell = _spells(net.request_item[rows].astype(np.int64), log.stamp, log.oldest, at_start.copy())
         spell[np.isin(spell, spell[~is_listed])] = -1  # one of its requests saves nothing as it is
         spell = spell[is_listed]
-    return Stays(stays[: start[requests]], start[: requests + 1], sizes[:requests], room, spell)
+    node = np.repeat(np.arange(nodes), count)
+    return Stays(stays[: start[requests]], start[: requests + 1], sizes[:requests], spell, node, share)
 
 
 @compiled

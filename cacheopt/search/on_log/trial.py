@@ -171,9 +171,9 @@ class Trial:
         saving = np.ones(len(paths)) if hits else paths.beyond(self.net.link_cost[paths.link])
         weight = np.ones(self.count) if hits else self.sent[self.first :]
         stamp, oldest = (np.zeros(0), np.zeros(0)) if dates is None else (dates.stamp, dates.oldest)
-        return bound_on_log(self.net, Asked(rows, weight, stamp, oldest), saving, self._at_start(preloaded), clock)
+        return bound_on_log(self.net, Asked(rows, weight, stamp, oldest), saving, self.at_start(preloaded), clock)
 
-    def _at_start(self, preloaded: bool) -> Floats:
+    def at_start(self, preloaded: bool) -> Floats:
         """The stamp of the newest copy of each item that a cache can hold when the measuring starts."""
         newest = np.where(self.known & preloaded, 0.0, -np.inf)
         if (dates := self.requests.dates) is not None:

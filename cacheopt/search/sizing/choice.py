@@ -1,7 +1,7 @@
 """One point on each cache's curve, under the limits: a small MILP.
 
-    maximise    Σ_v Σ_k (worth_vk − cost_v(size_vk)) pick_vk
-    subject to  Σ_k pick_vk = 1,  size_v ≥ Σ_k size_vk pick_vk,  and the problem's rows on size and open.
+maximise    Σ_v Σ_k (worth_vk − cost_v(size_vk)) pick_vk
+subject to  Σ_k pick_vk = 1,  size_v ≥ Σ_k size_vk pick_vk,  and the problem's rows on size and open.
 """
 
 from collections.abc import Mapping

@@ -31,11 +31,18 @@ MOST_STEPS = 600  # in the MILP, beside one for each node
 ROUNDING = 1e-9  # of sums of sizes that are not whole, as a share of all items' size
 
 
-def meets_one_cache(replays: Replays, allowed: Allowed) -> bool:
+def has_exact_curves(replays: Replays, allowed: Allowed) -> bool:
+    """Where copies go stale, a larger cache holds older ones, and no longer all that a smaller one would answer."""
     paths = replays.net.paths
     caches_met = paths.per_request(np.where(allowed.most[paths.node] > 0, 1.0, 0.0))
     is_bounded = allowed.packing.all() or np.isfinite(allowed.most).all()
-    return bool(is_bounded and (caches_met[replays.asked_of_row > 0] <= 1).all())
+    is_plain_lru = (
+        replays.plan.name == "lru"
+        and isinstance(replays.plan.given, str)
+        and not replays.plan.options
+        and not len(replays.asked.stamp)
+    )
+    return bool(is_plain_lru and is_bounded and (caches_met[replays.asked_of_row > 0] <= 1).all())
 
 
 class BestForLru:

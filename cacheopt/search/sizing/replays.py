@@ -1,22 +1,24 @@
 """A policy on one stretch of a log, at any sizes of the caches."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from cacheopt.arrays import Floats, Ints, sum_by
-from cacheopt.clock import Clock, OutOfTime
+from cacheopt.arrays import Floats, Ints
+from cacheopt.clock import Clock
+from cacheopt.errors import UnsupportedError
+from cacheopt.relaxations.lagrangian.log_dual import Asked
 from cacheopt.search.on_log.trial import Trial
 from cacheopt.search.sizing.allowed import Allowed, Counted
+from cacheopt.search.sizing.stack_distances import reuses
 from cacheopt.simulation import assemble
-from cacheopt.simulation.caches import Caches, Served, Setting, Wrapping
+from cacheopt.simulation.caches import Served
 from cacheopt.simulation.catalog import Plan
-from cacheopt.simulation.running import Run
-from cacheopt.simulation.stack_distances import Asked, reuses
+from cacheopt.simulation.demand.stream import CHUNK, Requests
 
-WORK_PER_REPLAY = 2e-3
-WORK_PER_HOP = 6e-8  # of a replay
+WORK_PER_REPLAY = 1e-3
+WORK_PER_HOP = 4e-8  # of a replay
 WORK_PER_DISTANCE = 1.5e-7
 
 
@@ -32,31 +34,35 @@ class Played:
 
 
 class Replays:
-    """Requests from `since` to `until` count. Earlier ones warm the caches."""
+    """Requests from `since` to `until` count. Earlier ones warm the caches. A replay always runs to its end."""
 
     def __init__(
         self, trial: Trial, plan: Plan, counted: Counted, allowed: Allowed, since: float, until: float
     ) -> None:
         self.trial, self.plan, self.allowed, self.net = trial, plan, allowed, trial.net
-        self.since, self.until, self.counted = since, until, counted.name
+        self.requests = trial.requests.part(slice(int(np.searchsorted(trial.requests.times, until))))
+        self.first = int(np.searchsorted(self.requests.times, since))
         self.per_second = counted.weight / (until - since)
-        self._played: dict[bytes, Played] = {}
+        self.by_size = counted.name != "hits"
+        paths = self.net.paths
+        self.hop_saving = (
+            paths.beyond(self.net.link_cost[paths.link]) if counted.name == "gain" else np.ones(len(paths))
+        )
 
     @cached_property
     def asked(self) -> Asked:
-        times, rows, sent = self.trial.requests
-        paths, part = self.net.paths, slice(int(np.searchsorted(times, self.until)))
-        weight = np.ones(len(rows[part])) if self.counted == "hits" else sent[part]
-        hop_saving = paths.beyond(self.net.link_cost[paths.link]) if self.counted == "gain" else np.ones(len(paths))
-        return Asked(rows[part], np.where(times[part] >= self.since, self.per_second * weight, 0.0), hop_saving)
+        rows, dates = self.requests.rows, self.requests.dates
+        weight = self.per_second * (self.trial.sent[: len(rows)] if self.by_size else np.ones(len(rows)))
+        weight[: self.first] = 0.0
+        return Asked(rows, weight, *((np.zeros(0), np.zeros(0)) if dates is None else (dates.stamp, dates.oldest)))
 
     @cached_property
     def asked_of_row(self) -> Ints:
-        return np.bincount(self.asked.rows, minlength=len(self.net.request_rate))
+        return np.bincount(self.requests.rows, minlength=len(self.net.request_rate))
 
     @cached_property
     def hops(self) -> int:
-        return int(self.net.paths.length[self.asked.rows].sum())
+        return int(self.net.paths.length @ self.asked_of_row)
 
     @property
     def work_of_one(self) -> float:
@@ -64,32 +70,33 @@ class Replays:
 
     def reuses(self, sizes: Floats, largest: Floats, clock: Clock) -> np.ndarray:
         clock.spend(WORK_PER_DISTANCE * self.hops)
-        return reuses(self.net, self.asked, sizes, largest)
+        return reuses(self.net, self.asked, self.hop_saving, sizes, largest)
 
     def play(self, sizes: Floats, clock: Clock) -> Played:
-        if (key := sizes.tobytes()) not in self._played:
-            self._played[key] = self._play(sizes, clock)
-        return self._played[key]
-
-    def _play(self, sizes: Floats, clock: Clock) -> Played:
-        run = Run(replace(self.net, cache=sizes), None, self.trial.log, self.until, self.trial.seed)
-        caches = _Counting(run.setting, assemble.build_caches(self.plan, run.setting, None), self.asked)
-        _, engine = run.play(caches, self.since, 1, Clock(clock.remaining, parent=clock))
+        caches = assemble.build_caches(self.plan, self.trial.new_run().setting, None, sizes)
+        if caches.due < np.inf:
+            raise UnsupportedError(f"{self.plan.name} plans its contents period by period; sizes for that are solved")
+        by_row = np.zeros(len(self.net.request_rate))
+        for low in range(0, len(self.requests.rows), CHUNK):
+            chunk = self.requests.part(slice(low, low + CHUNK))
+            savings = self._savings(chunk, caches.serve(chunk.times, chunk.rows, chunk.dates))
+            counts = slice(max(self.first - low, 0), None)
+            np.add.at(by_row, chunk.rows[counts], self.per_second * savings[counts])
         clock.spend(self.work_of_one)
-        if engine.now < self.until:
-            raise OutOfTime
-        return Played(sizes, float(caches.by_row.sum() - self.allowed.costs(sizes).sum()), caches.by_row)
+        return Played(sizes, float(by_row.sum() - self.allowed.costs(sizes).sum()), by_row)
 
-
-class _Counting(Wrapping):
-    def __init__(self, setting: Setting, inner: Caches, asked: Asked) -> None:
-        super().__init__(setting, inner)
-        self.asked, self.count, self.by_row = asked, 0, np.zeros(len(self.net.request_rate))
-
-    def serve(self, times: Floats, rows: Ints) -> Served:
-        served = self.inner.serve(times, rows)
-        hit = served.hit
-        weight = self.asked.weight[self.count : self.count + len(rows)][hit]
-        np.add.at(self.by_row, rows[hit], weight * self.asked.hop_saving[(served.first + served.crossed)[hit]])
-        self.count += len(rows)
-        return served
+    def _savings(self, chunk: Requests, served: Served) -> Floats:
+        """Of each request. One that fills a cache with more than it has asked for may save less than nothing."""
+        if not len(self.hop_saving):
+            return np.zeros(len(chunk.rows))
+        start = self.net.paths.start[chunk.rows]
+        from_there = np.where(served.hit, self.hop_saving.take(start + served.crossed, mode="clip"), 0.0)
+        if not self.by_size:
+            return from_there
+        assert chunk.sent is not None
+        savings = chunk.sent * from_there
+        if served.filled is not None and chunk.dates is not None:
+            fills = np.flatnonzero(served.filled < served.crossed)
+            extra = np.maximum(chunk.dates.fill[fills] - chunk.sent[fills], 0.0)
+            savings[fills] -= extra * (self.hop_saving[(start + served.filled)[fills]] - from_there[fills])
+        return savings

@@ -50,7 +50,7 @@ class SizeSearch:
         return played
 
     def run(self, today: Floats, clock: Clock) -> None:
-        """`clock` has an allowance. The time limit may leave no sizes at all."""
+        """`clock` has an allowance."""
         starts, ends = [today, *self._tiers()], []
         rough = clock.share(PARAMS.share_of_starts)
         for number, start in enumerate(starts):
@@ -70,15 +70,10 @@ class SizeSearch:
         if self.best is not None and clock.expired:
             return None
         everywhere = Region(PARAMS.first_radius, len(self.room.nodes))
-        try:
-            start: Played | None = self.offer(scaled_to_the_limits(sizes, self.allowed), clock)
-            assert start is not None
-            if not len(self.room.nodes):
-                return self.best
-            if not self.allowed.holds(start.sizes):
-                start = self._mended(start, everywhere, clock)
-        except OutOfTime:
-            return None
+        scaled = self.offer(scaled_to_the_limits(sizes, self.allowed), clock)
+        if not len(self.room.nodes):
+            return self.best
+        start = scaled if self.allowed.holds(scaled.sizes) else self._mended(scaled, everywhere, clock)
         return start and self._descend(self.stacks, start, everywhere, PARAMS.rough_radius, clock)
 
     def _tiers(self) -> list[Floats]:
@@ -96,8 +91,8 @@ class SizeSearch:
         return starts if count > 1 else []
 
     def _mended(self, start: Played, everywhere: Region, clock: Clock) -> Played | None:
-        """The first sizes within the limits are worth any allowance."""
-        curves, unhurried = self.stacks.curves(start, everywhere, clock), Clock(clock.remaining, parent=clock)
+        """The first sizes within the limits are worth any time."""
+        curves, unhurried = self.stacks.curves(start, everywhere, clock), Clock(parent=clock)
         choice = choose(curves, self.allowed, unhurried, PARAMS.gap, everywhere.jumps)
         return None if choice.sizes is None else self.offer(filled(choice.sizes, self.allowed), clock)
 

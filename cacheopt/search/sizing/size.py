@@ -1,0 +1,49 @@
+"""`size`. Naming it loads no Numba."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from cacheopt.errors import require_number
+from cacheopt.instance import Instance
+from cacheopt.models.problem import Problem
+from cacheopt.search.sizing.outcome import Sizing
+from cacheopt.search.solve import new_clock
+from cacheopt.settings import Settings
+
+
+def size(
+    subject: Instance | Problem,
+    log: Any,
+    policy: Any = "lru",
+    *,
+    budget: float | str | None = None,
+    objective: str | None = None,
+    train: float | None = None,
+    trade_off: Iterable[float] = (),
+    reading: Mapping[str, Any] | None = None,
+    time_limit: float = Settings.time_limit,
+    work_limit: float | None = Settings.work_limit,
+    gap: float = Settings.gap,
+    seed: int = Settings.seed,
+    **options: Any,
+) -> Sizing:
+    """The best size of each cache, if all run this `policy` on the requests of a `log`. `options` go to the policy.
+
+    Given an instance, the nodes that have a cache today share the `budget`, such as "70MB". Without one they pay their
+    `cache_price` or, if they have none, share today's total. `objective` is gain (the links' costs that hits save),
+    origin (the traffic that the servers are spared) or hits.
+
+    Given a problem, its objective, rents, opening costs and limits on room and sites apply. `budget` replaces its own.
+
+    The sizes are chosen on the first `train` share of the log, and measured on the rest; by default both on all of it.
+    `trade_off` lists multiples of the budget to try as well. `reading` holds `read_log`'s options.
+    """
+    from cacheopt.search.sizing.answer import answer
+    from cacheopt.search.sizing.question import ask, policy_to_size
+
+    clock = new_clock(Settings(time_limit, work_limit=work_limit))
+    gap, seed = require_number("gap", gap, most=1), int(require_number("seed", seed, whole=True))
+    factors = sorted({require_number("a multiple of the budget", factor) for factor in trade_off} - {1.0})
+    question = ask(subject, log, policy_to_size(policy, options), budget, objective, train, reading or {}, seed)
+    with clock.catching_interrupts():
+        return answer(question, factors, gap, clock)
