@@ -9,7 +9,7 @@ import typer
 
 from cacheopt.cli import console, host
 from cacheopt.cli.options import InstanceOptions, Json, LogArguments, grouped
-from cacheopt.cli.source import option
+from cacheopt.cli.source import option, print_notes
 from cacheopt.errors import InputError
 from cacheopt.settings import Settings, named_options
 from cacheopt.units import spelt, step
@@ -82,6 +82,7 @@ def size(
     if taken := sorted(options.keys() & {"subject", "log", "policy", *keywords}):
         raise InputError(f"{taken[0]} is no option of a policy")
     sizing = co.size(net if problem is None else named_problem(problem, net), log, name, **keywords, **options)
+    print_notes(sizing.notes)
     if json:
         console.print_json(sizing.to_dict())
     else:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from cacheopt.report.page import Block, Chapter, Image, Page, Table, Tile
+from cacheopt.report.page import Block, Chapter, Facts, Image, Page, Table, Tile
 from cacheopt.report.pictures.sizes import MOST_CURVES, plot_curves, plot_trade_off
 from cacheopt.report.text import percent, speller
 from cacheopt.search.sizing.outcome import Sizing, measured_on
@@ -37,7 +37,7 @@ def sizing_page(sizing: Sizing) -> Page:
             Chapter("What does more room buy at each site?", list(_curves(sizing))),
             Chapter("What does another budget buy?", list(_trade_off(sizing))),
             Chapter("How good are these sizes?", list(_standing(sizing))),
-            Chapter("What was assumed", [f"{note[:1].upper()}{note[1:]}." for note in sizing.notes]),
+            Chapter("What was assumed", [Facts([("note", note) for note in sizing.notes])] if sizing.notes else []),
         ],
     )
 

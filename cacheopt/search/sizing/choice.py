@@ -18,6 +18,8 @@ from cacheopt.backends.request import Request, SolverChoice
 from cacheopt.clock import Clock
 from cacheopt.search.sizing.allowed import Allowed
 
+WORK_PER_POINT = 5e-5  # to state it
+
 
 class Curve(NamedTuple):
     """What one cache would be worth at each of some sizes, with the other caches as they are."""
@@ -40,7 +42,9 @@ class Choice(NamedTuple):
 
 def choose(curves: Curves, allowed: Allowed, clock: Clock, gap: float, jumps: int = 0, proving: bool = False) -> Choice:
     """At most `jumps` nodes take a point that is far."""
+    curves = {node: _undominated(node, curve, allowed) for node, curve in curves.items()}
     m = _model(curves, allowed, jumps)
+    clock.spend(WORK_PER_POINT * len(m.pick))
     compiled = compile_model(m, clock)
     answer = solve_linear(compiled.program, SolverChoice(), Request(clock, integer=True, gap=gap, proving=proving))
     if answer.status == "infeasible":
@@ -56,6 +60,18 @@ def choose(curves: Curves, allowed: Allowed, clock: Clock, gap: float, jumps: in
         for v in curves:
             sizes[v] = max(sizes[v], _without_noise(m.size[v].value))
     return Choice(sizes if allowed.holds(sizes) else None, bound)
+
+
+def _undominated(node: int, curve: Curve, allowed: Allowed) -> Curve:
+    """Without the points that are worth no more than a smaller one, unless only a jump reaches that."""
+    net_worth = curve.worth - allowed.costs_at(node, curve.size)
+    is_far = np.zeros(len(net_worth), dtype=bool) if curve.is_far is None else curve.is_far
+    best_before, best_near_before = (
+        np.append(-np.inf, np.maximum.accumulate(some)[:-1])
+        for some in (net_worth, np.where(is_far, -np.inf, net_worth))
+    )
+    kept = net_worth > np.where(is_far, best_before, best_near_before)
+    return Curve(curve.size[kept], curve.worth[kept], is_far[kept])
 
 
 def prices_of_rows(curves: Curves, allowed: Allowed, clock: Clock) -> Floats:
@@ -90,7 +106,7 @@ def _model(curves: Curves, allowed: Allowed, jumps: int) -> Any:
         level = row(number, allowed.of_size, m.size) + row(number, allowed.of_open, m.open)
         if pyo.is_constant(level):  # of nodes that get no cache; `holds` judges it
             return pyo.Constraint.Skip
-        return level <= allowed.limit[number]
+        return level <= float(allowed.limit[number])
 
     m.one_point = pyo.Constraint(list(curves), rule=lambda _, v: picked(v, np.ones(len(points[v]))) == 1)
     m.room = pyo.Constraint(list(curves), rule=lambda _, v: m.size[v] >= picked(v, curves[v].size))
@@ -102,8 +118,8 @@ def _model(curves: Curves, allowed: Allowed, jumps: int) -> Any:
     far = [m.pick[v, k] for v, c in curves.items() if c.is_far is not None for k in np.flatnonzero(c.is_far).tolist()]
     if far:
         m.jumps = pyo.Constraint(expr=pyo.quicksum(far) <= jumps)
-    net_worth = (picked(v, curve.worth - allowed.costs_at(v, curve.size)) for v, curve in curves.items())
-    m.objective = pyo.Objective(expr=pyo.quicksum(net_worth), sense=pyo.maximize)
+    net_worth = {v: curve.worth - allowed.costs_at(v, curve.size) for v, curve in curves.items()}
+    m.objective = pyo.Objective(expr=pyo.quicksum(picked(v, net_worth[v]) for v in curves), sense=pyo.maximize)
     return m
 
 
@@ -114,7 +130,8 @@ def _most_needed(node: int, curve: Curve, allowed: Allowed) -> float:
     if np.isfinite(allowed.most[node]):
         return float(allowed.most[node])
     factors = np.abs(allowed.of_size.data)
-    return float(np.abs(allowed.limit).max() + curve.size[-1]) * max(factors.max(), 1.0) / min(factors.min(), 1.0)
+    widest_ratio = max(factors.max(), 1.0) / min(factors.min(), 1.0)
+    return float((np.abs(allowed.limit).max() + curve.size[-1]) * widest_ratio)
 
 
 def _without_noise(size: float) -> float:

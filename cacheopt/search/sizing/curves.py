@@ -56,10 +56,14 @@ class Room(NamedTuple):
         """A small cache may move by more than its share, or it could never grow."""
         return np.maximum(radius * (sizes + self.mean(sizes)) / 2, self.allowed.grain)
 
+    def near(self, node: int, size: float, span: float) -> Floats:
+        steps = np.linspace(-1, 1, 2 * POINTS_A_SIDE + 1)
+        return np.unique(self.allowed.rounded(np.clip(size + span * steps, 0, self.allowed.most[node])))
 
-def near(size: float, span: float, most: float, allowed: Allowed) -> Floats:
-    steps = np.linspace(-1, 1, 2 * POINTS_A_SIDE + 1)
-    return np.unique(allowed.rounded(np.clip(size + span * steps, 0, most)))
+    def far(self, node: int, least: float) -> Floats:
+        most = self.useful[node]
+        count = int(np.log(most / least) / np.log(FAR_RATIO)) + 1 if 0 < least < most else 1
+        return self.allowed.rounded(np.append(0.0, most / FAR_RATIO ** np.arange(count)))
 
 
 def worth_at(sizes: Floats, reuses: np.ndarray) -> Floats:
@@ -90,19 +94,14 @@ class FromStacks:
         return self._reuses
 
     def curves(self, centre: Played, region: Region, clock: Clock) -> Curves:
-        allowed, room, reuses = self.room.allowed, self.room, self.reuses_at(centre, clock)
+        room, reuses = self.room, self.reuses_at(centre, clock)
         spans, least = room.spans(centre.sizes, region.radius), SMALLEST_FAR * room.mean(centre.sizes)
         curves = {}
         for node in room.nodes.tolist():
-            close = near(centre.sizes[node], spans[node], allowed.most[node], allowed)
-            sizes = np.union1d(close, far(least, room.useful[node], allowed)) if region.jumps else close
+            close = room.near(node, centre.sizes[node], spans[node])
+            sizes = np.union1d(close, room.far(node, least)) if region.jumps else close
             curves[node] = Curve(sizes, worth_at(sizes, reuses[node]), ~np.isin(sizes, close))
         return curves
-
-
-def far(least: float, most: float, allowed: Allowed) -> Floats:
-    count = int(np.log(most / least) / np.log(FAR_RATIO)) + 1 if 0 < least < most else 1
-    return allowed.rounded(np.append(0.0, most / FAR_RATIO ** np.arange(count)))
 
 
 class FromProbes:
@@ -132,7 +131,7 @@ class FromProbes:
         curves = {}
         for node in self.room.nodes.tolist():
             probed = {ends[0][node]: gains[0][node], ends[1][node]: gains[1][node], centre.sizes[node]: 0.0}
-            sizes = near(centre.sizes[node], spans[node], allowed.most[node], allowed)
+            sizes = self.room.near(node, centre.sizes[node], spans[node])
             curves[node] = Curve(sizes, _parabola(probed, sizes))
         return curves
 

@@ -36,12 +36,7 @@ def has_exact_curves(replays: Replays, allowed: Allowed) -> bool:
     paths = replays.net.paths
     caches_met = paths.per_request(np.where(allowed.most[paths.node] > 0, 1.0, 0.0))
     is_bounded = allowed.packing.all() or np.isfinite(allowed.most).all()
-    is_plain_lru = (
-        replays.plan.name == "lru"
-        and isinstance(replays.plan.given, str)
-        and not replays.plan.options
-        and not len(replays.asked.stamp)
-    )
+    is_plain_lru = replays.is_lru and not len(replays.asked.stamp)
     return bool(is_plain_lru and is_bounded and (caches_met[replays.asked_of_row > 0] <= 1).all())
 
 

@@ -70,7 +70,8 @@ class Sizing:
             (draft / SUMMARY_FILE).write_text(json.dumps(self.to_dict(), indent=2) + "\n", encoding="utf-8")
 
     def __repr__(self) -> str:
-        return "\n".join([title(self), *(f"  {label:<14}  {text}" for label, text in facts(self))])
+        lines = [*facts(self), *(("note", note) for note in self.notes)]
+        return "\n".join([title(self), *(f"  {label:<14}  {text}" for label, text in lines)])
 
 
 def title(sizing: Sizing) -> str:
@@ -99,7 +100,7 @@ def facts(sizing: Sizing) -> list[tuple[str, str]]:
     if sizing.bound is not None:
         lines.append(("bound", f"{spelt(sizing.bound, sizing.units.get('objective'), 4)}, for {sizing.covers}"))
     lines.append(("measured on", measured_on(sizing)))
-    return lines + [("note", note) for note in sizing.notes]
+    return lines
 
 
 def measured_on(sizing: Sizing) -> str:

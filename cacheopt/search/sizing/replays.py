@@ -18,8 +18,8 @@ from cacheopt.simulation.catalog import Plan
 from cacheopt.simulation.demand.stream import CHUNK, Requests
 
 WORK_PER_REPLAY = 1e-3
-WORK_PER_HOP = 4e-8  # of a replay
-WORK_PER_DISTANCE = 1.5e-7
+WORK_PER_HOP = 1e-7  # of a replay
+WORK_PER_DISTANCE = 2e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +63,11 @@ class Replays:
     @cached_property
     def hops(self) -> int:
         return int(self.net.paths.length @ self.asked_of_row)
+
+    @property
+    def is_lru(self) -> bool:
+        """Stack distances are its own."""
+        return isinstance(self.plan.given, str) and self.plan.name == "lru" and not self.plan.options
 
     @property
     def work_of_one(self) -> float:

@@ -45,7 +45,7 @@ def curves_table(replays: Replays, room: Room, at: Played, clock: Clock, notes: 
     worth = _by_probes(replays, room, at, sizes, clock) if len(room.nodes) else np.zeros(sizes.shape)
     if worth is None:
         worth = _by_stacks(replays, room, at, sizes, clock)
-        notes += [BY_LRU] if replays.plan.name != "lru" else []
+        notes += [] if replays.is_lru else [BY_LRU]
     table = {
         "node": np.repeat(replays.net.node_names(room.nodes), len(sizes)),
         "size": sizes.T[room.nodes].ravel(),

@@ -6,6 +6,7 @@ room at the edges and room at a shield can both be locally best, and the search 
 
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,13 +28,20 @@ class RegionParams:
     gap: float = 1e-5  # of one choice
     work_per_choice: float = 0.3
     share_of_starts: float = 0.6  # of the work
+    share_of_stacks: float = 0.3  # of the rest, for a policy that is not LRU
     rounds_of_probes: int = 3  # that must fit into the work that is left, or there are none
+    rounds_for_lru: int = 20  # the same where the stack distances leave little to gain
     most_tiers: int = 3
 
 
 PARAMS = RegionParams()
 FILL_STEPS = 50  # of a bisection
 MOST_GROWTH = 1e6
+
+
+class Descent(NamedTuple):
+    centre: Played
+    region: Region
 
 
 class SizeSearch:
@@ -54,27 +62,32 @@ class SizeSearch:
         starts, ends = [today, *self._tiers()], []
         rough = clock.share(PARAMS.share_of_starts)
         for number, start in enumerate(starts):
-            if (end := self.follow(start, rough.share(1 / (len(starts) - number)))) is not None:
+            if (end := self._follow(start, rough.share(1 / (len(starts) - number)))) is not None:
                 ends.append(end)
-        if self.best is None or not len(self.room.nodes):
+        if not ends:
             return
-        fine = Region(PARAMS.rough_radius / 2, 0)
-        ends[:0] = [self._descend(self.stacks, self.best, fine, PARAMS.least_radius, clock)]
-        probes = FromProbes(self.replays, self.room)
-        for end in sorted(dict.fromkeys(ends), key=lambda end: -end.objective):
-            if PARAMS.rounds_of_probes * probes.work_of_a_round <= clock.remaining_allowance:
-                self._descend(probes, end, Region(PARAMS.first_probe, 0), PARAMS.least_radius, clock)
+        ends.sort(key=lambda end: -end.centre.objective)
+        rest = clock if self.replays.is_lru else clock.share(PARAMS.share_of_stacks)
+        ends[0] = self._descend(self.stacks, ends[0], PARAMS.least_radius, rest)
 
-    def follow(self, sizes: Floats, clock: Clock) -> Played | None:
+        probes = FromProbes(self.replays, self.room)
+        rounds = PARAMS.rounds_for_lru if self.replays.is_lru else PARAMS.rounds_of_probes
+        for centre in {end.centre.sizes.tobytes(): end.centre for end in ends}.values():
+            if rounds * probes.work_of_a_round <= clock.remaining_allowance:
+                self._descend(probes, Descent(centre, Region(PARAMS.first_probe, 0)), PARAMS.least_radius, clock)
+
+    def _follow(self, sizes: Floats, clock: Clock) -> Descent | None:
         """A rough descent from these sizes, scaled to the limits."""
         if self.best is not None and clock.expired:
             return None
         everywhere = Region(PARAMS.first_radius, len(self.room.nodes))
         scaled = self.offer(scaled_to_the_limits(sizes, self.allowed), clock)
         if not len(self.room.nodes):
-            return self.best
+            return None
         start = scaled if self.allowed.holds(scaled.sizes) else self._mended(scaled, everywhere, clock)
-        return start and self._descend(self.stacks, start, everywhere, PARAMS.rough_radius, clock)
+        if start is None:
+            return None
+        return self._descend(self.stacks, Descent(start, everywhere), PARAMS.rough_radius, clock)
 
     def _tiers(self) -> list[Floats]:
         """For each tier, sizes that put all room there. A node's tier is its usual distance from the servers."""
@@ -96,7 +109,8 @@ class SizeSearch:
         choice = choose(curves, self.allowed, unhurried, PARAMS.gap, everywhere.jumps)
         return None if choice.sizes is None else self.offer(filled(choice.sizes, self.allowed), clock)
 
-    def _descend(self, source: CurveSource, centre: Played, region: Region, least: float, clock: Clock) -> Played:
+    def _descend(self, source: CurveSource, start: Descent, least: float, clock: Clock) -> Descent:
+        centre, region = start
         with suppress(OutOfTime):
             while region.radius >= least and not clock.expired:
                 curves, own = source.curves(centre, region, clock), clock.allowing(PARAMS.work_per_choice)
@@ -105,7 +119,7 @@ class SizeSearch:
                 if tried.objective - centre.objective <= PARAMS.least_gain * centre.saved:
                     region = region.halved()
                 centre = max(centre, tried, key=lambda played: played.objective)
-        return centre
+        return Descent(centre, region)
 
 
 def scaled_to_the_limits(sizes: Floats, allowed: Allowed) -> Floats:
