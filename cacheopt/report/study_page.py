@@ -13,8 +13,7 @@ from cacheopt.report.pictures.sweep import plot_sweep
 from cacheopt.report.text import column_name, counted, listed, number, percent, spell
 from cacheopt.studies.folder import StudyFolder
 from cacheopt.studies.outline import FAILED, PENDING, Section
-from cacheopt.studies.parameters import PARAMETERS
-from cacheopt.studies.summary import case_labels, shown_columns, varying
+from cacheopt.studies.summary import case_labels, parameter_columns, shown_columns, varying
 
 COMPARABLE = ("gap", "absolute_gap", "ratio", "seconds")  # across cases
 READING = (
@@ -114,7 +113,7 @@ def _ranking(rows: pd.DataFrame, column: str) -> str:
 
 
 def _runs(table: pd.DataFrame) -> Iterator[Block]:
-    runs = table.assign(case=case_labels(table, ["scenario", *(name for name in table if name in PARAMETERS)]))
+    runs = table.assign(case=case_labels(table, ["scenario", *parameter_columns(table)]))
     labels = {name: (name.capitalize(), None) for name in ("experiment", "case", "seed", "method", "status")}
     if table["experiment"].nunique() == 1:
         del labels["experiment"]

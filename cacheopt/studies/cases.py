@@ -1,14 +1,11 @@
-"""The problem of each case, and a fingerprint of the files that it comes from."""
+"""The problem of each case, and a fingerprint of what it comes from."""
 
 import hashlib
 import re
-from dataclasses import fields
-from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
-import numpy as np
 
 from cacheopt.errors import InputError, suggestion
 from cacheopt.instance import Instance
@@ -16,10 +13,13 @@ from cacheopt.io import read, read_topology
 from cacheopt.io.layout import RESULT_FILES
 from cacheopt.io.logs import LogFile, LogOptions, named_log_files
 from cacheopt.io.unpack import open_input
+from cacheopt.models.edited import as_problem
 from cacheopt.models.problem import Problem
 from cacheopt.scenarios import is_scenario, scenario, scenario_names
 from cacheopt.search.problem_file import named_files, named_problem, read_toml
-from cacheopt.studies.file import Experiment
+from cacheopt.studies.file import Experiment, Source
+from cacheopt.studies.fingerprints import fingerprint, instance_digest
+from cacheopt.studies.makers import Maker
 from cacheopt.studies.outline import Case
 from cacheopt.studies.parameters import OF_INSTANCE, OF_PROBLEM, OF_SCENARIO, is_argument
 
@@ -36,31 +36,63 @@ class Sources:
         self.graphs: dict[Path, nx.Graph] = {}
         self.latest: tuple[object, Recorded] | None = None  # the log that was read last, and for what
         self.instances: dict[str, Instance] = {}
+        self._generated: dict[tuple[Maker, str], str] = {}  # the digest of what each generator gave for some keywords
+        self._fingerprints: dict[object, str] = {}
 
-    def problem(self, name: str, case: Case) -> Problem:
-        def given(names: tuple[str, ...]) -> dict[str, Any]:
-            return {key: value for key, value in case.parameters.items() if key in names}
+    def problem(self, experiment: Experiment, case: Case) -> Problem:
+        """A parameter goes to the user's functions that take it. The others have their usual meaning."""
+        source, maker = experiment.scenarios[case.scenario], experiment.problem
+        taken = [name for one in (source, maker) if isinstance(one, Maker) for name in one.takes]
+        left = {name: value for name, value in case.parameters.items() if name not in taken}
+        of_draw = {name: left.pop(name) for name in OF_SCENARIO if name in left}
+        of_instance = {name: left.pop(name) for name in OF_INSTANCE if name in left}
+        net = self._instance(source, case, of_draw).changed(**of_instance)
+        if isinstance(maker, Maker):
+            return _own_problem(maker, net, case, list(left))
+        if unused := [name for name in left if name not in OF_PROBLEM and not is_argument(name)]:
+            raise InputError(f"nothing here takes {', '.join(unused)}; give this scenario an experiment of its own")
+        return named_problem(str(self.folder / maker) if _is_file(maker) else maker, net, **left)
 
-        if (net := self._from_files(case.scenario)) is None:
-            changes, graph = given(OF_SCENARIO), self.map(case)
-            net = scenario(case.scenario, case.seed, **changes | ({} if graph is None else {"topology": graph}))
-        elif drawn := given(OF_SCENARIO):
-            raise InputError(f"{', '.join(drawn)} would change a draw, but this instance is read from files")
-        source = str(self.folder / name) if _is_file(name) else name
-        of_problem = given((*OF_PROBLEM, *filter(is_argument, case.parameters)))
-        return named_problem(source, net.changed(**given(OF_INSTANCE)), **of_problem)
+    def _instance(self, source: Source, case: Case, of_draw: dict[str, Any]) -> Instance:
+        if isinstance(source, Maker):
+            if of_draw:
+                raise InputError(f"{source.name} has no parameter {', '.join(of_draw)}")
+            return self._generate(source, case)
+        net = source if isinstance(source, Instance) else self._from_files(source)
+        if net is None:
+            graph = self.map(source, case)
+            return scenario(str(source), case.seed, **of_draw | ({} if graph is None else {"topology": graph}))
+        if of_draw:
+            raise InputError(f"{', '.join(of_draw)} would change a draw, but this instance is not drawn by the study")
+        return net
 
-    def map(self, case: Case) -> nx.Graph | None:
+    def _generate(self, generator: Maker, case: Case) -> Instance:
+        """The runs of a case share a bound, which would be false if they met different instances."""
+        keywords = generator.keywords(case.parameters, case.seed)
+        net = generator.call(**keywords)
+        if not isinstance(net, Instance):
+            raise InputError(f"{generator.name} must return an Instance, not {type(net).__name__}")
+        digest = instance_digest(net, with_attributes=True)
+        if self._generated.setdefault((generator, repr(keywords)), digest) != digest:
+            raise InputError(
+                f"{generator.name} gave two different instances for the same arguments; "
+                "give it a parameter `seed`, and draw all its random numbers from that"
+            )
+        return net
+
+    def map(self, source: Source, case: Case) -> nx.Graph | None:
         """The one that the case names, or that is named after its scenario: geant.gml for gain/geant."""
+        if not isinstance(source, str):
+            return None
         named = case.parameters.get("topology")
-        path = self.maps.get(case.scenario.partition("/")[2].lower()) if named is None else self.folder / str(named)
+        path = self.maps.get(source.partition("/")[2].lower()) if named is None else self.folder / str(named)
         if path is not None and path not in self.graphs:
             self.graphs[path] = read_topology(path)
         return None if path is None else self.graphs[path]
 
-    def map_digest(self, case: Case) -> list[str]:
-        graph = self.map(case)
-        return [] if graph is None else [_instance_digest(Instance.from_graph(graph, [], []), False)]
+    def map_digest(self, experiment: Experiment, case: Case) -> list[str]:
+        graph = self.map(experiment.scenarios[case.scenario], case)
+        return [] if graph is None else [instance_digest(Instance.from_graph(graph, [], []), False)]
 
     def log_files(self, experiment: Experiment) -> list[LogFile]:
         return named_log_files(experiment.log, self.folder)
@@ -70,19 +102,43 @@ class Sources:
         from cacheopt.search.on_log.trial import Trial
         from cacheopt.simulation.demand.recorded import Recorded
 
-        wanted = (experiment.log, experiment.reading, _instance_digest(problem.instance.changed(cache=0), False))
+        wanted = (experiment.log, experiment.reading, instance_digest(problem.instance.changed(cache=0), False))
         if self.latest is None or self.latest[0] != wanted:
             log = Recorded(problem.instance, self.log_files(experiment), None, LogOptions.of(experiment.reading))
             self.latest = wanted, log
         return Trial(problem, self.latest[1], experiment.train, case.seed)
 
-    def fingerprint(self, problem: str, name: str, with_attributes: bool) -> list[str]:
-        """Changes when the content of an instance or of a problem file does, so that their runs are made again."""
-        net = self._from_files(name)
-        return [
-            _problem_digest(self.folder / problem) if _is_file(problem) else problem,
-            name if net is None else _instance_digest(net, with_attributes or _reads_attributes(self.folder, problem)),
-        ]
+    def fingerprint(self, experiment: Experiment, case: Case, with_attributes: bool) -> list[str]:
+        """Changes when the content of an instance or of a problem does, so that their runs are made again."""
+        problem, source = experiment.problem, experiment.scenarios[case.scenario]
+        of_problem = self.problem_fingerprint(problem)
+        if isinstance(source, Maker):
+            return [of_problem, self._generated_digest(source, case)]
+        net = source if isinstance(source, Instance) else self._from_files(source)
+        if net is None:
+            return [of_problem, str(source)]
+        key = (problem, id(net), with_attributes)
+        if key not in self._fingerprints:
+            reads_attributes = with_attributes or isinstance(problem, Maker) or _reads_attributes(self.folder, problem)
+            self._fingerprints[key] = instance_digest(net, reads_attributes)
+        return [of_problem, self._fingerprints[key]]
+
+    def problem_fingerprint(self, problem: str | Maker) -> str:
+        if problem not in self._fingerprints:
+            if isinstance(problem, Maker):
+                self._fingerprints[problem] = fingerprint(problem.function)
+            else:
+                self._fingerprints[problem] = _problem_digest(self.folder / problem) if _is_file(problem) else problem
+        return self._fingerprints[problem]
+
+    def _generated_digest(self, generator: Maker, case: Case) -> str:
+        key = (generator, repr(generator.keywords(case.parameters, case.seed)))
+        if key not in self._generated:
+            try:
+                self._generate(generator, case)
+            except InputError as error:  # the runs of this case will fail, and say why
+                self._generated[key] = str(error)
+        return self._generated[key]
 
     def _from_files(self, name: str) -> Instance | None:
         path = self.folder / name
@@ -94,6 +150,18 @@ class Sources:
                 f"it is no scenario{hint}, and there is no {path}; `cacheopt generate --list` names the scenarios"
             )
         return self.instances.get(name)
+
+
+def _own_problem(maker: Maker, net: Instance, case: Case, unused: list[str]) -> Problem:
+    if unused:
+        raise InputError(
+            f"{maker.name} has no parameter {', '.join(unused)}; a problem of your own is swept by its parameters alone"
+        )
+    made = maker.call(net, **maker.keywords(case.parameters, case.seed))
+    try:
+        return as_problem(made)
+    except InputError as error:
+        raise InputError([f"what {maker.name} returned: {fault}" for fault in error.faults]) from None
 
 
 def _maps_in(folder: Path) -> dict[str, Path]:
@@ -119,18 +187,6 @@ def _reads_attributes(folder: Path, problem: str) -> bool:
     words = ("scenarios", "periods", "throughput", "openingcost", "percentilebill")
     text = re.sub("[-_]", "", repr(read_toml(folder / problem)).lower()) if _is_file(problem) else ""
     return any(word in text for word in words)
-
-
-def _instance_digest(net: Instance, with_attributes: bool) -> str:
-    digest = hashlib.sha256(repr((net.nodes, net.items)).encode(errors="backslashreplace"))
-    released = takewhile(lambda field: field.name != "attributes", fields(net))
-    for value in (*(getattr(net, field.name) for field in released), net.paths.start, net.paths.link):
-        digest.update(value.astype(float).tobytes() if isinstance(value, np.ndarray) else b"|")
-    if net.request_sent is not None:
-        digest.update(net.request_sent.tobytes())
-    for table in net.attributes.values() if with_attributes else ():
-        digest.update(repr({name: values.tolist() for name, values in table.items()}).encode(errors="backslashreplace"))
-    return digest.hexdigest()
 
 
 def _problem_digest(path: Path) -> str:

@@ -1,19 +1,27 @@
-"""Read a study's TOML file."""
+"""Read a study: a TOML file, or a dict of the same keys that may hold the user's own objects."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cacheopt.errors import InputError, require_choice, require_number, suggestion
+from cacheopt.instance import Instance
 from cacheopt.io.logs import LogOptions
 from cacheopt.search.given import method_name
 from cacheopt.search.problem_file import read_toml
 from cacheopt.settings import Settings, named_options
-from cacheopt.studies.parameters import PARAMETERS, is_argument
-from cacheopt.studies.table import FIGURES
+from cacheopt.studies.makers import Maker
+from cacheopt.studies.parameters import OF_PROBLEM, OF_SCENARIO, PARAMETERS, is_argument
+from cacheopt.studies.table import FIGURES, OWN_COLUMNS
+
+Source = str | Instance | Maker  # of a scenario's instances
 
 MOST_RUNS = 100_000
 DEFAULTS: dict[str, Any] = {
@@ -37,8 +45,8 @@ class Experiment:
 
     name: str
     description: str
-    problem: str
-    scenarios: tuple[str, ...]
+    problem: str | Maker
+    scenarios: dict[str, Source]  # by label
     parameters: dict[str, tuple[Any, ...]]
     seeds: tuple[int, ...]
     methods: dict[str, tuple[Any, dict[str, Any]]]  # label → (name or function, options)
@@ -92,7 +100,11 @@ def load_study(source: Path | Mapping[str, Any], quick: bool, own_methods: Seque
     for number, entry in enumerate(entries, 1):
         place = f"{path}, experiment {number}" if "experiment" in top else str(path)
         own, own_quick = _layers(entry, ("name", "description"), place, faults)
-        settings = _merged([common, own, common_quick, own_quick] if quick else [common, own])
+        layers = [common, own, common_quick, own_quick]
+        settings = _merged(layers if quick else [common, own])
+        for name in dict.fromkeys(name for layer in layers for name in layer.get("parameters", ())):
+            with _faults_at(f"{place}, parameters", faults):
+                _require_parameter(name, layers)
         if own_methods:
             with _faults_at("methods", faults):
                 listed = [
@@ -139,6 +151,15 @@ def _merged(layers: list[dict[str, Any]]) -> dict[str, Any]:
     return settings | {"parameters": {k: v for layer in layers for k, v in layer.get("parameters", {}).items()}}
 
 
+def _require_parameter(name: str, layers: list[dict[str, Any]]) -> None:
+    sources = [source for layer in layers for source in (layer.get("problem"), *layer.get("scenarios", {}).values())]
+    theirs = [taken for source in sources if isinstance(source, Maker) for taken in source.takes]
+    if name in theirs and name in OWN_COLUMNS:
+        raise InputError(f"{name} is a column of the study's table; give your parameter another name")
+    if not is_argument(name):
+        require_choice("parameter", name, dict.fromkeys([*theirs, *PARAMETERS]))
+
+
 def _faults_of_whole(experiments: list[Experiment]) -> Iterator[str]:
     names = [experiment.name for experiment in experiments]
     yield from (f"two experiments are named {name!r}" for name in dict.fromkeys(names) if names.count(name) > 1)
@@ -164,9 +185,16 @@ def _switch(value: Any) -> bool:
     return value
 
 
-def _several(value: Any, each: Callable[[Any], Any]) -> tuple[Any, ...]:
+def _listed(value: Any) -> list[Any]:
     """One value may stand for a list of it."""
-    entries, faults, seen = list(value) if isinstance(value, list | range) else [value], [], {}
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    is_one = isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable)
+    return [value] if is_one else list(value)
+
+
+def _several(value: Any, each: Callable[[Any], Any]) -> tuple[Any, ...]:
+    entries, faults, seen = _listed(value), [], {}
     if not entries:
         raise InputError("the list is empty")
     for entry in entries:
@@ -183,14 +211,59 @@ def _several(value: Any, each: Callable[[Any], Any]) -> tuple[Any, ...]:
     return tuple(seen.values())
 
 
+def _problem(value: Any) -> str | Maker:
+    if callable(value):
+        return Maker(value, leading=1, usual=OF_PROBLEM)
+    if isinstance(value, str | PathLike):
+        return str(value).strip()
+    raise InputError(
+        f"expected a name or a file in quotes or, from Python, a function that makes the problem of an instance, "
+        f"not {value!r}"
+    )
+
+
+def _source(value: Any) -> Source:
+    if isinstance(value, Instance):
+        return value
+    if callable(value):
+        return Maker(value, leading=0, usual=OF_SCENARIO)
+    if isinstance(value, str | PathLike):
+        return str(value).strip()
+    raise InputError(
+        f"expected a name or a folder in quotes or, from Python, an Instance or a function that makes one, "
+        f"not {value!r}"
+    )
+
+
+def _scenarios(value: Any) -> dict[str, Source]:
+    """By label. Instances and generators that share a name are numbered."""
+    if not (entries := value if isinstance(value, Mapping) else _listed(value)):
+        raise InputError("the list is empty")
+    if isinstance(entries, Mapping):
+        labels, sources = list(map(_text, entries)), list(map(_source, entries.values()))
+    else:
+        sources = list(map(_source, entries))
+        names = [source if isinstance(source, str) else source.name for source in sources]
+        counts = Counter(names)
+        labels = [
+            name if isinstance(source, str) or counts[name] == 1 else f"{name} ({place})"
+            for place, (name, source) in enumerate(zip(names, sources, strict=True), 1)
+        ]
+    if repeated := [label for label, count in Counter(labels).items() if count > 1]:
+        raise InputError([f"{label!r} is listed twice" for label in repeated])
+    return dict(zip(labels, sources, strict=True))
+
+
 def _seeds(value: Any) -> tuple[int, ...]:
-    if isinstance(value, list):
+    if isinstance(value, Iterable) and not isinstance(value, str):
         return _several(value, lambda seed: int(require_number("a seed", seed, most=2**32, whole=True)))
     return tuple(range(int(require_number("the number of seeds", value, least=1, most=MOST_RUNS, whole=True))))
 
 
 def _plain(value: Any) -> Any:
     """1.0 and 1 are one value, so that respelling it does not repeat its runs."""
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, float) and math.isfinite(value):
         return int(value) if value.is_integer() and abs(value) < 2**53 else value
     if isinstance(value, str) or (isinstance(value, int) and abs(value) < 2**63):
@@ -216,17 +289,19 @@ def _parameters(table: Any) -> dict[str, tuple[Any, ...]]:
             faults.append(f"{name} is no parameter; move it above the [parameters] line")
             continue
         with _faults_at(name, faults):
-            if not is_argument(name):
-                require_choice("parameter", name, PARAMETERS)
-            parameters[name] = _several(values, _plain)
+            parameters[_text(name)] = _several(values, _plain)
     if faults:
         raise InputError(faults)
     return parameters
 
 
+def _has_options(entry: Any) -> bool:
+    return isinstance(entry, tuple) and len(entry) == 2 and isinstance(entry[1], Mapping)
+
+
 def _method(entry: Any) -> tuple[str, tuple[Any, dict[str, Any]]]:
     """From "gcfw:steps=500", as on the command line, or from a table of name, label and options."""
-    if callable(entry) or (isinstance(entry, tuple) and len(entry) == 2 and isinstance(entry[1], Mapping)):
+    if callable(entry) or _has_options(entry):
         entry = {"name": entry} if callable(entry) else {"name": entry[0], **entry[1]}
     if isinstance(entry, str):
         name, given = named_options(entry, "a method's option")
@@ -242,7 +317,7 @@ def _method(entry: Any) -> tuple[str, tuple[Any, dict[str, Any]]]:
 
 
 def _methods(value: Any) -> dict[str, tuple[Any, dict[str, Any]]]:
-    entries = _several(value, _method)
+    entries = _several([value] if _has_options(value) else value, _method)
     if len(methods := dict(entries)) < len(entries):
         raise InputError(f"two methods are labelled {next(label for label, m in entries if methods[label] != m)!r}")
     return methods
@@ -261,8 +336,8 @@ def _figure(name: Any) -> str:
 
 
 SETTINGS: dict[str, Callable[[Any], Any]] = {
-    "problem": _text,
-    "scenarios": lambda value: _several(value, _text),
+    "problem": _problem,
+    "scenarios": _scenarios,
     "parameters": _parameters,
     "methods": _methods,
     "seeds": _seeds,

@@ -17,8 +17,8 @@ from cacheopt.io.encoding import read_text
 from cacheopt.io.json_text import parse_json
 from cacheopt.io.results import fits
 from cacheopt.studies.outline import Outline, Record, Section
-from cacheopt.studies.parameters import PARAMETERS, is_argument
-from cacheopt.studies.table import FIGURES, tidy_table
+from cacheopt.studies.parameters import is_argument
+from cacheopt.studies.table import FIGURES, OWN_COLUMNS, tidy_table
 
 FORMAT = 1
 OUTLINE, RUNS, TABLE = "study.json", "runs", "table.csv"
@@ -125,7 +125,8 @@ def _read_outline(path: Path) -> Outline:
             0 < math.prod(map(len, lists)) == len(section.runs)
             and all(0 <= len(keys) - len(section.methods) <= 1 for keys in section.runs)
             and all(KEY.fullmatch(key) for keys in section.runs for key in keys)
-            and all(name in PARAMETERS or is_argument(name) for name in section.parameters)
+            and all(name.isidentifier() or is_argument(name) for name in section.parameters)
+            and set(section.parameters).isdisjoint(OWN_COLUMNS)
             and set(section.show) <= set(FIGURES)
         )
         if not (sound and section.methods):

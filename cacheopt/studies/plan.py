@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import pickle
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
@@ -15,9 +16,10 @@ from cacheopt.errors import InputError, UnsupportedError
 from cacheopt.search.compare import resolve_method
 from cacheopt.search.methods import METHODS
 from cacheopt.search.rows import preloads
-from cacheopt.studies import functions
 from cacheopt.studies.cases import Sources, log_digest
 from cacheopt.studies.file import Experiment, Study
+from cacheopt.studies.fingerprints import fingerprint
+from cacheopt.studies.makers import Maker
 from cacheopt.studies.measure import Task, failure
 from cacheopt.studies.outline import Case, Outline, Record, Section, cases
 from cacheopt.studies.parameters import is_argument
@@ -38,6 +40,8 @@ class Plan:
         self.study, self.sources = study, Sources(study.path.parent, maps)
         faults: dict[str, str] = {}
         for experiment in study.experiments:
+            if isinstance(experiment.problem, Maker):  # before a call can change the values that it names
+                self.sources.problem_fingerprint(experiment.problem)
             for place, fault in self._faults(experiment):
                 faults.setdefault(fault, place)  # one misspelling spoils many cases; name the first
         if faults:
@@ -63,12 +67,12 @@ class Plan:
                         continue
                     given.add(key)
                     try:
-                        problem = problem or self.sources.problem(experiment.problem, case)
+                        problem = problem or self.sources.problem(experiment, case)
                         task = Task(problem, method, experiment.settings(case.seed), experiment.price_of_fairness)
                         if experiment.log:
                             trial = self.sources.trial(experiment, case, problem)
                             task = replace(task, trial=trial, preloaded=_preloaded(experiment))
-                        work: bytes | Record = cloudpickle.dumps(task)
+                        work: bytes | Record = _pickled(task)
                     except (InputError, MemoryError) as error:
                         work = failure(error)
                     yield Job(key, f"{label} on {case}", work)
@@ -76,9 +80,11 @@ class Plan:
     def _faults(self, experiment: Experiment) -> Iterator[tuple[str, str]]:
         """A method that serves only some cases is no fault of the file: its other runs fail."""
         place, refusals, served = self.study.place(experiment), {}, set()
-        for case in cases(experiment.scenarios, experiment.parameters, experiment.seeds[:1]):
+        for case in cases(tuple(experiment.scenarios), experiment.parameters, experiment.seeds[:1]):
             try:
-                problem = self.sources.problem(experiment.problem, case)
+                problem = self.sources.problem(experiment, case)
+                if isinstance(experiment.scenarios[case.scenario], Maker):
+                    self.sources.problem(experiment, case)  # a second call shows whether the generator repeats
                 trial = self.sources.trial(experiment, case, problem) if experiment.log else None
             except InputError as error:
                 yield from ((place, f"scenario {case.scenario!r}: {fault}") for fault in error.faults)
@@ -99,7 +105,7 @@ class Plan:
         yield from ((f"{place}, methods", refusal) for label, refusal in refusals.items() if label not in served)
 
     def _section(self, experiment: Experiment) -> Section:
-        fingerprint, of_function = cache(self.sources.fingerprint), cache(functions.fingerprint)
+        of_function = cache(fingerprint)
         own = any(callable(name) for name, _ in experiment.methods.values())
         beyond = own or any(map(is_argument, experiment.parameters))  # either may read the further columns
         logs = log_digest(self.sources.log_files(experiment))
@@ -107,11 +113,11 @@ class Plan:
 
         def keys(case: Case) -> tuple[str, ...]:
             common = [
-                fingerprint(experiment.problem, case.scenario, beyond),
+                self.sources.fingerprint(experiment, case, beyond),
                 case.parameters,
                 case.seed,
                 _limits(experiment),
-                *self.sources.map_digest(case),
+                *self.sources.map_digest(experiment, case),
                 *replay,
             ]
             texts = (
@@ -122,8 +128,8 @@ class Plan:
         return Section(
             name=experiment.name,
             description=experiment.description,
-            problem=experiment.problem,
-            scenarios=experiment.scenarios,
+            problem=experiment.problem.name if isinstance(experiment.problem, Maker) else experiment.problem,
+            scenarios=tuple(experiment.scenarios),
             parameters=experiment.parameters,
             seeds=experiment.seeds,
             methods=tuple(experiment.methods),
@@ -131,8 +137,15 @@ class Plan:
             work_limit=experiment.work_limit,
             gap=experiment.gap,
             show=experiment.show,
-            runs=tuple(map(keys, cases(experiment.scenarios, experiment.parameters, experiment.seeds))),
+            runs=tuple(map(keys, cases(tuple(experiment.scenarios), experiment.parameters, experiment.seeds))),
         )
+
+
+def _pickled(task: Task) -> bytes:
+    try:
+        return cloudpickle.dumps(task)
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"the problem and the method cannot be sent to another process: {error}") from None
 
 
 def _entries(experiment: Experiment) -> list[tuple[str, tuple[Any, dict[str, Any]] | None]]:

@@ -35,6 +35,8 @@ def run_study(
     """Run a study's TOML file, a dict of the same keys or a shipped study into the folder `out`; return its table.
 
     `methods` join the study's own. Here and in a dict, one may be a function from the problem to a placement.
+    In a dict, `problem` may be a function from an instance to a Problem, and a scenario may be an Instance or a
+    function that makes one. Those functions get `seed` and the study's parameters as keywords, if they name them.
     Runs that the folder already has are not made again, unless they failed and `retry` is set. The
     others go to `jobs` local processes (by default one a core), or to the Dask scheduler at the address
     `scheduler`. `progress` is called with the runs done, the runs in all, and what has just happened.

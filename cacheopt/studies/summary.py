@@ -5,12 +5,21 @@ from collections.abc import Sequence
 import pandas as pd
 
 from cacheopt.studies.outline import Section
-from cacheopt.studies.parameters import PARAMETERS
+from cacheopt.studies.parameters import PARAMETERS, is_argument
+from cacheopt.studies.table import OWN_COLUMNS
+
+
+def parameter_columns(table: pd.DataFrame) -> list[str]:
+    """Those of the user's own functions are known by their place, between the scenario and the seed."""
+    names = list(table.columns)
+    between = names[names.index("scenario") + 1 : names.index("seed")] if {"scenario", "seed"} <= set(names) else []
+    own = set(between) - set(OWN_COLUMNS)
+    return [name for name in names if name in own or name in PARAMETERS or is_argument(str(name))]
 
 
 def varying(table: pd.DataFrame) -> list[str]:
     """The columns that tell the cases apart, other than the seed."""
-    names = [name for name in table.columns if name in ("experiment", "scenario", *PARAMETERS)]
+    names = [*(name for name in ("experiment", "scenario") if name in table), *parameter_columns(table)]
     return [name for name in names if table[name].nunique(dropna=False) > 1]
 
 

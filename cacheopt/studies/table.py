@@ -29,6 +29,8 @@ WHERE_KNOWN = (
     "cache_rented",
 )
 FIGURES = (*ALWAYS, *WHERE_KNOWN)
+LABELS = ("experiment", "problem", "scenario", "seed", "method", "status", "measure", "maximize", "reason")
+OWN_COLUMNS = (*LABELS, *FIGURES)  # no parameter can have one of these names
 NOT_MADE = Record(PENDING, None, None, "", {})
 
 

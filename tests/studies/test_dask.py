@@ -89,3 +89,16 @@ def test_a_cluster_counts_a_folder_of_logs(cluster, run, tmp_path):
     alone = run("inspect", logs, "--json")
     assert alone[0] == 0
     assert run("inspect", logs, "--json", "--scheduler", cluster[0])[:2] == alone[:2]
+
+
+@pytest.mark.long
+def test_a_problem_of_ones_own_on_a_generated_instance(cluster, tmp_path):
+    def mine(net, most):
+        return co.CachingGain(net, constraints=[lambda m: m.copies["i0"] <= most])
+
+    def drawn(seed):
+        return co.scenario("gain/abilene", seed)
+
+    study = {"problem": mine, "scenarios": drawn, "parameters": {"most": [0, 1]}, "gap": 1e-9}
+    table = co.run_study(study, tmp_path / "out", scheduler=cluster[0])
+    assert list(table["objective"]) == pytest.approx([co.solve(mine(drawn(0), n), gap=1e-9).objective for n in (0, 1)])
