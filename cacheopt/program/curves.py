@@ -63,7 +63,7 @@ def curve_rows(curves: Curves, ranges: Ranges) -> SmoothRows:
     """argument = scale × activity. The scale is negative for a falling curve, so that every price is positive."""
     shape = curves.shape(ranges)
     falls = shape.falling and not shape.rising
-    forms, scale = _unscaled(curves)
+    forms, scale = unscaled(curves)
     if falls:
         forms, scale = -forms, -scale
     ends = [end / scale for end in curves.range(ranges.possible)]
@@ -84,7 +84,7 @@ def curve_rows(curves: Curves, ranges: Ranges) -> SmoothRows:
     return SmoothRows(forms, at, np.negative if falls else np.positive)
 
 
-def _unscaled(curves: Curves) -> tuple[Forms, Floats]:
+def unscaled(curves: Curves) -> tuple[Forms, Floats]:
     """(forms, factors) whose products are the arguments. A form of one entry becomes that entry, such as a load."""
     argument, quantity = curves.argument, curves.quantity
     scale = np.ones(len(argument))
