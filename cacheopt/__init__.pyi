@@ -52,6 +52,7 @@ from .report.pictures.misses import plot_misses as plot_misses
 from .report.pictures.results import plot_convergence as plot_convergence
 from .report.pictures.results import plot_gains as plot_gains
 from .report.pictures.sweep import plot_sweep as plot_sweep
+from .report.summary_files import write_summary as write_summary
 from .report.write import write_report as write_report
 from .result import Result as Result
 from .scenarios import scenario as scenario
@@ -62,6 +63,7 @@ from .search.fairness import price_of_fairness as price_of_fairness
 from .search.frontier import frontier as frontier
 from .search.problem_file import read_problem as read_problem
 from .search.sampling import sample as sample
+from .search.scorer import Scorer as Scorer
 from .search.solve import solve as solve
 from .search.worst_case import worst_case as worst_case
 from .simulation.outcome import Simulation as Simulation
@@ -69,4 +71,5 @@ from .simulation.policies.policy import Policy as Policy
 from .simulation.simulate import simulate as simulate
 from .studies.folder import read_study as read_study
 from .studies.run import run_study as run_study
+from .studies.summary import summarize as summarize
 from .version import __version__ as __version__

@@ -10,6 +10,7 @@ import typer
 
 from cacheopt.cli import console
 from cacheopt.cli.options import Json
+from cacheopt.errors import InputError
 
 if TYPE_CHECKING:
     from cacheopt.studies.folder import StudyFolder
@@ -33,6 +34,10 @@ def study(
     maps: Annotated[
         Path | None, _option("DIR", "Draw gain/geant on DIR/geant.*, and so on, where there is such a map.")
     ] = None,
+    summary: Annotated[
+        list[Path] | None, _option("FILE", "Write means and 95 % confidence intervals: .tex, .md or .csv. Repeatable.")
+    ] = None,
+    figures: Annotated[Path | None, _option("DIR", "Write the study's figures there, as PDF.")] = None,
     json: Json = False,
 ) -> None:
     """Run scenarios × parameters × methods × seeds into one table. Run it again to resume."""
@@ -41,6 +46,7 @@ def study(
     from cacheopt.studies.run import run_study
 
     out = out or Path(f"{Path(name).stem}-{'quick' if quick else 'study'}")
+    _check_outputs(summary or [], figures, out / TABLE)
     try:
         with _progress() as progress:
             table = run_study(
@@ -55,11 +61,39 @@ def study(
     else:
         _print_means(folder)
         console.say(f"written to {out / TABLE}; `cacheopt report {out}` makes a page of it")
+    for line in _publish(folder, summary or [], figures):
+        (console.warn if json else console.say)(line)
     if reasons := [record.reason for record in folder.records.values() if record.status == FAILED]:
         console.warn(f"{len(reasons):,} of {len(folder.records):,} runs failed; --retry makes them again:")
         for reason in list(dict.fromkeys(reasons))[:FAILURES_SHOWN]:
             console.warn(f"  - {reason}")
         raise typer.Exit(console.NO_SOLUTION)
+
+
+def _check_outputs(summaries: list[Path], figures: Path | None, table: Path) -> None:
+    from cacheopt.report.summary_files import check_summary
+
+    for file in summaries:
+        if file.resolve() == table.resolve():
+            raise InputError(f"{file} is the study's own table; give the summary another name")
+        check_summary(file)
+    if figures is not None and figures.exists() and not figures.is_dir():
+        raise InputError(f"{figures} is a file; --figures needs a folder")
+
+
+def _publish(folder: "StudyFolder", summaries: list[Path], figures: Path | None) -> Iterator[str]:
+    """Yields a line on each file."""
+    from cacheopt.report.summary_files import save_summary
+    from cacheopt.studies.summary import shown_summary
+
+    for file in summaries:
+        table = folder.table()
+        save_summary(table, shown_summary(folder.outline, table), file)
+        yield f"summary written to {file}"
+    if figures is not None:
+        from cacheopt.report.study_figures import write_figures
+
+        yield from write_figures(folder, figures)
 
 
 @contextmanager

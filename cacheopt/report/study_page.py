@@ -8,14 +8,12 @@ import pandas as pd
 from cacheopt.errors import InputError
 from cacheopt.report.means import means_table
 from cacheopt.report.page import Block, Chapter, Facts, Image, Page, Table, Tile
-from cacheopt.report.pictures.methods import plot_methods
-from cacheopt.report.pictures.sweep import plot_sweep
+from cacheopt.report.study_figures import drawing_of
 from cacheopt.report.text import column_name, counted, listed, number, percent, spell
 from cacheopt.studies.folder import StudyFolder
 from cacheopt.studies.outline import FAILED, PENDING, Section
 from cacheopt.studies.summary import case_labels, parameter_columns, shown_columns, varying
 
-COMPARABLE = ("gap", "absolute_gap", "ratio", "seconds")  # across cases
 READING = (
     "Every run is measured against the best bound proven for its case: no solution of that case beats the bound. "
     "The gap is |bound − objective| / max(|bound|, |objective|), so a method is at most that far from optimal; where "
@@ -78,19 +76,12 @@ def _experiment(section: Section, rows: pd.DataFrame) -> Iterator[Block]:
     columns = shown_columns(section, rows)
     if ranking := _ranking(rows, "absolute_gap" if "absolute_gap" in columns else "gap"):
         yield ranking
-    swept = [name for name, values in section.parameters.items() if len(values) > 1]
-    # The last numeric parameter is the axis; the others make panels.
-    axis = next((name for name in reversed(swept) if pd.api.types.is_numeric_dtype(rows[name])), None)
     for column in columns:
-        name = column_name(rows, column)
-        if axis is not None and column != "gap":
-            caption = f"The {name} against {axis}. Lines are means over the seeds, and bands span them."
+        if (drawing := drawing_of(section, rows, column)) is not None:
             try:
-                yield Image.of(caption, partial(plot_sweep, rows, axis, column))
+                yield Image.of(*drawing)
             except InputError as error:
-                yield f"No picture of the {name}: {error}."
-        elif column in COMPARABLE or (column == "objective" and rows["method"].is_unique):
-            yield Image.of(f"The {name}, by method.", partial(plot_methods, rows, column))
+                yield f"No picture of the {column_name(rows, column)}: {error}."
         yield means_table(rows, column)
     fixed = [(name, str(values[0])) for name, values in section.parameters.items() if len(values) == 1]
     limits = [("seeds", number(len(section.seeds)))]

@@ -155,7 +155,7 @@ def _require_parameter(name: str, layers: list[dict[str, Any]]) -> None:
     sources = [source for layer in layers for source in (layer.get("problem"), *layer.get("scenarios", {}).values())]
     theirs = [taken for source in sources if isinstance(source, Maker) for taken in source.takes]
     if name in theirs and name in OWN_COLUMNS:
-        raise InputError(f"{name} is a column of the study's table; give your parameter another name")
+        raise InputError(f"{name} is a column of the study's table or summary; give your parameter another name")
     if not is_argument(name):
         require_choice("parameter", name, dict.fromkeys([*theirs, *PARAMETERS]))
 

@@ -30,7 +30,8 @@ WHERE_KNOWN = (
 )
 FIGURES = (*ALWAYS, *WHERE_KNOWN)
 LABELS = ("experiment", "problem", "scenario", "seed", "method", "status", "measure", "maximize", "reason")
-OWN_COLUMNS = (*LABELS, *FIGURES)  # no parameter can have one of these names
+STATISTICS = ("column", "mean", "low", "high", "deviation", "seeds", "runs", "confidence")  # of a summary
+OWN_COLUMNS = (*LABELS, *FIGURES, *STATISTICS)  # no parameter can have one of these names
 NOT_MADE = Record(PENDING, None, None, "", {})
 
 

@@ -48,6 +48,10 @@ def python_interface():
         else:
             yield from parameters(name, thing) if callable(thing) else [name]
     yield from parameters("Problem.model", co.Problem.model)
+    yield from (f"Scorer.{array}" for array in ("node", "item", "size"))
+    for name, method in inspect.getmembers(co.Scorer, inspect.isfunction):
+        if not name.startswith("_"):
+            yield from parameters(f"Scorer.{name}", method)
 
 
 def methods_and_policies():

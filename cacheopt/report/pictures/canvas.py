@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterable
 from typing import Any
 
+import matplotlib
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -18,10 +19,21 @@ INK, FAINT, GRID = "#22303c", "#66727e", "#e3e7eb"
 COLOURS = ("#2f6fb3", "#e8862e", "#3a9d6b", "#d1495b", "#8a63b8", "#e2bd2b", "#45b5c9", "#9c6b4e", "#e08fc0", "#8fae3a")
 MARKERS = "os^Dv<>PXh*"
 WIDTH = 9.0  # inches
+TRUE_TYPE = 42  # Matplotlib's default is Type 3, which publishers refuse
 
 
 class Picture(Figure):
     """Made without pyplot, so it needs no display and is freed like any object; a notebook still shows it."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        from matplotlib.backends.backend_pdf import PdfPages
+
+        # A PdfPages embeds its fonts when it is closed, and their type has to be the same then.
+        fonts: dict[Any, int] = (
+            {} if isinstance(fname, PdfPages) else {"pdf.fonttype": TRUE_TYPE, "ps.fonttype": TRUE_TYPE}
+        )
+        with matplotlib.rc_context(fonts):
+            super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()

@@ -12,13 +12,18 @@ from matplotlib.ticker import NullLocator
 from cacheopt.errors import InputError
 from cacheopt.report.pictures import canvas
 from cacheopt.report.text import column_name, shortened
-from cacheopt.studies.summary import case_labels, varying
+from cacheopt.studies.summary import case_labels, intervals, varying
 
 MOST_PANELS = 24
 
 
-def plot_sweep(table: pd.DataFrame, parameter: str, column: str = "objective") -> Figure:
-    """A line for each method and a panel for each scenario: the mean over seeds, in a band from least to most."""
+def plot_sweep(
+    table: pd.DataFrame, parameter: str, column: str = "objective", *, confidence: float | None = None
+) -> Figure:
+    """A line for each method and a panel for each scenario: the mean over seeds, in a band from least to most.
+
+    With a `confidence`, such as 0.95, the band is the mean's confidence interval, as in `summarize`.
+    """
     canvas.require_numbers(canvas.require_columns(table, ("method", parameter, column)), column)
     rows = table[table[parameter].notna()]
     if "experiment" in rows:
@@ -40,7 +45,7 @@ def plot_sweep(table: pd.DataFrame, parameter: str, column: str = "objective") -
     handles: dict[str, Line2D] = {}
     for index, (title, panel) in enumerate(panels):
         ax = figure.add_subplot(down, across, index + 1)
-        _draw_panel(ax, panel, lines[panel.index], names, parameter, column)
+        _draw_panel(ax, panel, lines[panel.index], names, parameter, column, confidence)
         ax.set_title(shortened(title, 100 // across), loc="left", fontsize=10, color=canvas.INK)
         if index % across == 0:
             ax.set_ylabel(shortened(column_name(panel, column), 40), fontsize=9)
@@ -51,15 +56,24 @@ def plot_sweep(table: pd.DataFrame, parameter: str, column: str = "objective") -
     return canvas.finished(figure.axes[0])
 
 
-def _draw_panel(ax: Axes, rows: pd.DataFrame, lines: pd.Series, names: list[str], parameter: str, column: str) -> None:
+def _draw_panel(
+    ax: Axes,
+    rows: pd.DataFrame,
+    lines: pd.Series,
+    names: list[str],
+    parameter: str,
+    column: str,
+    confidence: float | None,
+) -> None:
     numeric = pd.api.types.is_numeric_dtype(rows[parameter])
     x = rows[parameter].astype(float) if numeric else rows[parameter].map(shortened)
     for name, values in rows[column].groupby(lines, sort=False):
-        index, spread = names.index(str(name)), values.groupby(x, sort=numeric).agg(["mean", "min", "max"])
+        index, groups = names.index(str(name)), values.groupby(x, sort=numeric)
+        spread = groups.agg(mean="mean", low="min", high="max") if confidence is None else intervals(groups, confidence)
         colour, marker = canvas.colour(index), canvas.MARKERS[index % len(canvas.MARKERS)]
         # Hollow marks of different shapes stay visible where methods tie.
         ax.plot(spread.index, spread["mean"], color=colour, marker=marker, mfc="none", label=shortened(name, 44))
-        ax.fill_between(spread.index, spread["min"], spread["max"], color=colour, alpha=0.1, lw=0)
+        ax.fill_between(spread.index, spread["low"], spread["high"], color=colour, alpha=0.1, lw=0)
     if column == "objective" and "bound" in rows and lines.equals(rows["method"]):
         bound = rows["bound"].groupby(x, sort=numeric).mean()
         ax.plot(bound.index, bound, "--", color=canvas.INK, lw=1.2, label="bound")
