@@ -8,7 +8,7 @@ test test-long: export OPENBLAS_NUM_THREADS := 1
 # Without bytecode, each of the tests' many child processes would compile the package again.
 test test-long: export PYTHONDONTWRITEBYTECODE :=
 
-.PHONY: demo test test-long lint wheel-check bench
+.PHONY: demo test test-long lint wheel-check docs bench
 
 demo: .venv/installed
 	$(BIN)/cacheopt solve data/geant --problem gain
@@ -25,6 +25,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/python -m website
 
 wheel-check: .venv/installed-dev
 	$(BIN)/python .ci/check_wheel.py

@@ -14,7 +14,16 @@ import cacheopt as co
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LONG_PAGES = {"elastic.md", "gallery.md", "methods.md", "parts.md", "reports.md", "studies.md", "variants.md"}
+LONG_PAGES = {
+    "elastic.md",
+    "examples.md",
+    "gallery.md",
+    "methods.md",
+    "parts.md",
+    "reports.md",
+    "studies.md",
+    "variants.md",
+}
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
