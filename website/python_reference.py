@@ -39,7 +39,7 @@ Every example runs as a test, after `import cacheopt as co` in a folder that has
 
 
 def public_names() -> list[str]:
-    return sorted((name for name in co.__all__ if callable(getattr(co, name))), key=str.casefold)
+    return sorted((name for name in dir(co) if callable(getattr(co, name))), key=str.casefold)
 
 
 def page() -> str:

@@ -13,7 +13,7 @@ import pandas as pd
 from cacheopt.errors import InputError, require_choice
 from cacheopt.io import atomic_file, check_output, write_table
 from cacheopt.report.text import MISSING, SHARES, column_name, visible
-from cacheopt.studies.summary import CONFIDENCE, case_labels, summarize, varying
+from cacheopt.studies.summary import CONFIDENCE, summarize, value_text, varying
 from cacheopt.studies.table import STATISTICS
 
 MARK = "Written by cacheopt"
@@ -45,7 +45,8 @@ class Sheet(NamedTuple):
     """One column of one experiment: a row for each case, and a column for each method."""
 
     caption: str
-    header: list[str]
+    labels: list[str]  # the headings of the first columns, which say what the case is
+    methods: list[str]
     rows: list[list[str]]
 
 
@@ -90,13 +91,12 @@ def _sheets(table: pd.DataFrame, summary: pd.DataFrame) -> Iterator[Sheet]:
             continue
         name = column_name(table[table["experiment"] == experiment], str(column))
         title = f"{experiment}: {name}" if table["experiment"].nunique() > 1 else name[:1].upper() + name[1:]
-        labels = case_labels(rows, varying(rows))
-        methods = list(rows["method"].unique())
+        labels, methods = varying(rows) or ["scenario"], list(rows["method"].unique())
         cells = []
-        for label, case in rows.groupby(labels, sort=False):
+        for values, case in rows.groupby(labels, sort=False, dropna=False):
             spelt = dict(zip(case["method"], _cells(case, column in SHARES), strict=True))
-            cells.append([str(label), *(spelt.get(method, MISSING) for method in methods)])
-        yield Sheet(_caption(title, rows, column in SHARES), ["case", *map(str, methods)], cells)
+            cells.append([*map(value_text, values), *(spelt.get(method, MISSING) for method in methods)])
+        yield Sheet(_caption(title, rows, column in SHARES), labels, list(map(str, methods)), cells)
 
 
 def _caption(title: str, rows: pd.DataFrame, is_share: bool) -> str:
@@ -147,8 +147,8 @@ def _latex(sheets: list[Sheet]) -> Iterator[str]:
     yield rf"% {MARK}. It needs \usepackage{{booktabs}}."
     for sheet in sheets:
         yield from ("", r"\begin{table}", r"  \centering", rf"  \caption{{{_latex_text(sheet.caption)}}}")
-        yield rf"  \begin{{tabular}}{{l{'r' * len(sheet.header[1:])}}}"
-        yield from (r"    \toprule", row(sheet.header), r"    \midrule")
+        yield rf"  \begin{{tabular}}{{{'l' * len(sheet.labels)}{'r' * len(sheet.methods)}}}"
+        yield from (r"    \toprule", row([*sheet.labels, *sheet.methods]), r"    \midrule")
         yield from map(row, sheet.rows)
         yield from (r"    \bottomrule", r"  \end{tabular}", r"\end{table}")
 
@@ -168,8 +168,8 @@ def _markdown(sheets: list[Sheet]) -> Iterator[str]:
 
     yield f"<!-- {MARK}. -->"
     for sheet in sheets:
-        yield from ("", f"Table: {_markdown_text(sheet.caption)}", "", row(sheet.header))
-        yield "| --- |" + " ---: |" * len(sheet.header[1:])
+        yield from ("", f"Table: {_markdown_text(sheet.caption)}", "", row([*sheet.labels, *sheet.methods]))
+        yield "|" + " --- |" * len(sheet.labels) + " ---: |" * len(sheet.methods)
         yield from map(row, sheet.rows)
 
 

@@ -170,7 +170,7 @@ def _exact_translation(problem: Problem) -> Translation:
     if translation.unpriced:
         raise _refusal(f"{', '.join(translation.unpriced)} is not linear; score the problem without it")
     if translation.program.choices is not None:
-        raise _refusal("a copy can make some limit on traffic worse; score the problem without that limit")
+        raise _refusal("a copy can make some limit or cost on traffic worse; score the problem without that part")
     return translation
 
 

@@ -13,12 +13,11 @@ from cacheopt.io import read, read_topology
 from cacheopt.io.layout import RESULT_FILES
 from cacheopt.io.logs import LogFile, LogOptions, named_log_files
 from cacheopt.io.unpack import open_input
-from cacheopt.models.edited import as_problem
 from cacheopt.models.problem import Problem
 from cacheopt.scenarios import is_scenario, scenario, scenario_names
 from cacheopt.search.problem_file import named_files, named_problem, read_toml
 from cacheopt.studies.file import Experiment, Source
-from cacheopt.studies.fingerprints import fingerprint, instance_digest
+from cacheopt.studies.fingerprints import instance_digest, problem_digest
 from cacheopt.studies.makers import Maker
 from cacheopt.studies.outline import Case
 from cacheopt.studies.parameters import OF_INSTANCE, OF_PROBLEM, OF_SCENARIO, is_argument
@@ -36,8 +35,8 @@ class Sources:
         self.graphs: dict[Path, nx.Graph] = {}
         self.latest: tuple[object, Recorded] | None = None  # the log that was read last, and for what
         self.instances: dict[str, Instance] = {}
-        self._generated: dict[tuple[Maker, str], str] = {}  # the digest of what each generator gave for some keywords
-        self._fingerprints: dict[object, str] = {}
+        self._made: dict[tuple[Maker, str], str] = {}  # the digest of what each function gave for some arguments
+        self._digests: dict[object, str] = {}  # of files and of instances in memory
 
     def problem(self, experiment: Experiment, case: Case) -> Problem:
         """A parameter goes to the user's functions that take it. The others have their usual meaning."""
@@ -48,7 +47,7 @@ class Sources:
         of_instance = {name: left.pop(name) for name in OF_INSTANCE if name in left}
         net = self._instance(source, case, of_draw).changed(**of_instance)
         if isinstance(maker, Maker):
-            return _own_problem(maker, net, case, list(left))
+            return self._own_problem(maker, net, case, list(left))
         if unused := [name for name in left if name not in OF_PROBLEM and not is_argument(name)]:
             raise InputError(f"nothing here takes {', '.join(unused)}; give this scenario an experiment of its own")
         return named_problem(str(self.folder / maker) if _is_file(maker) else maker, net, **left)
@@ -67,18 +66,33 @@ class Sources:
         return net
 
     def _generate(self, generator: Maker, case: Case) -> Instance:
-        """The runs of a case share a bound, which would be false if they met different instances."""
         keywords = generator.keywords(case.parameters, case.seed)
         net = generator.call(**keywords)
         if not isinstance(net, Instance):
             raise InputError(f"{generator.name} must return an Instance, not {type(net).__name__}")
-        digest = instance_digest(net, with_attributes=True)
-        if self._generated.setdefault((generator, repr(keywords)), digest) != digest:
+        self._require_repeat(generator, repr(keywords), instance_digest(net, with_attributes=True))
+        return net
+
+    def _own_problem(self, maker: Maker, net: Instance, case: Case, unused: list[str]) -> Problem:
+        if unused:
             raise InputError(
-                f"{generator.name} gave two different instances for the same arguments; "
+                f"{maker.name} has no parameter {', '.join(unused)}; add it, and pass it on to the problem"
+            )
+        keywords = maker.keywords(case.parameters, case.seed)
+        problem = maker.call(net, **keywords)
+        if not isinstance(problem, Problem):
+            raise InputError(f"{maker.name} must return a Problem, not {type(problem).__name__}")
+        arguments = repr((instance_digest(net, with_attributes=True), keywords))
+        self._require_repeat(maker, arguments, problem_digest(problem))
+        return problem
+
+    def _require_repeat(self, maker: Maker, arguments: str, digest: str) -> None:
+        """The runs of a case share a bound, which would be false if they met different problems."""
+        if self._made.setdefault((maker, arguments), digest) != digest:
+            raise InputError(
+                f"{maker.name} gave two different results for the same arguments; "
                 "give it a parameter `seed`, and draw all its random numbers from that"
             )
-        return net
 
     def map(self, source: Source, case: Case) -> nx.Graph | None:
         """The one that the case names, or that is named after its scenario: geant.gml for gain/geant."""
@@ -111,34 +125,19 @@ class Sources:
     def fingerprint(self, experiment: Experiment, case: Case, with_attributes: bool) -> list[str]:
         """Changes when the content of an instance or of a problem does, so that their runs are made again."""
         problem, source = experiment.problem, experiment.scenarios[case.scenario]
-        of_problem = self.problem_fingerprint(problem)
-        if isinstance(source, Maker):
-            return [of_problem, self._generated_digest(source, case)]
+        if isinstance(problem, Maker) or isinstance(source, Maker):
+            try:
+                return [problem_digest(self.problem(experiment, case))]
+            except InputError as error:  # the runs of this case will fail, and say why
+                return [case.scenario, str(error)]
+        if problem not in self._digests:
+            self._digests[problem] = _file_digest(self.folder / problem) if _is_file(problem) else problem
         net = source if isinstance(source, Instance) else self._from_files(source)
         if net is None:
-            return [of_problem, str(source)]
-        key = (problem, id(net), with_attributes)
-        if key not in self._fingerprints:
-            reads_attributes = with_attributes or isinstance(problem, Maker) or _reads_attributes(self.folder, problem)
-            self._fingerprints[key] = instance_digest(net, reads_attributes)
-        return [of_problem, self._fingerprints[key]]
-
-    def problem_fingerprint(self, problem: str | Maker) -> str:
-        if problem not in self._fingerprints:
-            if isinstance(problem, Maker):
-                self._fingerprints[problem] = fingerprint(problem.function)
-            else:
-                self._fingerprints[problem] = _problem_digest(self.folder / problem) if _is_file(problem) else problem
-        return self._fingerprints[problem]
-
-    def _generated_digest(self, generator: Maker, case: Case) -> str:
-        key = (generator, repr(generator.keywords(case.parameters, case.seed)))
-        if key not in self._generated:
-            try:
-                self._generate(generator, case)
-            except InputError as error:  # the runs of this case will fail, and say why
-                self._generated[key] = str(error)
-        return self._generated[key]
+            return [self._digests[problem], str(source)]
+        if (key := (problem, id(net), with_attributes)) not in self._digests:
+            self._digests[key] = instance_digest(net, with_attributes or _reads_attributes(self.folder, problem))
+        return [self._digests[problem], self._digests[key]]
 
     def _from_files(self, name: str) -> Instance | None:
         path = self.folder / name
@@ -150,18 +149,6 @@ class Sources:
                 f"it is no scenario{hint}, and there is no {path}; `cacheopt generate --list` names the scenarios"
             )
         return self.instances.get(name)
-
-
-def _own_problem(maker: Maker, net: Instance, case: Case, unused: list[str]) -> Problem:
-    if unused:
-        raise InputError(
-            f"{maker.name} has no parameter {', '.join(unused)}; a problem of your own is swept by its parameters alone"
-        )
-    made = maker.call(net, **maker.keywords(case.parameters, case.seed))
-    try:
-        return as_problem(made)
-    except InputError as error:
-        raise InputError([f"what {maker.name} returned: {fault}" for fault in error.faults]) from None
 
 
 def _maps_in(folder: Path) -> dict[str, Path]:
@@ -189,7 +176,7 @@ def _reads_attributes(folder: Path, problem: str) -> bool:
     return any(word in text for word in words)
 
 
-def _problem_digest(path: Path) -> str:
+def _file_digest(path: Path) -> str:
     spec = read_toml(path)
     digest = hashlib.sha256(repr(spec).encode())
     for table in (path.parent / name for name in named_files(spec)):

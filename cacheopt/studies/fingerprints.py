@@ -1,4 +1,4 @@
-"""Fingerprints of an instance and of a user's function, so that a study makes its runs again after an edit."""
+"""Fingerprints of instances, problems and functions, so that a study makes its runs again after an edit."""
 
 import hashlib
 import io
@@ -19,6 +19,7 @@ import numpy as np
 
 from cacheopt.errors import InputError
 from cacheopt.instance import Instance
+from cacheopt.models.problem import Problem
 from cacheopt.search.given import method_name
 
 LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
@@ -37,14 +38,25 @@ def instance_digest(net: Instance, with_attributes: bool) -> str:
     return digest.hexdigest()
 
 
+def problem_digest(problem: Problem) -> str:
+    """Of all that it was made from, and nothing that it has worked out since."""
+    net, parts = problem.instance, (problem.objective, problem.constraints)
+    choices = (problem.placement, problem.routing, problem.paths, problem.reach, problem.split)
+    return _checked_digest((net, net.substitutes, parts, choices), "the problem")
+
+
 def fingerprint(function: Any) -> str:
     """Of its code, its defaults, and the functions, classes and values that it names. Libraries count by name."""
+    return _checked_digest(function, method_name(function))
+
+
+def _checked_digest(thing: Any, name: str) -> str:
     try:
-        return _digest(function, set())
+        return _digest(thing, set())
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
-            f"{method_name(function)} names a value that cannot be saved ({error}), so a change to it would go "
-            "unnoticed; make that value inside the function"
+            f"{name} names a value that cannot be sent to another process ({error}); "
+            "make that value inside the function that uses it"
         ) from None
 
 

@@ -40,8 +40,6 @@ class Plan:
         self.study, self.sources = study, Sources(study.path.parent, maps)
         faults: dict[str, str] = {}
         for experiment in study.experiments:
-            if isinstance(experiment.problem, Maker):  # before a call can change the values that it names
-                self.sources.problem_fingerprint(experiment.problem)
             for place, fault in self._faults(experiment):
                 faults.setdefault(fault, place)  # one misspelling spoils many cases; name the first
         if faults:
@@ -83,8 +81,8 @@ class Plan:
         for case in cases(tuple(experiment.scenarios), experiment.parameters, experiment.seeds[:1]):
             try:
                 problem = self.sources.problem(experiment, case)
-                if isinstance(experiment.scenarios[case.scenario], Maker):
-                    self.sources.problem(experiment, case)  # a second call shows whether the generator repeats
+                if isinstance(experiment.problem, Maker) or isinstance(experiment.scenarios[case.scenario], Maker):
+                    self.sources.problem(experiment, case)  # a second call shows whether those functions repeat
                 trial = self.sources.trial(experiment, case, problem) if experiment.log else None
             except InputError as error:
                 yield from ((place, f"scenario {case.scenario!r}: {fault}") for fault in error.faults)

@@ -65,12 +65,15 @@ def varying(table: pd.DataFrame) -> list[str]:
     return [name for name in names if table[name].nunique(dropna=False) > 1]
 
 
+def value_text(value: object) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
 def case_labels(table: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
     """Such as "fair/geant, alpha = 2" for each row; without columns, its scenario."""
 
     def spelt(name: str, value: object) -> str:
-        text = f"{value:.12g}" if isinstance(value, float) else str(value)
-        return text if name in ("experiment", "scenario") else f"{name} = {text}"
+        return value_text(value) if name in ("experiment", "scenario") else f"{name} = {value_text(value)}"
 
     columns = list(columns) or ["scenario"] * ("scenario" in table)
     labels = [

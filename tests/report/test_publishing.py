@@ -44,9 +44,9 @@ def test_cases_that_differ_in_a_parts_argument_stay_apart():
 
 def test_each_format_has_the_same_figures(tmp_path):
     latex = written(tmp_path / "a.tex", study_table(), ["objective", "gap"])
-    assert r"depth = 1 & 13.0 $\pm$ 9.0 \\" in latex and r"1.00 $\pm$ 2.48" in latex and "in percent" in latex
+    assert r"1 & 13.0 $\pm$ 9.0 \\" in latex and r"1.00 $\pm$ 2.48" in latex and "in percent" in latex
     markdown = written(tmp_path / "a.md", study_table())
-    assert "| depth = 2 | 20.5 ± 6.4\\* |" in markdown and "Without the seeds" in markdown
+    assert "| 2 | 20.5 ± 6.4\\* |" in markdown and "Without the seeds" in markdown
     written(tmp_path / "a.csv", study_table())
     assert list(pd.read_csv(tmp_path / "a.csv")["high"]) == pytest.approx(list(co.summarize(study_table())["high"]))
 

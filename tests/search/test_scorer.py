@@ -54,6 +54,7 @@ SAMPLED = {
     "tail of days": limited(co.Gain() - co.OpeningCost(2), scenarios=co.Scenarios("day", score="cvar", tail=0.7)),
 }
 PROBLEMS = IN_CLOSED_FORM | SAMPLED
+QUICK = ("gain", "sites and rent", "fair by request")
 
 
 def assessed(problem, scorer, x):
@@ -88,7 +89,8 @@ def test_whole_copies_score_as_in_a_result(name, seed):
             assert exact.faults or fits[copy] == (not x[copy] and not flipped.faults)
 
 
-@pytest.mark.parametrize("name", ["gain", "sites and rent", *map(long_case, PROBLEMS)])
+@pytest.mark.long
+@pytest.mark.parametrize("name", PROBLEMS)
 def test_the_best_array_is_the_optimum(name):
     problem = PROBLEMS[name](network(0)).with_placement("integer")
     scorer = co.Scorer(problem)
@@ -99,7 +101,7 @@ def test_the_best_array_is_the_optimum(name):
     assert np.array_equal(scorer.array(verdict), best)
 
 
-@pytest.mark.parametrize("name", IN_CLOSED_FORM)
+@pytest.mark.parametrize("name", [name if name in QUICK else long_case(name) for name in IN_CLOSED_FORM])
 def test_the_extension_is_the_mean_over_all_placements(name):
     scorer = co.Scorer(PROBLEMS[name](network(1)))
     y = np.random.default_rng(0).random(len(scorer))
@@ -152,7 +154,7 @@ def test_a_copy_without_an_entry_is_left_out_only_if_that_changes_nothing():
         (limited(co.Gain(), routing="nearest", placement="coded"), "coded"),
         (limited(co.Gain(), periods=co.Periods("day")), "period"),
         (limited(co.Gain(), lambda m: m.stored["a"] * m.stored["b"] <= 2), "not linear"),
-        (limited(co.Gain(), co.MaxThroughput(9)), "limit on traffic"),
+        (limited(co.Gain(), co.MaxThroughput(9)), "on traffic worse"),
         (limited(co.Maximize(lambda m: m.stored["a"] * m.stored["b"])), "no array form"),
     ],
 )

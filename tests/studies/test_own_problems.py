@@ -18,19 +18,23 @@ from cacheopt.studies.file import load_study
 from cacheopt.studies.plan import Plan
 
 NET = co.scenario("gain/abilene")
-SETTINGS = {"barred": {"i1", "i2", "i3", "i4"}, "rule": lambda m: m.copies["i0"] <= 2}
+BARRED = {"items": {"i1", "i2", "i3", "i4"}}
+
+def rule(m):
+    assert NET.pairs
+    yield m.copies["i0"] <= 2
+    yield from (m.copies[item] <= helpers.most() for item in BARRED["items"])
 
 class Few(co.Constraint):
     def limits(self, net, m):
         yield m.copies <= 3
 
 def mine(net):
-    assert NET.pairs and SETTINGS["barred"]
-    return co.CachingGain(net, constraints=[Few(), SETTINGS["rule"], helpers.budget()])
+    return co.CachingGain(net, constraints=[Few(), rule])
 
 print(json.dumps(Plan(load_study({"problem": mine, "scenarios": NET}, False)).outline.runs))
 """
-HELPERS = "import cacheopt as co\ndef budget():\n    return co.CacheBudget(9)\n"
+HELPERS = "def most():\n    return 9\n"
 
 
 def star(seed=0, items=4):
@@ -85,6 +89,14 @@ def test_runs_are_known_by_the_content_of_their_instance():
     assert keys(star(0)) == keys(star(0)) == keys(star) != keys(star(1))
 
 
+def test_runs_are_made_again_if_a_file_changes_their_problem(tmp_path):
+    def keys(most):
+        (tmp_path / "most").write_text(most)
+        return plan(problem=lambda net: at_most(net, int((tmp_path / "most").read_text())), scenarios=star).outline.runs
+
+    assert keys("1") == keys("1") != keys("2")
+
+
 def test_a_parameter_that_a_function_takes_is_not_applied_again():
     def problem_of(**study):
         made = plan(**study)
@@ -112,16 +124,17 @@ LOCK = threading.Lock()
     ("study", "said"),
     [
         ({"problem": co.CachingGain(star())}, "a function that makes the problem"),
-        ({"problem": lambda net: None}, "what <lambda> returned"),
+        ({"problem": lambda net: None}, "must return a Problem"),
         ({"problem": lambda: None}, "must take the instance"),
         ({"problem": lambda net, needed: None}, "needed"),
         ({"problem": lambda net: net.nothing}, "raised AttributeError at test_own_problems.py"),
-        ({"problem": lambda net: LOCK}, "cannot be saved"),
+        ({"problem": lambda net: co.CachingGain(net, constraints=[lambda m: LOCK])}, "cannot be sent"),
+        ({"problem": lambda net: at_most(net, np.random.default_rng().random())}, "two different results"),
         ({"problem": at_most, "parameters": {"mots": 1}}, "did you mean 'most'"),
         ({"problem": at_most, "parameters": {"alpha": 1}}, "at_most has no parameter alpha"),
         ({"problem": at_most, "parameters": {"CacheBudget.total": 1}}, "no parameter CacheBudget.total"),
         ({"problem": lambda net, ratio: None, "parameters": {"ratio": 1}}, "another name"),
-        ({"scenarios": lambda: star(None)}, "two different instances"),
+        ({"scenarios": lambda: star(None)}, "two different results"),
         ({"scenarios": lambda: "gain/cycle"}, "must return an Instance"),
         ({"scenarios": [3]}, "an Instance or a function"),
         ({"scenarios": ["gain/cycle", "gain/cycle"]}, "listed twice"),
