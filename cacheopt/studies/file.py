@@ -211,28 +211,22 @@ def _several(value: Any, each: Callable[[Any], Any]) -> tuple[Any, ...]:
     return tuple(seen.values())
 
 
+def _name(value: Any, otherwise: str) -> str:
+    if not isinstance(value, str | PathLike):
+        raise InputError(f"expected a name or a path in quotes or, from Python, {otherwise}, not {value!r}")
+    return str(value).strip()
+
+
 def _problem(value: Any) -> str | Maker:
     if callable(value):
         return Maker(value, leading=1, usual=OF_PROBLEM)
-    if isinstance(value, str | PathLike):
-        return str(value).strip()
-    raise InputError(
-        f"expected a name or a file in quotes or, from Python, a function that makes the problem of an instance, "
-        f"not {value!r}"
-    )
+    return _name(value, "a function that makes the problem of an instance")
 
 
 def _source(value: Any) -> Source:
-    if isinstance(value, Instance):
-        return value
     if callable(value):
         return Maker(value, leading=0, usual=OF_SCENARIO)
-    if isinstance(value, str | PathLike):
-        return str(value).strip()
-    raise InputError(
-        f"expected a name or a folder in quotes or, from Python, an Instance or a function that makes one, "
-        f"not {value!r}"
-    )
+    return value if isinstance(value, Instance) else _name(value, "an Instance or a function that makes one")
 
 
 def _scenarios(value: Any) -> dict[str, Source]:

@@ -90,7 +90,9 @@ def test_what_has_no_summary_is_refused(table, options, said):
         co.summarize(table, **options)
 
 
-@pytest.mark.parametrize(("form", "type_3"), [("pdf", b"/Type3"), ("eps", b"/FontType 3")])
+@pytest.mark.parametrize(
+    ("form", "type_3"), [("pdf", b"/Type3"), pytest.param("eps", b"/FontType 3", marks=pytest.mark.long)]
+)
 def test_a_figure_has_no_type_3_fonts_and_its_band_is_the_interval(form, type_3):
     figure, file = co.plot_sweep(study_table(), "depth", confidence=0.95), io.BytesIO()
     figure.savefig(file, format=form)
