@@ -16,7 +16,7 @@ from cacheopt.io.unpack import open_input
 from cacheopt.models.problem import Problem
 from cacheopt.scenarios import is_scenario, scenario, scenario_names
 from cacheopt.search.problem_file import named_files, named_problem, read_toml
-from cacheopt.studies.file import Experiment, Source
+from cacheopt.studies.file import Experiment
 from cacheopt.studies.fingerprints import instance_digest, problem_digest
 from cacheopt.studies.makers import Maker
 from cacheopt.studies.outline import Case
@@ -45,21 +45,22 @@ class Sources:
         left = {name: value for name, value in case.parameters.items() if name not in taken}
         of_draw = {name: left.pop(name) for name in OF_SCENARIO if name in left}
         of_instance = {name: left.pop(name) for name in OF_INSTANCE if name in left}
-        net = self._instance(source, case, of_draw).changed(**of_instance)
+        net = self._instance(experiment, case, of_draw).changed(**of_instance)
         if isinstance(maker, Maker):
             return self._own_problem(maker, net, case, list(left))
         if unused := [name for name in left if name not in OF_PROBLEM and not is_argument(name)]:
             raise InputError(f"nothing here takes {', '.join(unused)}; give this scenario an experiment of its own")
         return named_problem(str(self.folder / maker) if _is_file(maker) else maker, net, **left)
 
-    def _instance(self, source: Source, case: Case, of_draw: dict[str, Any]) -> Instance:
+    def _instance(self, experiment: Experiment, case: Case, of_draw: dict[str, Any]) -> Instance:
+        source = experiment.scenarios[case.scenario]
         if isinstance(source, Maker):
             if of_draw:
                 raise InputError(f"{source.name} has no parameter {', '.join(of_draw)}")
             return self._generate(source, case)
         net = source if isinstance(source, Instance) else self._from_files(source)
         if net is None:
-            graph = self.map(source, case)
+            graph = self.map(experiment, case)
             return scenario(str(source), case.seed, **of_draw | ({} if graph is None else {"topology": graph}))
         if of_draw:
             raise InputError(f"{', '.join(of_draw)} would change a draw, but this instance is not drawn by the study")
@@ -94,18 +95,20 @@ class Sources:
                 "give it a parameter `seed`, and draw all its random numbers from that"
             )
 
-    def map(self, source: Source, case: Case) -> nx.Graph | None:
+    def map(self, experiment: Experiment, case: Case) -> nx.Graph | None:
         """The one that the case names, or that is named after its scenario: geant.gml for gain/geant."""
+        source, maker = experiment.scenarios[case.scenario], experiment.problem
         if not isinstance(source, str):
             return None
-        named = case.parameters.get("topology")
+        is_taken = isinstance(maker, Maker) and "topology" in maker.takes
+        named = None if is_taken else case.parameters.get("topology")
         path = self.maps.get(source.partition("/")[2].lower()) if named is None else self.folder / str(named)
         if path is not None and path not in self.graphs:
             self.graphs[path] = read_topology(path)
         return None if path is None else self.graphs[path]
 
     def map_digest(self, experiment: Experiment, case: Case) -> list[str]:
-        graph = self.map(experiment.scenarios[case.scenario], case)
+        graph = self.map(experiment, case)
         return [] if graph is None else [instance_digest(Instance.from_graph(graph, [], []), False)]
 
     def log_files(self, experiment: Experiment) -> list[LogFile]:

@@ -107,6 +107,8 @@ def test_a_parameter_that_a_function_takes_is_not_applied_again():
         return star().changed(cache=2 * cache)
 
     assert problem_of(scenarios=doubled, parameters={"cache": 1}).instance.cache.max() == 2
+    named = {"problem": lambda net, topology: at_most(net), "parameters": {"topology": "no file"}}
+    assert problem_of(scenarios="gain/abilene", **named).instance.nodes == co.scenario("gain/abilene").nodes
     fair = problem_of(problem=co.Fair, scenarios=star, parameters={"cache": 1, "alpha": 2, "routing": "nearest"})
     assert (fair.instance.cache.max(), fair.options["alpha"], fair.routing) == (1, 2, "nearest")
 
