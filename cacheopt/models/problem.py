@@ -27,7 +27,9 @@ class Choices(TypedDict, total=False):
 
 
 class Problem(Specification):
-    """`placement` is integer, fractional (each copy held with a probability), or coded (a share of an item's symbols).
+    """An instance, an objective and a list of constraints.
+
+    `placement` is integer, fractional (each copy held with a probability), or coded (a share of an item's symbols).
 
     `routing` is fixed, source (over the `paths` cheapest paths, or the listed ones), nearest (within `reach` hops)
     or free. A constraint is a shipped part, or a function of the Pyomo model that returns relations.

@@ -49,8 +49,9 @@ def worst_case(
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
 ) -> WorstCase:
-    """A (1+1) evolution strategy with restarts. Each rate and link cost moves within a factor `spread` of its own.
+    """Search for the instance on which a method falls farthest short of the optimum.
 
+    It is a (1+1) evolution strategy with restarts. Each rate and link cost moves within a factor `spread` of its own.
     Paths stay as they are. Every trial is solved exactly, so keep the instance small. `options` go to the method.
     """
     if not isinstance(problem, Problem):

@@ -37,6 +37,7 @@ class Policy:
         """A response with `item` passes, having crossed links of total `cost`. Call `evict` and `store`, or not."""
 
     def size(self, item: str) -> float:
+        """The room that `item` takes."""
         number = self._net.item_index.get(item)
         return float(self._net.item_size[self._net.item_number(item) if number is None else number])
 
@@ -56,6 +57,7 @@ class Policy:
         self._used += size
 
     def evict(self, item: str) -> None:
+        """Drop an item that is held."""
         if item not in self._held:
             raise InputError(f"{type(self).__name__} evicts {item!r} at {self.node!r}, which does not hold it")
         size = self._held.pop(item)
