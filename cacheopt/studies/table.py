@@ -29,6 +29,9 @@ WHERE_KNOWN = (
     "cache_rented",
 )
 FIGURES = (*ALWAYS, *WHERE_KNOWN)
+LABELS = ("experiment", "problem", "scenario", "seed", "method", "status", "measure", "maximize", "reason")
+STATISTICS = ("column", "mean", "low", "high", "deviation", "seeds", "runs", "confidence")  # of a summary
+OWN_COLUMNS = (*LABELS, *FIGURES, *STATISTICS)  # no parameter can have one of these names
 NOT_MADE = Record(PENDING, None, None, "", {})
 
 
