@@ -8,7 +8,7 @@ test test-long: export OPENBLAS_NUM_THREADS := 1
 # Without bytecode, each of the tests' many child processes would compile the package again.
 test test-long: export PYTHONDONTWRITEBYTECODE :=
 
-.PHONY: demo test test-long lint wheel-check bench
+.PHONY: demo test test-long lint wheel-check bench real-caches
 
 demo: .venv/installed
 	$(BIN)/cacheopt solve data/geant --problem gain
@@ -34,6 +34,10 @@ wheel-check: .venv/installed-dev
 ONLY ?= public optima rate elastic scale variants edge certificates simulation online request_log replay
 bench: .venv/installed
 	@for name in $(ONLY); do echo; echo "## $$name"; $(BIN)/python benchmarks/$$name.py $$([ $$name = public ] && echo $(PUBLIC)) || exit 1; done
+
+# Needs Debian's nginx-light and varnish, which it starts on the loopback.
+real-caches: .venv/installed
+	$(BIN)/python benchmarks/real_caches.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cacheopt needs Python 3.11 or later: set PYTHON")'

@@ -32,6 +32,7 @@ def generate(
     ] = None,
     link_cost: source.LinkCost = "auto",
     link_capacity: source.LinkCapacity = "auto",
+    link_where: source.LinkWhere = None,
     demand: Annotated[
         Path | None, option("--demand", "FILE", "A table of item, node, rate and perhaps size and server.", REAL)
     ] = None,
@@ -81,6 +82,7 @@ def generate(
     if list_names:
         console.say(generating.scenario_list())
         return
+    link_where = recorded.with_link_filters(link_where) if topology else link_where
     log = recorded.files()
     measured = bool(log or demand)
     if not (scenario or topology or measured):
@@ -96,7 +98,9 @@ def generate(
     else:
         chosen = {"link_cost": link_cost, "link_capacity": link_capacity}
         _require(
-            {key: value for key, value in chosen.items() if value != "auto"} | _given(traffic=traffic), "--topology"
+            {key: value for key, value in chosen.items() if value != "auto"}
+            | _given(traffic=traffic, link_where=link_where),
+            "--topology",
         )
     if measured:
         _refuse(drawn | _given(problem=problem, traffic=traffic), "--log or --demand; it is for drawn demand")
@@ -111,7 +115,7 @@ def generate(
     inputs = [Path(path) for path in (scenario, topology, traffic, demand, *(file.path for file in log)) if path]
     check_instance_folder(out, inputs, overwrite=force)
     graph = (
-        io.read_topology(topology, cost=link_cost, capacity=link_capacity, traffic=traffic, **reading)
+        io.read_topology(topology, cost=link_cost, capacity=link_capacity, traffic=traffic, where=link_where, **reading)
         if topology
         else None
     )

@@ -38,6 +38,7 @@ def inspect(
     seed: Annotated[int, typer.Option(help="Seed of a scenario.")] = 0,
     link_cost: source.LinkCost = "auto",
     link_capacity: source.LinkCapacity = "auto",
+    link_where: source.LinkWhere = None,
     encoding: source.Encoding = None,
     decimal: source.Decimal = None,
     delimiter: source.Delimiter = None,
@@ -48,6 +49,8 @@ def inspect(
     from cacheopt.io import read_topology
 
     reading = source.reading(encoding, decimal, delimiter, column)
+    if what is not None and recorded.where and _is_map(Path(what)) and not _is_log(Path(what), reading):
+        link_where = recorded.with_link_filters(link_where)
     for_logs = any(vars(recorded).values()) or any(value is not None for value in vars(counting).values())
     if what is not None and (for_logs or _is_log(Path(what), reading)):
         recorded.log = [what, *(recorded.log or [])]
@@ -58,7 +61,7 @@ def inspect(
         raise InputError("give an instance, a scenario, a map or a log")
     if _is_map(Path(what)):
         try:
-            graph = read_topology(what, cost=link_cost, capacity=link_capacity, **reading)
+            graph = read_topology(what, cost=link_cost, capacity=link_capacity, where=link_where, **reading)
         except InputError as error:
             if "is not `source target" not in str(error):
                 raise
@@ -67,6 +70,8 @@ def inspect(
         facts, notes = network_facts(net), graph.graph["notes"]
         source.print_notes(notes)
     else:
+        if link_where:
+            raise InputError("--link-where needs a map")
         net = source.load_instance(what, seed, reading)
         facts, notes = network_facts(net) | demand_facts(net), net.notes
     if as_json:

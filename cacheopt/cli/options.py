@@ -114,6 +114,13 @@ class LogArguments:
     slice: Annotated[str | None, _option("Logs", "SIZE", "Cache items in slices of this size: 1MB.")] = None
     no_versions: Annotated[bool, _option("Logs", "", "A changed size is no new version.", "--no-versions")] = False
 
+    def with_link_filters(self, given: list[str] | None) -> list[str] | None:
+        """If no other flag speaks of a log, --where is meant for the map."""
+        if any(value for name, value in vars(self).items() if name != "where"):
+            return given
+        where, self.where = self.where, None
+        return [*(given or ()), *(where or ())]
+
     def files(self) -> list["LogFile"]:
         from cacheopt.io.logs import named_log_files
 

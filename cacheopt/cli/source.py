@@ -37,6 +37,9 @@ LinkCost = Annotated[
 LinkCapacity = Annotated[
     str, option("--link-capacity", "ATTRIBUTE", "The link attribute that holds capacities, or none.", "Map")
 ]
+LinkWhere = Annotated[
+    list[str] | None, option("--link-where", "ATTRIBUTE=VALUE", "Keep some links: Status=Active. Repeatable.", "Map")
+]
 
 
 def reading(

@@ -20,11 +20,12 @@ class Dates(NamedTuple):
 
     stamp: Floats
     oldest: Floats
+    life: Floats  # the item's lifetime, after which a copy's room is free again
     fill: Floats  # the size that a cache has to fetch, if it is to store the item
     changed: Bools  # it is the first request since a purge or a new version
 
     def part(self, which: slice | np.ndarray) -> "Dates":
-        return Dates(self.stamp[which], self.oldest[which], self.fill[which], self.changed[which])
+        return Dates(*(column[which] for column in self))
 
 
 class Dated(NamedTuple):

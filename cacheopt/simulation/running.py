@@ -55,7 +55,9 @@ class Run:
         edges = assemble.window_edges(self.duration, warm_up, samples, self.demand.tick)
         rows, samples = len(self.net.request_rate), len(edges) - 1 - edges.index(warm_up)
         if self.demand.is_dated and not caches.reads_dates:
-            caches.notes.append("with routes of its own, it is replayed as if no copy expired and none was purged")
+            caches.notes.append(
+                "with free routing or substitutes, it is replayed as if no copy expired and none was purged"
+            )
         by_row = self.problem is not None or self.demand.count is None or rows <= MANY_ROWS
         meter = Meter(self.net, self.problem, assemble.build_queues(self.setting, queues), by_row)
         # Reading the state costs about as much as serving a few requests of every row.

@@ -16,6 +16,8 @@ from cacheopt.io.logs.numbering import Listing
 from cacheopt.io.logs.options import LogOptions
 from cacheopt.io.units import BYTES, RATE
 
+FEW_CHANGES = 1e-3  # of the requests; each change costs a copy one hit at most
+
 
 @dataclass(frozen=True)
 class Demand:
@@ -75,6 +77,8 @@ def _columns_of_items(
     facts, columns = sums.behaviour.of_items(listing), {}
     ruled = ruled_lifetimes(options.lifetimes, listing.items, notes)
     ttl = np.where(np.isnan(ruled), np.where(facts.uncacheable, 0.0, facts.ttl), ruled)
+    is_asked = sum_by(listing.item, sums.requests[: len(listing.item)], len(ttl)) > 0
+    ttl[~is_asked] = np.nan
     if (barred := ttl == 0).any():
         columns["cacheable"] = ~barred
         notes.append(f"items that are uncacheable, by their cache status or by --uncacheable: {barred.sum():,}")
@@ -83,7 +87,10 @@ def _columns_of_items(
         notes.append(f"items that expire, and whose refetches the problems gain and hits pay for: {expiring.sum():,}")
     elif expiring.any():
         notes.append("lifetimes are not used, as the requests span no time; see --duration")
-    if (changing := (facts.changes > 0) & ~barred).any():
+    changing = (facts.changes > 0) & is_asked & ~barred
+    if changing.any() and facts.changes[changing].sum() < FEW_CHANGES * sums.requests.sum():
+        notes.append(f"items that are purged or change their size, too seldom to matter to a plan: {changing.sum():,}")
+    elif changing.any():
         columns["change_rate"] = np.where(changing, facts.changes / (seconds or 1.0), np.nan)
         notes.append(f"items that are purged or change their size, and are then fetched again: {changing.sum():,}")
     return columns
@@ -107,7 +114,7 @@ def _table(listing: Listing, sums: Sums, seconds: Floats, of_items: dict[str, np
         table["size"] = size
         if (differs := ~np.isnan(mean) & ~(np.abs(mean - size) <= 1e-12 * size)).any():
             table["sent"] = np.where(differs, mean, size)
-    if sums.behaviour.has_outcomes:
+    if sums.behaviour.has_outcomes and len(listing.nodes) > 1:  # they tell tiers apart
         table["misses"] = sums.behaviour.misses(len(listing.node))[order] / seconds[node]
     return pd.DataFrame(table | {name: values[item] for name, values in of_items.items()}, copy=False)
 

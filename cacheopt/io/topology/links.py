@@ -1,11 +1,40 @@
 """One link for each pair of nodes and direction, out of a map's link records."""
 
+import re
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from typing import Any
 
-from cacheopt.io.topology.raw import RawMap, further_attributes
+from cacheopt.errors import InputError, suggestion
+from cacheopt.io.logs.options import Filter
+from cacheopt.io.topology.raw import RawMap, attribute, further_attributes
 
 Links = dict[tuple[str, str], dict[str, Any]]
+_OUT_OF_SERVICE = re.compile(r"decommission\w*|deprovision\w*|planned|offline|retired|disabled|down", re.IGNORECASE)
+
+
+def keep_links(raw: RawMap, where: Iterable[str]) -> None:
+    """Those that pass every filter. A link without the attribute has a blank. Nodes stay."""
+    for rule in map(Filter.of, where):
+        names = list(dict.fromkeys(name for link in raw.links for name in link.attributes))
+        if rule.column.lower() not in map(str.lower, names):
+            hint = f"{suggestion(rule.column, names)}; they have {', '.join(names) or 'none'}"
+            raise InputError(f"{raw.source}: its links have no attribute {rule.column!r} to filter on{hint}")
+        kept = [link for link in raw.links if rule.keeps(_cell(attribute(link.attributes, rule.column)))]
+        if not kept:
+            raise InputError(f"{raw.source}: the filter on {rule.column!r} leaves no link")
+        raw.note(f"links left out by the filter on {rule.column!r}: {len(raw.links) - len(kept):,}")
+        raw.links = kept
+    states = (_cell(attribute(link.attributes, "status")) for link in raw.links)
+    if state := next(filter(_OUT_OF_SERVICE.fullmatch, states), None):
+        raw.note(f"some links have the status {state!r}, and count; --link-where 'status!={state}' leaves them out")
+
+
+def _cell(value: Any) -> str:
+    """A table's whole numbers are read as floats."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return "" if value is None else str(value)
 
 
 def drop_loops(raw: RawMap) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,7 +16,7 @@ from cacheopt.io.tables.workbook import is_workbook
 from cacheopt.io.topology import dot
 from cacheopt.io.topology.edge_list import add_table, read_edge_list
 from cacheopt.io.topology.gml import read_gml
-from cacheopt.io.topology.links import drop_loops, merge_links
+from cacheopt.io.topology.links import drop_loops, keep_links, merge_links
 from cacheopt.io.topology.lookalikes import refuse_neighbour_lists, refuse_other_formats
 from cacheopt.io.topology.measures import amounts, link_capacities, link_costs
 from cacheopt.io.topology.node_link import read_node_link
@@ -43,11 +43,13 @@ def read_topology(
     decimal: str | None = None,
     delimiter: str | None = None,
     columns: Mapping[str, str] | None = None,
+    where: str | Sequence[str] | None = None,
 ) -> "nx.Graph":
     """A map in any of the formats that docs/importing.md lists, as a graph for `Instance.from_graph`.
 
     `cost` is "hops", "distance" or a link attribute; `capacity` is "none" or a link attribute.
     `traffic` is a file with a traffic matrix, perhaps the map's own, which then weights demand that is drawn on it.
+    `where` keeps some links by their attributes: "Status=Active" or "type!=backup".
     The graph is directed only if some link differs by direction. `graph.graph["notes"]` says what
     was assumed or dropped.
     """
@@ -56,6 +58,7 @@ def read_topology(
     path, reading = Path(path), Reading.of(encoding, decimal, delimiter, columns)
     raw = _read_raw(path, reading)
     raw.require_sound()
+    keep_links(raw, [where] if isinstance(where, str) else where or ())
     names, positions = node_names(raw), node_positions(raw)
     drop_loops(raw)
     costs, cost_unit = link_costs(raw, positions, cost, reading.decimal)

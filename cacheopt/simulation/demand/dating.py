@@ -36,12 +36,19 @@ class Timeline:
     def date(self, times: Floats, item: Ints, kind: np.ndarray, whole: Floats) -> Dating:
         """`whole` is the size of the version that each line has sent, or NaN."""
         count, ttl = len(times), self.ttl[item]
-        dates = Dates(np.empty(count), np.empty(count), np.zeros(count), np.empty(count, dtype=bool))
+        dates = Dates(np.empty(count), np.empty(count), ttl - MARGIN, np.zeros(count), np.empty(count, dtype=bool))
         version, is_purge = np.empty(count, dtype=np.int64), kind == kinds.PURGE
-        lines = (np.array(times), item.astype(np.int64), is_purge, kind == kinds.HIT, np.array(whole))
+        lines = (
+            np.array(times),
+            item.astype(np.int64),
+            is_purge,
+            kinds.is_demand(kind),
+            kind == kinds.HIT,
+            np.array(whole),
+        )
         self.versions = _follow(*lines, self.size_slack, self.items, self.latest, self.versions, dates, version)
         self.latest = float(dates.stamp[-1]) if count else self.latest
-        np.maximum(dates.oldest, times - ttl + MARGIN, out=dates.oldest)
+        np.maximum(dates.oldest, times - dates.life, out=dates.oldest)
         dates.oldest[(ttl == 0) | (kind == kinds.PASS)] = NEVER
         return Dating(dates, version)
 
@@ -51,6 +58,7 @@ def _follow(
     times: Floats,
     item: Ints,
     is_purge: Bools,
+    is_asked: Bools,
     is_hit: Bools,
     whole: Floats,
     slack: float,
@@ -77,7 +85,7 @@ def _follow(
             state.is_new,
             state.version,
         )
-        state.is_new = is_purge[j]
+        state.is_new = state.is_new and not is_asked[j]
     return versions
 
 

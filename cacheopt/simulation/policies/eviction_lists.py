@@ -25,8 +25,10 @@ PROMOTED_AT = 2  # uses that move an item to the main queue
 MOST_USES = 3  # that are counted
 AHEAD = 256  # requests
 ENTRY = np.dtype(
-    [("older", "i4"), ("newer", "i4"), ("size", "f8"), ("queue", "i1"), ("uses", "i1"), ("seen", "?")], align=True
+    [("older", "i4"), ("newer", "i4"), ("size", "f8"), ("queue", "i1"), ("uses", "i1"), ("seen", "?"), ("timed", "?")],
+    align=True,
 )
+TIMER = np.dtype([("due", "f8"), ("life", "f8"), ("pair", "i4"), ("node", "i4")], align=True)
 
 
 class Lists(NamedTuple):
@@ -37,6 +39,8 @@ class Lists(NamedTuple):
     capacity: Floats
     hand: Ints  # of SIEVE at each node; −1 for the oldest
     target: Floats  # ARC's p; for S3-FIFO, 1 once the node has evicted
+    timers: np.ndarray  # of TIMER: a heap, the earliest first, with one for each `timed` pair
+    timer_count: Ints  # one number
 
 
 @inlined
@@ -79,6 +83,42 @@ def _use(entries: np.ndarray, ring: int, rule: int, pair: int) -> None:
 @inlined
 def _used(entries: np.ndarray, ring: int) -> float:
     return entries[ring].size + entries[ring + SECOND].size
+
+
+@uncounted
+def _set_timer(timers: np.ndarray, count: int, at: int, due: float, life: float, pair: int, node: int) -> None:
+    """Put a timer into the heap, starting from the vacant place `at`."""
+    while True:
+        to = 2 * at + 1
+        if to + 1 < count and timers[to + 1].due < timers[to].due:
+            to += 1
+        if to >= count or timers[to].due >= due:
+            to = (at - 1) // 2
+            if at == 0 or timers[to].due <= due:
+                break
+        timers[at], at = timers[to], to
+    timers[at].due, timers[at].life, timers[at].pair, timers[at].node = due, life, pair, node
+
+
+@uncounted
+def _drop_expired(lists: Lists, fetched: Floats, now: float) -> None:
+    """As Varnish does, so that they take no room. A copy may have been fetched again since its timer was set."""
+    entries, timers, count = lists.entries, lists.timers, lists.timer_count
+    while count[0] and timers[0].due < now:
+        life, pair, node = timers[0].life, timers[0].pair, timers[0].node
+        if _is_held(entries, pair):
+            if fetched[pair] + life >= now:
+                _set_timer(timers, count[0], 0, fetched[pair] + life, life, pair, node)
+                continue
+            ring = lists.rings + QUEUES * node
+            if lists.hand[node] == pair:
+                lists.hand[node] = -1 if entries[pair].newer == ring else entries[pair].newer
+            _leave(entries, ring, pair)
+            entries[pair].uses = 0
+        entries[pair].timed = False
+        count[0] -= 1
+        last = timers[count[0]]
+        _set_timer(timers, count[0], 0, last.due, last.life, last.pair, last.node)
 
 
 @uncounted
@@ -176,12 +216,13 @@ def replicate(
     window: float,
     draws: Floats,
     dated: Dated,
+    life: Floats,
     crossed: Ints,
     hit: Bools,
 ) -> None:
     """`draws` has a uniform number for each hop of each request, if responses are stored by chance."""
     start, hop_node, hop_pair, hop_room, back = hops
-    entries, rings, capacity, hand, target = lists
+    entries, rings, capacity, hand, target, timers, timer_count = lists
     stamp, oldest, filled, fetched, pinned = dated
     drawn, is_dated = 0, len(stamp) > 0
     for j in range(len(rows)):
@@ -193,6 +234,8 @@ def replicate(
                 hop = crossed[k]
                 if hop < len(hop_pair):
                     crossed[k], hit[k] = hop_pair[hop] + hop_node[hop], hop_room[hop] + entries[hop_pair[hop]].queue > 0
+        if is_dated and timer_count[0]:
+            _drop_expired(lists, fetched, stamp[j])
         low, high = start[rows[j]], start[rows[j] + 1]
         found = low
         while found < high:
@@ -234,6 +277,10 @@ def replicate(
                     continue
             if is_dated:
                 filled[j] = hop - low
+                if life[j] < np.inf and not entries[pair].timed:
+                    entries[pair].timed, count = True, timer_count[0]
+                    _set_timer(timers, count + 1, count, fetched[pair] + life[j], life[j], pair, node)
+                    timer_count[0] = count + 1
             if rule in (LRU, FIFO):
                 while entries[ring].size > room:
                     _leave(entries, ring, entries[ring].newer)

@@ -2,16 +2,19 @@
 
 import inspect
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cacheopt.arrays import Floats, Ints, joined
+from cacheopt.arrays import Bools, Floats, Ints, joined, pair_key, starts
 from cacheopt.errors import InputError
 from cacheopt.evaluation import Strategy, Traffic
 from cacheopt.evaluation.routes import SHARE_TOLERANCE, may_answer
-from cacheopt.instance import Deliveries, Instance, Placement, Solution
+from cacheopt.evaluation.traffic import Answered
+from cacheopt.instance import Deliveries, Instance, Paths, Placement, Solution
+from cacheopt.instance.routes import cheapest_paths
 from cacheopt.instance.substitutes import Substitutes
 from cacheopt.models.papers import PRESETS
 from cacheopt.models.problem import Problem
@@ -19,8 +22,8 @@ from cacheopt.result import Result
 from cacheopt.simulation.caches import Caches, Served, Setting, positive
 from cacheopt.simulation.choice import Choice
 from cacheopt.simulation.flows import Flows
-from cacheopt.simulation.freshness import Dates
-from cacheopt.simulation.policies.shuffled import Shuffled
+from cacheopt.simulation.freshness import Dated, Dates
+from cacheopt.simulation.policies.shuffled import Shuffled, first_copy
 from cacheopt.simulation.policies.tokens import Forwarding
 
 DRAWS = 2000  # of a fractional placement in a run, by default
@@ -38,7 +41,7 @@ class Assigned(Caches):
         net = self.net
         self.solution = _with_added_requests(net, solution)
         traffic = Traffic(net, self.solution)
-        request, node, item, share = traffic.answered
+        request, node, item, share = self.answered = traffic.answered
         self.ways, self.links = traffic.paths, traffic.paths.link.astype(np.int32)
         self.hit = ~net.serves(node, item) | (item != net.request_item[request])
         self.surcharge = None if net.substitutes is None else net.surcharge(request, item)
@@ -47,13 +50,46 @@ class Assigned(Caches):
     def serve(self, times: Floats, rows: Ints, dates: Dates | None) -> Served:
         way = rows if self.choice is None else self.choice.draw(rows, self.rng)
         surcharge = None if self.surcharge is None else self.surcharge[way]
-        return Served(self.links, self.ways.start[way], self.ways.length[way], self.hit[way], surcharge)
+        if dates is None or not self.reads_dates:
+            return Served(self.links, self.ways.start[way], self.ways.length[way], self.hit[way], surcharge)
+        return self._renewals.serve(way, dates)
+
+    @property
+    def reads_dates(self) -> bool:
+        """A request's dates say nothing of a substitute."""
+        return self.net.substitutes is None
+
+    @cached_property
+    def _renewals(self) -> "_Renewals":
+        return _Renewals(self.net, self.ways, self.answered, self.hit)
 
     def content(self) -> Placement:
         return self.solution.placement
 
     def flows(self, placement: Placement, rate: Floats) -> Flows:
         return Flows.of(self.net, replace(self.solution, rates=rate))
+
+
+class _Renewals:
+    """A request that finds the copy at the end of its way stale goes on from there to a server."""
+
+    def __init__(self, net: Instance, ways: Paths, answered: Answered, at_a_copy: Bools) -> None:
+        onward, _ = cheapest_paths(net, answered.node, answered.item)
+        every = np.arange(len(at_a_copy))
+        legs = ways.joined(onward).of(np.column_stack((every, every + len(every))).ravel())
+        self.links, self.first = legs.link.astype(np.int32), legs.start[:-1:2]
+        self.near, self.far = ways.length.astype(np.int64), (ways.length + onward.length).astype(np.int64)
+        copies, copy = np.unique(pair_key(answered.node, answered.item, len(net.items))[at_a_copy], return_inverse=True)
+        self.start, self.copy = starts(at_a_copy.astype(np.int64)).astype(np.int64), copy.astype(np.int32)
+        self.fetched, self.held = np.zeros(len(copies)), np.ones(len(copies), dtype=bool)
+
+    def serve(self, way: Ints, dates: Dates) -> Served:
+        """To the kernel, a way is a path of one hop: its copy."""
+        passed, hit, stored = np.empty_like(way), np.empty(len(way), dtype=bool), np.ones(len(way), dtype=np.int64)
+        dated = Dated(dates.stamp, dates.oldest, stored, self.fetched, self.held)
+        first_copy(way, self.start, self.copy, self.held, dated, passed, hit)
+        crossed = np.where(hit, self.near[way], self.far[way])
+        return Served(self.links, self.first[way], crossed, hit, filled=np.where(stored == 0, self.near[way], crossed))
 
 
 def _with_added_requests(net: Instance, solution: Solution) -> Solution:

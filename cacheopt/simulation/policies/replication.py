@@ -61,7 +61,8 @@ class Listed(Replication):
         entries = np.zeros(pairs + eviction_lists.QUEUES * nodes, dtype=eviction_lists.ENTRY)
         entries["older"][pairs:] = entries["newer"][pairs:] = np.arange(pairs, len(entries))
         entries["size"][:pairs], entries["queue"] = self.size, eviction_lists.ABSENT
-        self.lists = eviction_lists.Lists(entries, pairs, np.zeros(nodes), np.full(nodes, -1), np.zeros(nodes))
+        timers = np.zeros(pairs if setting.is_dated else 0, dtype=eviction_lists.TIMER), np.zeros(1, dtype=np.int64)
+        self.lists = eviction_lists.Lists(entries, pairs, np.zeros(nodes), np.full(nodes, -1), np.zeros(nodes), *timers)
 
     def resize(self, capacity: Floats) -> None:
         super().resize(capacity)
@@ -82,7 +83,8 @@ class Listed(Replication):
         draws = self.rng.random(self.net.paths.length[rows].sum()) if self.storing == BY_CHANCE else np.zeros(0)
         state = (self.hops, self.lists, self.rule, self.storing, self.window, draws)
         dated = self.ages.meeting(rows, dates)
-        eviction_lists.replicate(rows, *state, dated, served.crossed, served.hit)
+        life = np.zeros(0) if dates is None else dates.life
+        eviction_lists.replicate(rows, *state, dated, life, served.crossed, served.hit)
         return served._replace(filled=dated.filled)
 
     def content(self) -> Placement:

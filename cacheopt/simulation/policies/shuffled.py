@@ -41,7 +41,7 @@ class Shuffled(Periodic):
     def serve(self, times: Floats, rows: Ints, dates: Dates | None) -> Served:
         served = Served.on_paths(self.links, self.start, rows)
         dated = self.ages.meeting(rows, dates)
-        _first_copy(rows, self.start, self.hop_pair, self.held, dated, served.crossed, served.hit)
+        first_copy(rows, self.start, self.hop_pair, self.held, dated, served.crossed, served.hit)
         return served._replace(filled=dated.filled)
 
     def content(self) -> Placement:
@@ -77,7 +77,7 @@ def _fill(order: Ints, node: Ints, size: Floats, left: Floats, kept: Floats) -> 
 
 
 @compiled
-def _first_copy(rows: Ints, start: Ints, hop_pair: Ints, held: Bools, dated: Dated, crossed: Ints, hit: Bools) -> None:
+def first_copy(rows: Ints, start: Ints, hop_pair: Ints, held: Bools, dated: Dated, crossed: Ints, hit: Bools) -> None:
     """The first that is fresh. The stale ones before it are renewed from there."""
     stamp, oldest, filled, fetched, _ = dated
     is_dated = len(stamp) > 0
