@@ -89,7 +89,7 @@ def compare(
     if log and json:
         console.warn(f"the bound covers {table.attrs['covers']}")
     if json:
-        console.print_json([{key: _known(value) for key, value in row.items()} for row in table.to_dict("records")])
+        console.print_json([_as_json(row, table.attrs.get("nodes", [])) for row in table.to_dict("records")])
     elif log:
         _print_replayed(table, f"{problem.name} on {problem.instance.name}: {problem.objective.measure}")
     else:
@@ -113,6 +113,14 @@ def _factors(text: str) -> list[float]:
 
 def _known(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _as_json(row: dict[Any, Any], nodes: list[dict[str, Any]]) -> dict[str, Any]:
+    """The logged row has each node's hit ratio, simulated and logged."""
+    known = {key: _known(value) for key, value in row.items()}
+    if row.get("kind") == "logged":
+        known["nodes"] = [_as_json(node, []) for node in nodes]
+    return known
 
 
 def _print(table: "pd.DataFrame", title: str) -> None:

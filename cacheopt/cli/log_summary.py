@@ -19,7 +19,7 @@ def log_facts(demand: "Demand") -> dict[str, Any]:
     return {
         "files": [_file_facts(tally) for tally in account.tallies],
         "sites": _site_facts(demand),
-        "items": len(account.listing.size),
+        "items": demand.items,
         "requests": account.requests,
         "seconds": float(demand.seconds.max()) or None,
         "notes": list(demand.table.attrs["notes"]),
@@ -92,7 +92,7 @@ def _totals(demand: "Demand") -> str:
         return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
     account = demand.account
-    items, sites = counted(len(account.listing.size), "item"), counted(len(account.listing.nodes), "site")
+    items, sites = counted(demand.items, "item"), counted(int((demand.requests > 0).sum()), "site")
     return f"{counted(account.requests, 'request')} for {items} at {sites}"
 
 
@@ -133,6 +133,8 @@ def _site_facts(demand: "Demand") -> list[dict[str, Any]]:
     for node, requests, seconds in zip(
         account.listing.nodes, demand.requests.tolist(), demand.seconds.tolist(), strict=True
     ):
+        if not requests:  # it has only purges, or lines that another tier has too
+            continue
         span = account.spans.of_site(node)
         sites.append(
             {

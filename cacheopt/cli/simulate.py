@@ -123,7 +123,7 @@ def _conclude(measured: "Simulation", out: Path | None, as_json: bool) -> None:
             host.save(measured.write, out)
     finally:
         if as_json:
-            print_notes(disagreements(measured.nodes, measured.policy))
+            print_notes(tuple(disagreements(measured.nodes, measured.policy)))
             console.print_json(measured.to_dict())
         else:
             lines = [*facts(measured), ("time", f"{measured.seconds:.2f} s")]

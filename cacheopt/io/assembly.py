@@ -52,7 +52,7 @@ def assemble(
     stands for the other nodes. `item_size` replaces all sizes; `top` keeps the most requested items.
     """
     table, notes = _demand(demand, top)
-    stated_by_log = demand.attrs if table.source == "the log" else None
+    stated_by_log = getattr(demand, "attrs", None) if table.source == "the log" else None
     sites = list(pd.unique(table.text("node")))
     given = [as_name(server) for server in ([servers] if isinstance(servers, str | int) else servers or ())]
     mapped = graph is not None
@@ -61,6 +61,7 @@ def assemble(
         given = given or [ORIGIN if ORIGIN not in sites else f"{ORIGIN}#0"]
         graph = _star(sites, list(dict.fromkeys(given + stated)))
         notes.append(f"there is no map, so every site has a link of cost 1 to {given[0]!r}")
+        notes += tiers.doubts_without_a_map(stated_by_log or {})
     nodes, links = graph_tables(graph)
     names, units = [as_name(node) for node in graph], graph.graph.get("units", {})
     if respelt := spelt_alike(sites, names):

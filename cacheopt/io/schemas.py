@@ -40,8 +40,8 @@ _NODES = {
     "latitude": "lat",
 }
 _LINKS = {
-    "source": "from src node1 node_1 node_a from_node source_node",
-    "target": "to dst dest destination node2 node_2 node_b to_node target_node",
+    "source": "from src node1 node_1 node_a side_a termination_a from_node source_node",
+    "target": "to dst dest destination node2 node_2 node_b side_z termination_z to_node target_node",
     "cost": "weight link_cost metric latency delay distance length",
     "capacity": "bandwidth bw link_capacity speed",
 }

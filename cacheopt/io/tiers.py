@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -110,6 +110,17 @@ def with_choices(net: Instance, chosen: Mapping[str, str], found: Relays) -> Ins
     is_chosen = [name in chosen or "*" in chosen for name in net.nodes]
     columns = {**net.columns("nodes"), COLUMN: np.where(is_chosen, found.holds, np.full(len(net.nodes), None))}
     return replace(net, attributes={**net.attributes, "nodes": columns})
+
+
+def doubts_without_a_map(log: Mapping[str, Any]) -> list[str]:
+    """From the `attrs` of what `read_log` gives."""
+    alike = [site for site, share in log.get("echoes", {}).items() if share >= NEARLY_ALL]
+    if not alike or log.get("tiers"):
+        return []
+    return [
+        f"{alike[0]!r} logs the same requests as another site at the same moments; if one is a shield or the origin, "
+        f"its requests count twice: give a --topology, or --tier NODE={MISSES}"
+    ]
 
 
 def _with_stated(net: Instance, chosen: Mapping[str, str]) -> dict[str, str]:

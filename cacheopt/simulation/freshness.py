@@ -25,7 +25,7 @@ class Dates(NamedTuple):
     changed: Bools  # it is the first request since a purge or a new version
 
     def part(self, which: slice | np.ndarray) -> "Dates":
-        return Dates(*(column[which] for column in self))
+        return Dates._make(column[which] for column in self)
 
 
 class Dated(NamedTuple):

@@ -77,7 +77,7 @@ def test_the_flag_overrides_and_the_instance_remembers(tier, tmp_path):
     co.write(net, tmp_path / "net")
     assert co.simulate(co.read(tmp_path / "net"), log=logs).requests == sum(rates.values())
     assert set(assembled(logs, tiers="*=clients")[1]) == set(TREE)
-    with pytest.raises(co.InputError, match="'sheild', which is no node.*shield"):
+    with pytest.raises(co.InputError, match=r"'sheild', which is no node.*shield"):
         assembled(logs, tiers="sheild")
 
 

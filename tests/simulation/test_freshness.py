@@ -224,7 +224,7 @@ def test_the_refetches_of_a_plan_are_those_of_its_simulation(covers):
 
 
 def test_a_cell_that_is_no_truth_value_is_refused():
-    with pytest.raises(co.InputError, match="'cacheable'.*true or false, not 'maybe'"):
+    with pytest.raises(co.InputError, match=r"'cacheable'.*true or false, not 'maybe'"):
         co.CachingGain(one_cache(1, cacheable=["yes", "maybe", "no"]))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from cacheopt.arrays import Floats, Ints, sum_by
+from cacheopt.arrays import Bools, Floats, Ints, sum_by
 from cacheopt.errors import InputError, require_number
 from cacheopt.io.logs.account import Account, require_requests
 from cacheopt.io.logs.counting import Counts, Sums
@@ -25,6 +25,7 @@ class Demand:
     account: Account
     requests: Floats  # at each node of the account's listing
     seconds: Floats  # that divide them; 0 where rates are counts
+    items: int  # that clients ask for
 
 
 def require_duration(duration: float | None) -> None:
@@ -47,7 +48,8 @@ def demand_of(counts: Counts, options: LogOptions, duration: float | None) -> De
     )
     own = {} if duration else account.spans.own
     seconds = np.array([own[node].seconds if node in own else whole for node in listing.nodes], dtype=float)
-    of_items = _columns_of_items(listing, sums, options, whole, notes)
+    is_asked = sum_by(listing.item, sums.requests[: len(listing.item)], len(listing.size)) > 0
+    of_items = _columns_of_items(listing, sums, is_asked, options, whole, notes)
     table = _table(listing, sums, np.where(seconds > 0, seconds, 1.0), of_items)
     if echoes := sums.behaviour.echoes(listing, sums.requests[: len(listing.node)], account.spans.seconds):
         table.attrs["echoes"] = echoes
@@ -56,7 +58,7 @@ def demand_of(counts: Counts, options: LogOptions, duration: float | None) -> De
     units = {name: BYTES for name in ("size", "sent") if name in table and account.in_bytes}
     table.attrs.update(notes=tuple(notes), units=units | ({"rate": RATE} if whole else {}), source="the log")
     requests = sum_by(listing.node, sums.requests[: len(listing.node)], len(listing.nodes))
-    return Demand(table, account, requests, seconds)
+    return Demand(table, account, requests, seconds, int(is_asked.sum()))
 
 
 def _by_object(spelt: Listing, sums: Sums) -> tuple[Listing, Sums]:
@@ -71,13 +73,12 @@ def _by_object(spelt: Listing, sums: Sums) -> tuple[Listing, Sums]:
 
 
 def _columns_of_items(
-    listing: Listing, sums: Sums, options: LogOptions, seconds: float, notes: list[str]
+    listing: Listing, sums: Sums, is_asked: Bools, options: LogOptions, seconds: float, notes: list[str]
 ) -> dict[str, np.ndarray]:
     """Those of `cacheable`, `ttl` and `change_rate` that say anything."""
     facts, columns = sums.behaviour.of_items(listing), {}
     ruled = ruled_lifetimes(options.lifetimes, listing.items, notes)
     ttl = np.where(np.isnan(ruled), np.where(facts.uncacheable, 0.0, facts.ttl), ruled)
-    is_asked = sum_by(listing.item, sums.requests[: len(listing.item)], len(ttl)) > 0
     ttl[~is_asked] = np.nan
     if (barred := ttl == 0).any():
         columns["cacheable"] = ~barred

@@ -161,6 +161,10 @@ class _Batch:
             size = np.fmax(np.fmax(size, whole), np.where(is_part & (end > 0), end, np.nan))
         unplaced = is_part & self.kept & np.isnan(whole)
         self.tally.parts = bool((unplaced if offset is None else unplaced & np.isnan(offset)).any())
+        if offset is not None and self.how.options.slice is None and (offset[self.kept] > 0).any():
+            self.tally.assume(
+                "some responses are ranges; a cache is taken to fetch the whole item, unless --slice is given"
+            )
         if chunk.kind is not None and not (is_request := kinds.is_request(chunk.kind)).all():
             size, whole = np.where(is_request, size, np.nan), np.where(is_request, whole, np.nan)
         known, column = self.how.source.known, self.how.columns.of.get("size") or self.how.columns.of["sent"]

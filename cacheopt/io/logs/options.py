@@ -120,7 +120,8 @@ def _tiers(given: Any) -> dict[str, str]:
     """From {node: word}, or from texts NODE=WORD. A node alone holds misses."""
     if not isinstance(given, Mapping):
         texts = map(str, given if isinstance(given, list | tuple) else [given])
-        given = dict(text.rsplit("=", 1) if "=" in text else (text, MISSES) for text in texts)
+        parts = ((text if "=" in text else f"{text}={MISSES}").rpartition("=") for text in texts)
+        given = {node: word for node, _, word in parts}
     for word in given.values():
         require_choice("kind of tier", word, TIERS)
     return {as_name(node): word for node, word in given.items()}

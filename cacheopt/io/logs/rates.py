@@ -37,8 +37,8 @@ def read_log(
     is the largest logged. If some responses were smaller, `sent` is their mean. `where` keeps some lines:
     "status=200,206", "item!=/api/*" or {"host": "example.com"}.
     `ttl` gives lifetimes, as {"/live/*": 5}, and `uncacheable` patterns of what no cache may store. With what the log
-    says itself, they become the columns `ttl`, `cacheable` and `change_rate`; with several sites, `misses` is the rate of
-    logged misses.
+    says itself, they become the columns `ttl`, `cacheable` and `change_rate`.
+    With several sites, `misses` is the rate of logged misses.
     `tiers` tells `assemble` what a node's log holds: {"shield": "misses"}. `slice` cuts items into slices of that size.
     Without `versions`, a changed size is no new version.
     `frame.attrs["notes"]` says what was assumed, what is in doubt and which lines were unreadable.

@@ -101,7 +101,7 @@ def _shares(used: Floats, room: Floats) -> Floats:
 def _stays(net: Instance, log: Asked, hop_saving: Floats, at_start: Floats) -> Stays:
     assert net.cache is not None
     if len(log.oldest):  # what no cache may answer or store leaves them all as they are
-        log = Asked(*(column[log.oldest < np.inf] for column in log))
+        log = Asked._make(column[log.oldest < np.inf] for column in log)
     rows = log.rows
     paths, size, nodes = net.paths, net.item_size[net.request_item], len(net.nodes)
     cache = fitting(net.cache)

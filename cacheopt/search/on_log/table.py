@@ -136,7 +136,7 @@ def _today(trial: Trial, other: dict[str, Any]) -> list[dict[str, Any]]:
     """The row of the real caches, if the log shows what they did. It shares its bound with the `other` rows."""
     if (found := trial.as_logged()) is None:
         return []
-    row = {name: other[name] for name in ("bound", "least_misses", "cache", "che_hit_ratio") if name in other}
+    row = {name: value for name, value in other.items() if name in ("bound", "least_misses", "cache", "che_hit_ratio")}
     row |= {"method": LOGGED, "kind": LOGGED, "status": LOGGED, "reason": TODAY, "covered": False, "seconds": 0.0}
     if "bound" in row:
         row |= _standing(found.objective, row["bound"])

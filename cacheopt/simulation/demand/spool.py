@@ -36,7 +36,7 @@ class Lines(NamedTuple):
         return np.where(self.own_size == 0, self.sent, self.own_size) if self.own_size.any() else self.sent
 
     def part(self, which: slice | np.ndarray) -> "Lines":
-        return Lines(*(column[which] for column in self))
+        return Lines._make(column[which] for column in self)
 
 
 @dataclass
