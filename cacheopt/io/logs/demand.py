@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from cacheopt.arrays import Floats, Ints, sum_by
+from cacheopt.arrays import Bools, Floats, Ints, sum_by
 from cacheopt.errors import InputError, require_number
 from cacheopt.io.logs.account import Account, require_requests
 from cacheopt.io.logs.counting import Counts, Sums
@@ -16,6 +16,8 @@ from cacheopt.io.logs.numbering import Listing
 from cacheopt.io.logs.options import LogOptions
 from cacheopt.io.units import BYTES, RATE
 
+FEW_CHANGES = 1e-3  # of the requests; each change costs a copy one hit at most
+
 
 @dataclass(frozen=True)
 class Demand:
@@ -23,6 +25,7 @@ class Demand:
     account: Account
     requests: Floats  # at each node of the account's listing
     seconds: Floats  # that divide them; 0 where rates are counts
+    items: int  # that clients ask for
 
 
 def require_duration(duration: float | None) -> None:
@@ -45,7 +48,8 @@ def demand_of(counts: Counts, options: LogOptions, duration: float | None) -> De
     )
     own = {} if duration else account.spans.own
     seconds = np.array([own[node].seconds if node in own else whole for node in listing.nodes], dtype=float)
-    of_items = _columns_of_items(listing, sums, options, whole, notes)
+    is_asked = sum_by(listing.item, sums.requests[: len(listing.item)], len(listing.size)) > 0
+    of_items = _columns_of_items(listing, sums, is_asked, options, whole, notes)
     table = _table(listing, sums, np.where(seconds > 0, seconds, 1.0), of_items)
     if echoes := sums.behaviour.echoes(listing, sums.requests[: len(listing.node)], account.spans.seconds):
         table.attrs["echoes"] = echoes
@@ -54,7 +58,7 @@ def demand_of(counts: Counts, options: LogOptions, duration: float | None) -> De
     units = {name: BYTES for name in ("size", "sent") if name in table and account.in_bytes}
     table.attrs.update(notes=tuple(notes), units=units | ({"rate": RATE} if whole else {}), source="the log")
     requests = sum_by(listing.node, sums.requests[: len(listing.node)], len(listing.nodes))
-    return Demand(table, account, requests, seconds)
+    return Demand(table, account, requests, seconds, int(is_asked.sum()))
 
 
 def _by_object(spelt: Listing, sums: Sums) -> tuple[Listing, Sums]:
@@ -69,12 +73,13 @@ def _by_object(spelt: Listing, sums: Sums) -> tuple[Listing, Sums]:
 
 
 def _columns_of_items(
-    listing: Listing, sums: Sums, options: LogOptions, seconds: float, notes: list[str]
+    listing: Listing, sums: Sums, is_asked: Bools, options: LogOptions, seconds: float, notes: list[str]
 ) -> dict[str, np.ndarray]:
     """Those of `cacheable`, `ttl` and `change_rate` that say anything."""
     facts, columns = sums.behaviour.of_items(listing), {}
     ruled = ruled_lifetimes(options.lifetimes, listing.items, notes)
     ttl = np.where(np.isnan(ruled), np.where(facts.uncacheable, 0.0, facts.ttl), ruled)
+    ttl[~is_asked] = np.nan
     if (barred := ttl == 0).any():
         columns["cacheable"] = ~barred
         notes.append(f"items that are uncacheable, by their cache status or by --uncacheable: {barred.sum():,}")
@@ -83,7 +88,10 @@ def _columns_of_items(
         notes.append(f"items that expire, and whose refetches the problems gain and hits pay for: {expiring.sum():,}")
     elif expiring.any():
         notes.append("lifetimes are not used, as the requests span no time; see --duration")
-    if (changing := (facts.changes > 0) & ~barred).any():
+    changing = (facts.changes > 0) & is_asked & ~barred
+    if changing.any() and facts.changes[changing].sum() < FEW_CHANGES * sums.requests.sum():
+        notes.append(f"items that are purged or change their size, too seldom to matter to a plan: {changing.sum():,}")
+    elif changing.any():
         columns["change_rate"] = np.where(changing, facts.changes / (seconds or 1.0), np.nan)
         notes.append(f"items that are purged or change their size, and are then fetched again: {changing.sum():,}")
     return columns
@@ -107,7 +115,7 @@ def _table(listing: Listing, sums: Sums, seconds: Floats, of_items: dict[str, np
         table["size"] = size
         if (differs := ~np.isnan(mean) & ~(np.abs(mean - size) <= 1e-12 * size)).any():
             table["sent"] = np.where(differs, mean, size)
-    if sums.behaviour.has_outcomes:
+    if sums.behaviour.has_outcomes and len(listing.nodes) > 1:  # they tell tiers apart
         table["misses"] = sums.behaviour.misses(len(listing.node))[order] / seconds[node]
     return pd.DataFrame(table | {name: values[item] for name, values in of_items.items()}, copy=False)
 

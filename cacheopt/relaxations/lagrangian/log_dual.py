@@ -132,7 +132,7 @@ def drifted(drift: Floats, used: Floats, room: Floats) -> Floats:
 def list_stays(net: Instance, log: Asked, hop_saving: Floats, at_start: Floats, most: Floats, usual: Floats) -> Stays:
     """No cache is larger than `most`. The windows suit caches of the `usual` sizes."""
     if len(log.oldest):  # what no cache may answer or store leaves them all as they are
-        log = Asked(*(column[log.oldest < np.inf] for column in log))
+        log = Asked._make(column[log.oldest < np.inf] for column in log)
     rows = log.rows
     paths, size, nodes = net.paths, net.item_size[net.request_item], len(net.nodes)
     usable = (size[paths.request] <= fitting(most)[paths.node]) & (hop_saving > 0)
