@@ -21,6 +21,7 @@ LONG_PAGES = {
     "methods.md",
     "parts.md",
     "reports.md",
+    "sizing.md",
     "studies.md",
     "variants.md",
 }

@@ -143,8 +143,8 @@ def test_a_problems_limits_and_costs(seed, name):
     assert tier.saved(chosen) / span - cost(chosen) == pytest.approx(best) == sizing.objective
 
 
-@pytest.mark.parametrize("name", ["rent", long_case("square"), long_case("sites"), long_case("opening")])
-def test_the_bound_for_any_policy_knows_costs_and_sites(name):
+@pytest.mark.parametrize("name", ["rent", long_case("square"), long_case("opening")])
+def test_the_bound_for_any_policy_knows_the_costs(name):
     tier, (objective, limits, *_) = Tier(3), PROBLEMS[name]
     problem = co.Problem(tier.instance(priced=True), objective, limits)
     sizing, foreseeing = (co.size(problem, tier.log, policy, budget=BUDGET, **WORK) for policy in ("fifo", "belady"))

@@ -36,9 +36,7 @@ WORK = Allowances()
 AFTER_THE_SEARCH = 0.4  # the share of the limits that is kept for the bound and the tables
 SUMS_AGREE = 1e-9  # a replay and a bound add up the same savings in another order
 FOR_LRU = "LRU at any sizes within the limits"
-FOR_ANY_POLICY = (
-    "any policy that stores only what passes, even one that knows the future, at any sizes within the limits"
-)
+FOR_ANY_POLICY = "any policy that stores only what passes, even with foresight, at any sizes within the limits"
 TODAY_IS_BETTER = "on the held-out requests today's sizes do better, so this log gives no reason to change them"
 
 

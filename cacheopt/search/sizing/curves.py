@@ -16,6 +16,7 @@ from cacheopt.search.sizing.replays import Played, Replays
 POINTS_A_SIDE = 8  # of the present size, within the region
 FAR_RATIO = 2**0.5  # of one far point to the next
 SMALLEST_FAR = 1 / 8  # of the mean size
+FEW_CACHES = 8  # so few are probed one by one
 
 
 class Region(NamedTuple):
@@ -105,7 +106,10 @@ class FromStacks:
 
 
 class FromProbes:
-    """The policy is replayed with some caches smaller, and larger. Caches that share no request are probed at once."""
+    """The policy is replayed with a cache smaller, and larger.
+
+    Of many caches, those that share no request are probed at once. They then disturb each other only through a shield.
+    """
 
     def __init__(self, replays: Replays, room: Room) -> None:
         self.replays, self.room = replays, room
@@ -113,10 +117,7 @@ class FromProbes:
         paths, shape = net.paths, (len(net.nodes), len(net.request_rate))
         self.passing = csr_array((np.ones(len(paths)), (paths.node, paths.request)), shape=shape)
         self.passing.data[:] = 1.0  # also for a path that passes a node twice
-        own = self.passing[room.nodes]
-        sharing = nx.from_scipy_sparse_array(own @ own.T)
-        sharing.remove_edges_from(list(nx.selfloop_edges(sharing)))
-        colour = np.array([colour for _, colour in sorted(nx.greedy_color(sharing).items())])
+        colour = np.arange(len(room.nodes)) if len(room.nodes) <= FEW_CACHES else _colours(self.passing[room.nodes])
         self.groups = [room.nodes[colour == one] for one in np.unique(colour)]
 
     @property
@@ -136,14 +137,24 @@ class FromProbes:
         return curves
 
     def gains(self, centre: Played, sizes: Floats, clock: Clock) -> Floats:
-        """By node: what its requests gain if it alone takes this size."""
+        """By node: what is gained if it alone takes this size."""
         gains = np.zeros(len(sizes))
         for group in self.groups:
             clock.check()
             probe = centre.sizes.copy()
             probe[group] = sizes[group]
-            gains[group] = self.passing[group] @ (self.replays.play(probe, clock).by_row - centre.by_row)
+            if np.array_equal(probe, centre.sizes):
+                continue
+            change = self.replays.play(probe, clock).by_row - centre.by_row
+            gains[group] = self.passing[group] @ change if len(group) > 1 else change.sum()
         return gains
+
+
+def _colours(passing: csr_array) -> Ints:
+    """Two nodes that some request passes get different ones."""
+    sharing = nx.from_scipy_sparse_array(passing @ passing.T)
+    sharing.remove_edges_from(list(nx.selfloop_edges(sharing)))
+    return np.array([colour for _, colour in sorted(nx.greedy_color(sharing).items())])
 
 
 def _parabola(through: dict[float, float], sizes: Floats) -> Floats:
