@@ -19,6 +19,7 @@ import numpy as np
 
 from cacheopt.errors import InputError
 from cacheopt.instance import Instance
+from cacheopt.instance.freshness import states_freshness
 from cacheopt.models.problem import Problem
 from cacheopt.search.given import method_name
 
@@ -33,7 +34,8 @@ def instance_digest(net: Instance, with_attributes: bool) -> str:
         digest.update(value.astype(float).tobytes() if isinstance(value, np.ndarray) else b"|")
     if net.request_sent is not None:
         digest.update(net.request_sent.tobytes())
-    for table in net.attributes.values() if with_attributes else ():
+    is_read = with_attributes or states_freshness(net)  # every problem reads those columns
+    for table in net.attributes.values() if is_read else ():
         digest.update(repr({name: values.tolist() for name, values in table.items()}).encode(errors="backslashreplace"))
     return digest.hexdigest()
 

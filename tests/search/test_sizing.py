@@ -178,6 +178,18 @@ def test_the_figures_are_those_of_a_simulation(policy):
     assert sizing.trade_off["budget"].tolist() == [12, 24] and sizing.trade_off["objective"].is_monotonic_increasing
 
 
+def test_a_problem_whose_instance_has_lifetimes():
+    tier = Tier(0)
+    tables = tier.instance().tables()
+    tables["items"]["ttl"] = [0, 5, *[None] * (len(tier.size) - 2)]
+    net = co.Instance.from_tables(**tables)
+    sizing = co.size(co.Problem(net, co.Gain(), [co.CacheBudget(BUDGET)]), tier.log, work_limit=0.2)
+    assert sizing.objective == pytest.approx(co.simulate(sizing.instance, "lru", log=tier.log).gain)
+    assert sizing.objective * seconds(tier, co.size(tier.instance(), tier.log, work_limit=0)) < tier.saved(
+        sizing.caches
+    )
+
+
 @pytest.mark.parametrize(
     ("objective", "limits", "keywords", "cause"),
     [

@@ -163,3 +163,13 @@ def test_another_process_resumes_unless_some_code_has_changed(tmp_path):
     assert keys(SCRIPT.replace("<= 3", "<= 4")) != first
     assert keys(SCRIPT.replace("<= 2", "<= 1")) != first
     assert keys(helpers=HELPERS.replace("9", "8")) != first
+
+
+def test_a_changed_lifetime_makes_the_runs_again(tmp_path):
+    tables, objectives = co.scenario("gain/cycle").tables(), []
+    for ttl in (1e6, 1e-3):
+        tables["items"]["ttl"] = ttl
+        co.write(co.Instance.from_tables(**tables), tmp_path / "net", overwrite=True)
+        plan = {"scenarios": [str(tmp_path / "net")], "work_limit": 0.05}
+        objectives += list(co.run_study(plan, tmp_path / "study", jobs=1)["objective"])
+    assert objectives[1] < objectives[0] / 2
