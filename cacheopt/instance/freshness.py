@@ -40,10 +40,10 @@ def with_lifetimes(net: Net, ttl: Floats, change_rate: Floats | None = None) -> 
 
 
 def without_expiry(net: Net) -> Net:
-    """The same instance, in which what may be stored stays fresh."""
-    if not states_freshness(net):
-        return net
-    return with_lifetimes(net, np.where(lifetimes(net) == 0, 0.0, np.nan), np.zeros(len(net.items)))
+    """The same instance, in which every copy stays fresh and nobody asks for what may not be stored."""
+    rate = np.where((lifetimes(net) == 0)[net.request_item], 0.0, net.request_rate)
+    blank = np.full(len(net.items), np.nan)
+    return with_lifetimes(replace(net, request_rate=rate), blank, blank)
 
 
 def change_rates(net: Network) -> Floats:

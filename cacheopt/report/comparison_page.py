@@ -54,9 +54,16 @@ def comparison_page(table: pd.DataFrame) -> Page:
                 ],
             ),
             Chapter("What does more cache buy?", list(_more_cache(table))),
-            Chapter("What was assumed on reading", [f"{note[:1].upper()}{note[1:]}." for note in facts["notes"]]),
+            Chapter("What was assumed on reading", list(map(_sentence, facts["notes"]))),
         ],
     )
+
+
+def _sentence(note: str) -> str:
+    """A file's or a policy's name keeps its case."""
+    first = note.partition(" ")[0]
+    is_word = first.isalpha() and first != "lru"
+    return f"{note[:1].upper()}{note[1:]}." if is_word else f"{note}."
 
 
 def _against_the_log(rows: pd.DataFrame) -> Iterator[Chapter]:
@@ -152,9 +159,9 @@ def _more_cache(table: pd.DataFrame) -> Iterator[Block]:
             f"{percent(now['hit_ratio'])} to {percent(then['hit_ratio'])}, and its origin traffic from "
             f"{load(now['origin_traffic'])} to {load(then['origin_traffic'])}."
         )
-    caption = (
-        "Misses as every cache is scaled. The dotted line is what LRU would miss if the same requests came at random."
-    )
+    caption = "Misses as every cache is scaled."
+    if table["che_hit_ratio"].notna().any():
+        caption += " The dotted line is what LRU would miss if the same requests came at random."
     yield Image.of(caption, partial(plot_misses, table))
     columns = {
         "cache_factor": ("Times today's", number),

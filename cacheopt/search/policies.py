@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from cacheopt.errors import UnsupportedError
+from cacheopt.instance.freshness import states_freshness
 from cacheopt.models.problem import Problem
 from cacheopt.result import Result
 from cacheopt.search.outcome import INTERRUPTED, outcome
@@ -72,4 +73,8 @@ class Contender:
             return measured.details[LOWEST], "; ".join([DRAWN, "the cost of its cheapest period", *measured.notes])
         mean, low, high = measured.summary.loc["expected_objective"]
         interval = " to ".join(spelt(end, self.problem.units.get("objective"), 6) for end in (low, high))
-        return float(mean), "; ".join([DRAWN, f"95 % confidence interval {interval}", *measured.notes])
+        notes = [DRAWN, f"95 % confidence interval {interval}", *measured.notes]
+        if states_freshness(self.problem.instance):
+            met = spelt(measured.summary.loc["objective", "mean"], self.problem.units.get("objective"), 6)
+            notes.append(f"its states are charged refetches as a plan is; with those that it met, it reached {met}")
+        return float(mean), "; ".join(notes)

@@ -29,10 +29,11 @@ class Dates(NamedTuple):
 
 
 class Dated(NamedTuple):
-    """What a kernel needs of that. The arrays of requests are empty if all copies stay fresh."""
+    """What a kernel needs of that. Given None in its place, a kernel is compiled without any of this."""
 
     stamp: Floats
     oldest: Floats
+    life: Floats
     filled: Ints  # for the kernel to set: the first hop that has stored the response, or else the number of hops
     fetched: Floats  # the stamp of each pair's copy
     pinned: Bools  # the pairs that are held whatever the policy does
@@ -45,7 +46,8 @@ class Ages:
         self.net, self.fetched = net, np.zeros(len(net.pairs))
         self.pinned = np.zeros(len(net.pairs), dtype=bool) if pinned is None else pinned.on_pairs(net) > 0
 
-    def meeting(self, rows: Ints, dates: Dates | None) -> Dated:
+    def meeting(self, rows: Ints, dates: Dates | None) -> Dated | None:
         if dates is None:
-            return Dated(np.zeros(0), np.zeros(0), np.zeros(0, dtype=np.int64), self.fetched, self.pinned)
-        return Dated(dates.stamp, dates.oldest, self.net.paths.length[rows].astype(np.int64), self.fetched, self.pinned)
+            return None
+        filled = self.net.paths.length[rows].astype(np.int64)
+        return Dated(dates.stamp, dates.oldest, dates.life, filled, self.fetched, self.pinned)

@@ -1,6 +1,7 @@
 """Sums over a stretch of time, and the figures that follow from them."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.compiled import uncounted
 from cacheopt.evaluation.quantities import OF_REQUESTS
 from cacheopt.instance import Instance
-from cacheopt.instance.freshness import states_freshness, without_expiry
+from cacheopt.models.ageless import ageless
 from cacheopt.models.papers.fair import FairGain
 from cacheopt.models.parts.stating import score_on
 from cacheopt.models.problem import Problem
@@ -23,9 +24,15 @@ Sums = dict[str, np.ndarray]  # every entry adds up over time
 EXPECTED = "expected_"
 ROW = np.dtype([("asked", "f8"), ("saving", "f8"), ("size", "f8"), ("cost", "f8"), ("node", "i8")])
 AHEAD = 256  # requests
-NO_FILLS = (np.zeros(0, dtype=np.int64), np.zeros(0))
 OF_RESPONSES = ("asked", "saving", "hits", "sent", "spared", "load")  # the sums that grow with each one
 AT_NODES = ("node_requests", "node_hits", "node_traffic", "node_hit_traffic")
+
+
+class Fills(NamedTuple):
+    """Beyond so many links, each response is a whole copy of this size."""
+
+    after: Ints
+    size: Floats
 
 
 class Meter:
@@ -52,9 +59,9 @@ class Meter:
         times, rows, until, sent, dates = requests
         logged = np.zeros(0) if sent is None else np.array(sent)
         links, first, crossed, hit, surcharge, filled = served
-        fills = NO_FILLS if dates is None or filled is None else (filled, dates.fill)
+        fills = None if dates is None or filled is None else Fills(filled, dates.fill)
         sums = self.load, self.at_nodes, self.totals
-        _count(rows, logged, links, first, crossed, hit, *fills, self.rows, self.net.link_cost, self.ends, *sums)
+        _count(rows, logged, links, first, crossed, hit, fills, self.rows, self.net.link_cost, self.ends, *sums)
         if surcharge is not None:
             np.subtract.at(self.rows["saving"], rows, surcharge)
             self.totals[1] -= surcharge.sum()
@@ -139,8 +146,7 @@ class Meter:
 
 def can_measure(problem: Problem) -> bool:
     """Whether a simulation has all that the objective reads. It measures refetches as the misses that they are."""
-    if states_freshness(problem.instance):
-        problem = problem.on(without_expiry(problem.instance))
+    problem = ageless(problem)
     return all(term is not None and term.scores[0].names <= MEASURED for term in problem.stated_terms)
 
 
@@ -168,8 +174,7 @@ def _count(
     first: Ints,
     crossed: Ints,
     hit: Bools,
-    filled: Ints,
-    fill: Floats,
+    fills: Fills | None,
     of_rows: np.ndarray,
     link_cost: Floats,
     link_source: Ints,
@@ -187,18 +192,17 @@ def _count(
         at_nodes[node, 0] += 1
         at_nodes[node, 2] += size
         carried, extra = size, 0.0
-        fills_from = first[j] + filled[j] if len(filled) else -1
         for at in range(first[j], first[j] + crossed[j]):
             link = links[at]
-            if at == fills_from:
-                carried = max(fill[j], size)
+            if fills is not None and at - first[j] >= fills.after[j]:
+                carried = max(fills.size[j], size)
+                extra += (carried - size) * link_cost[link]
             node, cost = link_source[link], cost + link_cost[link]
-            extra += (carried - size) * link_cost[link]
             load[link, 0] += 1
             load[link, 1] += carried
         at_nodes[node, 1] += hit[j]
         at_nodes[node, 3] += hit[j] * carried
-        spared += size if hit[j] else size - carried
+        spared += size - (0.0 if hit[j] else carried)
         saving = size * row.cost - size * cost - extra
         row.saving += saving
         saved, asked = saved + saving, asked + size

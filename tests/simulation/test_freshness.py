@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracle import subsets
+from sampling import seeds
 
 import cacheopt as co
 from cacheopt.simulation.catalog import POLICIES
 
-SEEDS = range(int(os.environ.get("CACHEOPT_SEEDS", "1")) * 12)
+SEEDS = seeds(int(os.environ.get("CACHEOPT_SEEDS", "1")) * 36, quick=6)
 COST = {"a": 1.0, "b": 2.0, "shield": 5.0}  # of the link above each
 
 
@@ -157,7 +158,7 @@ def test_the_bound_admits_the_best_schedule(seed):
     assert table["objective"][0] <= optimum + 1e-12 <= table["bound"][0] + 2e-12
 
 
-@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 3])
+@pytest.mark.parametrize("seed", [SEEDS[0], *SEEDS[6::3]])
 def test_the_origin_sends_every_byte_that_is_served_and_no_covered_row_passes_the_bound(seed):
     net, _, _, _, log, reading = drawn(seed, 250, 12, 12)
     shrunk = (log["time"] // 40 % 2 == 1) & (log["size"] > 1)  # other versions, for a while
@@ -167,7 +168,7 @@ def test_the_origin_sends_every_byte_that_is_served_and_no_covered_row_passes_th
     version = gets.groupby("item")["size"].transform(lambda sizes: (sizes.diff() != 0).cumsum())
     distinct = gets.groupby(["item", version])["sent"].max().sum()
     rows = [name for name, entry in POLICIES.items() if entry.sizing == "given" and not entry.reroutes]
-    for train, plans in ((None, []), (0.4, ["auto", "hybrid"])):
+    for train, plans in ((None, []), (0.4, ["auto", "greedy", "hybrid"])):
         table = co.compare(co.CachingGain(net), [*rows, *plans], log=log, reading=reading, train=train, work_limit=0.2)
         covered = table[table["covered"]]
         assert len(covered) == len(table) - 1 and not table["reason"].str.contains("discarded").any()
@@ -221,6 +222,18 @@ def test_the_refetches_of_a_plan_are_those_of_its_simulation(covers):
     covers(run, "gain", result.objective, width=0.02)
     assert run.summary.loc["expected_objective", "mean"] == pytest.approx(result.objective)
     assert result.after["hit_ratio"] == pytest.approx(run.hit_ratio, rel=0.02)
+
+
+def test_a_copy_off_the_paths_pays_for_its_refetches_too():
+    net = co.Instance.from_tables(
+        {"node": ["user", "beside", "origin"], "cache": [0, 1, 0]},
+        {"source": ["origin", "origin", "beside"], "target": ["user", "beside", "user"], "cost": [5, 5, 1]},
+        {"item": ["live"], "server": "origin", "ttl": 1},
+        {"item": ["live"], "node": "user", "rate": 4},
+    )
+    result = co.solve(co.CachingGain(net, routing="nearest"))
+    assert result.objective == pytest.approx(4 * (5 - 1) - 4 / 5 * 5)
+    assert co.simulate(net, result, duration=5000).gain == pytest.approx(result.objective, rel=0.03)
 
 
 def test_a_cell_that_is_no_truth_value_is_refused():

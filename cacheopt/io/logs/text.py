@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from io import BytesIO
 from itertools import chain, islice
 from pathlib import Path
@@ -44,16 +45,24 @@ class Block(NamedTuple):
         return self._replace(text=joined.view(pa.binary())[0].as_py() + b"\n") if self.length else self
 
     def head(self, count: int) -> list[str]:
-        lines = islice(BytesIO(self.text), count)
-        return [line[:-1].decode() for line in lines]
+        return _first_lines(self.text, count).split("\n")[:-1]
 
     def sample(self) -> list[str]:
         """Its first lines that are neither blank nor a comment."""
-        return [line for line in self.head(limits.HEADER_ROWS) if line.strip() and not line.startswith("#")]
+        return list(_content(_first_lines(self.text, limits.HEADER_ROWS)))
 
     def without(self, count: int) -> "Block":
         """Without its first lines."""
         return Block(self.text.split(b"\n", count)[-1], self.first + count, self.length - count)
+
+
+def _first_lines(text: bytes, count: int) -> str:
+    return b"".join(islice(BytesIO(text), count)).decode()
+
+
+@lru_cache(maxsize=1)  # several guesses look at the start of each file
+def _content(lines: str) -> tuple[str, ...]:
+    return tuple(line for line in lines.split("\n") if line.strip() and not line.startswith("#"))
 
 
 def spread(sample: list[str]) -> list[str]:

@@ -55,6 +55,8 @@ def read_header(row: Row, at: int, schema: Schema, reading: Reading, source: str
     faults = []
     # A header that the user names is nobody else's synonym.
     for column in sorted(schema.columns, key=lambda name: name not in reading.columns):
+        if reading.columns.get(column) == "" and column not in schema.required:
+            continue
         free = ["" if at in header.position.values() else cell for at, cell in enumerate(header.cells)]
         found = _candidates(column, free, schema, reading)
         if len(found) > 1:

@@ -147,6 +147,7 @@ class Symbols:
         self.catalog = net.items
         self.requests = net.requests
         self.x = Copies(net, Quantity("x", case))
+        self.routing = space.routing
         self._space = space
 
     @property

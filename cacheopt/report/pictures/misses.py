@@ -18,9 +18,11 @@ def plot_misses(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
         style = {"color": canvas.colour(index), "marker": canvas.MARKERS[index % len(canvas.MARKERS)], "ms": 4.5}
         width = 1.2 if (rows["kind"] == "policy").all() else 2.6
         lines.append((*ax.plot(rows["cache"], 1 - rows["hit_ratio"], lw=width, **style), shortened(method, 30)))  # type: ignore[arg-type]
-    drawn = ax.plot(sizes["cache"], 1 - sizes["che_hit_ratio"], ":", color=canvas.FAINT)
+    if sizes["che_hit_ratio"].notna().any():
+        drawn = ax.plot(sizes["cache"], 1 - sizes["che_hit_ratio"], ":", color=canvas.FAINT)
+        lines.append((*drawn, "LRU by Che, if drawn"))
     least = sizes["least_misses"] / table.attrs.get("requests", requests)
-    lines += [(*drawn, "LRU by Che, if drawn"), (*ax.plot(sizes["cache"], least, "--", color=canvas.INK), "bound")]
+    lines.append((*ax.plot(sizes["cache"], least, "--", color=canvas.INK), "bound"))
     ax.fill_between(sizes["cache"], 0, least, color=canvas.INK, alpha=0.06, lw=0)
     canvas.style(ax)
     unit = table.attrs.get("units", {}).get("size")

@@ -7,6 +7,7 @@ from typing import Any
 from cacheopt.clock import Clock
 from cacheopt.errors import InputError, UnsupportedError, require_choice, require_number
 from cacheopt.instance import Placement, Solution
+from cacheopt.models.ageless import ageless
 from cacheopt.models.problem import Problem
 from cacheopt.search.methods import METHODS, method_for
 from cacheopt.search.on_log.trial import Measured, Trial
@@ -41,7 +42,7 @@ class Entrant:
         """Checked before any row is made."""
         label, name, options = labelled(entry)
         kind = "policy" if is_policy(name) else name if isinstance(name, str) and name in OPTIONS else "plan"
-        entrant, problem = cls(label, kind, name, options), trial.problem
+        entrant, problem = cls(label, kind, name, options), ageless(trial.problem)
         if kind == "plan":
             if not callable(name):
                 require_choice("method", name, [*METHODS, *POLICIES, *OPTIONS])
@@ -106,7 +107,13 @@ class Entrant:
 
 
 def _placed(problem: Problem, name: Any, options: Mapping[str, Any], settings: Settings, clock: Clock) -> Placement:
-    run, method = start_run(problem, settings, clock), method_for(problem, name)
+    """A method that cannot weigh refetches plans without them. The replay charges them all the same."""
+    try:
+        method = method_for(problem, name)
+    except UnsupportedError:
+        problem = ageless(problem)
+        method = method_for(problem, name)
+    run = start_run(problem, settings, clock)
     apply(method, run, options)
     if run.search.solution is None:
         raise _NoPlan(f"there is no plan: {outcome(run, method, options).reason}")

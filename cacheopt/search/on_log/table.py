@@ -9,6 +9,7 @@ import pandas as pd
 from cacheopt.clock import Clock
 from cacheopt.errors import require_number
 from cacheopt.evaluation.che import che
+from cacheopt.instance.freshness import states_freshness
 from cacheopt.io.logs import LogOptions
 from cacheopt.models.problem import Problem
 from cacheopt.optimality import REFUTED
@@ -127,8 +128,9 @@ def _rows(
     shared = {"bound": max(bound, best), "least_misses": trial.count - np.floor(hits * (1 + 1e-12))}
     if for_curves:
         assert trial.net.cache is not None
-        drawn = che(trial.seen(trial.start, trial.log.duration))
-        shared |= {"cache": trial.net.cache.sum(), "che_hit_ratio": drawn.attrs["hit_ratio"]}
+        seen = trial.seen(trial.start, trial.log.duration)
+        drawn = np.nan if states_freshness(seen) else che(seen).attrs["hit_ratio"]  # it knows of no expiry
+        shared |= {"cache": trial.net.cache.sum(), "che_hit_ratio": drawn}
     return [row | shared | _standing(row.get("objective"), shared["bound"]) for row in rows]
 
 

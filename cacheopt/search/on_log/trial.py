@@ -11,7 +11,8 @@ from cacheopt.arrays import Bools, Floats, sum_by
 from cacheopt.clock import Clock
 from cacheopt.errors import InputError, UnsupportedError, require_number
 from cacheopt.instance import Instance
-from cacheopt.instance.freshness import lifetimes, states_freshness, with_lifetimes, without_expiry
+from cacheopt.instance.freshness import lifetimes, states_freshness, with_lifetimes
+from cacheopt.models.ageless import ageless
 from cacheopt.models.problem import Problem
 from cacheopt.models.structure import counts_only
 from cacheopt.relaxations.lagrangian.log_dual import Asked, bound_on_log
@@ -35,8 +36,7 @@ class Measured:
 
 def require_replayable(problem: Problem) -> None:
     """The bound on a log prices room, and counts what each request saves. A replay meets the refetches itself."""
-    if states_freshness(problem.instance):
-        problem = problem.on(without_expiry(problem.instance))
+    problem = ageless(problem)
     if not any(counts_only(problem, total) for total in ("total_gain", "total_hits")) and problem.split is None:
         raise UnsupportedError(f"a log is scored by its caching gain or its hits, not by {problem.objective!r}")
     if not (problem.on_paths and problem.integer):
@@ -52,7 +52,7 @@ class Trial:
         require_replayable(problem)
         self.problem, self.log, self.seed, self.trained = problem, log, seed, train is not None
         self.net: Instance = replace(log.net, cache=problem.instance.cache)
-        self.counts_hits = counts_only(problem.on(without_expiry(problem.instance)), "total_hits")
+        self.counts_hits = counts_only(ageless(problem), "total_hits")
         self.first, self.start = 0, 0.0  # of the measured part
         if train is not None:
             times = self.requests.times

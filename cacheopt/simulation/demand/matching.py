@@ -32,7 +32,7 @@ class Match(NamedTuple):
 def match(net: Instance, logged: Listing, counts: Floats, notes: list[str]) -> Match:
     site, name = logged.node, logged.item
     nodes, names = _nodes(net, logged.nodes, notes), logged.items
-    ours = pa.array([item.encode(errors="replace") for item in net.items], pa.binary()).view(pa.string())
+    ours = _as_arrow(net.items)
     number = pc.index_in(names, ours.cast(names.type)).fill_null(-1).to_numpy().copy()
     if (number < 0).any():
         _match_spellings(ours, names, number, notes)
@@ -56,6 +56,13 @@ def match(net: Instance, logged: Listing, counts: Floats, notes: list[str]) -> M
     of_pair[known] = group[rows:]
     of_row = np.append(group[:rows], group[rows:][lacking])
     return Match(_with_requests(net, node[lacking], item[lacking]), of_row, of_pair, sized)
+
+
+def _as_arrow(names: tuple[str, ...]) -> pa.Array:
+    try:
+        return pa.array(names, pa.string())
+    except UnicodeEncodeError:  # a lone surrogate
+        return pa.array([name.encode(errors="replace") for name in names], pa.binary()).view(pa.string())
 
 
 def _match_spellings(ours: pa.Array, names: pa.Array, number: Ints, notes: list[str]) -> None:

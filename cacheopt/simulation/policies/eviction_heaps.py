@@ -71,22 +71,23 @@ def replicate(
     clock: int,
     ahead: Ints,
     rng: np.random.Generator,
-    dated: Dated,
+    dated: Dated | None,
     crossed: Ints,
     hit: Bools,
     evicted: Ints,
 ) -> None:
     start, hop_node, hop_pair, hop_room, back = hops
     heap, base, length, where, score, stamp, size, used = heaps
-    fetch_stamp, oldest, filled, fetched, pinned = dated
-    passed, is_dated = 0, len(fetch_stamp) > 0
+    passed = 0
     for j in range(len(rows)):
         low, high = start[rows[j]], start[rows[j] + 1]
         found = low
         while found < high:
             pair = hop_pair[found]
-            is_held = where[pair] >= 0 or (is_dated and pinned[pair])
-            if is_held and (not is_dated or fetched[pair] >= oldest[j]):
+            answers = where[pair] >= 0
+            if dated is not None:
+                answers = (answers or dated.pinned[pair]) and dated.fetched[pair] >= dated.oldest[j]
+            if answers:
                 break
             found += 1
         crossed[j], hit[j] = found - low, found < high
@@ -109,7 +110,7 @@ def replicate(
                 score[pair] = _averaged(score[pair], weight, beta * times[j])
             _settle(heap, where, score, stamp, base[node], length[node], where[pair], pair)
 
-        if is_dated and oldest[j] == np.inf:
+        if dated is not None and dated.oldest[j] == np.inf:
             continue
 
         weight, has_copied = 0.0, False
@@ -121,10 +122,10 @@ def replicate(
                 if hop != next_on_the_way:
                     continue
                 next_on_the_way = back[hop + rows[j]]
-            if is_dated:
-                fetched[pair] = fetched[hop_pair[found]] if found < high else fetch_stamp[j]
-                if where[pair] >= 0 or pinned[pair]:  # a stale copy is renewed in its place; that was no hit
-                    filled[j] = hop - low
+            if dated is not None:
+                dated.fetched[pair] = dated.fetched[hop_pair[found]] if found < high else dated.stamp[j]
+                if where[pair] >= 0 or dated.pinned[pair]:  # a stale copy is renewed in its place; that was no hit
+                    dated.filled[j] = hop - low
                     continue
             if room < 0 or has_copied:
                 continue
@@ -148,8 +149,8 @@ def replicate(
             if used[node] <= room:
                 evicted[0], out = pair, 1
                 used[node] += size[pair]
-                if is_dated:
-                    filled[j] = hop - low
+                if dated is not None:
+                    dated.filled[j] = hop - low
             else:  # the newcomer is refused, so those that made way return
                 used[node] = before
             for k in range(out):

@@ -215,16 +215,14 @@ def replicate(
     storing: int,
     window: float,
     draws: Floats,
-    dated: Dated,
-    life: Floats,
+    dated: Dated | None,
     crossed: Ints,
     hit: Bools,
 ) -> None:
     """`draws` has a uniform number for each hop of each request, if responses are stored by chance."""
     start, hop_node, hop_pair, hop_room, back = hops
     entries, rings, capacity, hand, target, timers, timer_count = lists
-    stamp, oldest, filled, fetched, pinned = dated
-    drawn, is_dated = 0, len(stamp) > 0
+    drawn = 0
     for j in range(len(rows)):
         if j % AHEAD == 0:
             # Reads that wait for nothing overlap, and leave in the processor's cache what the next requests need.
@@ -234,20 +232,22 @@ def replicate(
                 hop = crossed[k]
                 if hop < len(hop_pair):
                     crossed[k], hit[k] = hop_pair[hop] + hop_node[hop], hop_room[hop] + entries[hop_pair[hop]].queue > 0
-        if is_dated and timer_count[0]:
-            _drop_expired(lists, fetched, stamp[j])
+        if dated is not None and timer_count[0]:
+            _drop_expired(lists, dated.fetched, dated.stamp[j])
         low, high = start[rows[j]], start[rows[j] + 1]
         found = low
         while found < high:
             pair = hop_pair[found]
-            is_held = _is_held(entries, pair) or (is_dated and pinned[pair])
-            if is_held and (not is_dated or fetched[pair] >= oldest[j]):
+            answers = _is_held(entries, pair)
+            if dated is not None:
+                answers = (answers or dated.pinned[pair]) and dated.fetched[pair] >= dated.oldest[j]
+            if answers:
                 break
             found += 1
         crossed[j], hit[j] = found - low, found < high
         if found < high and _is_held(entries, hop_pair[found]):
             _use(entries, rings + QUEUES * hop_node[found], rule, hop_pair[found])
-        if is_dated and oldest[j] == np.inf:
+        if dated is not None and dated.oldest[j] == np.inf:
             continue
 
         has_copied = False
@@ -259,11 +259,11 @@ def replicate(
                     continue
                 next_on_the_way = back[hop + rows[j]]
             ring = rings + QUEUES * node
-            if is_dated:
-                fetched[pair] = fetched[hop_pair[found]] if found < high else stamp[j]
-                if _is_held(entries, pair) or pinned[pair]:  # a stale copy is renewed in its place
-                    filled[j] = hop - low
-                    if not pinned[pair]:
+            if dated is not None:
+                dated.fetched[pair] = dated.fetched[hop_pair[found]] if found < high else dated.stamp[j]
+                if _is_held(entries, pair) or dated.pinned[pair]:  # a stale copy is renewed in its place
+                    dated.filled[j] = hop - low
+                    if not dated.pinned[pair]:
                         _use(entries, ring, rule, pair)
                     continue
             if room < 0 or has_copied:
@@ -275,11 +275,11 @@ def replicate(
                 drawn += 1
                 if draws[drawn - 1] >= _chance(hop_node, capacity, low, hop, found, high, window):
                     continue
-            if is_dated:
-                filled[j] = hop - low
-                if life[j] < np.inf and not entries[pair].timed:
+            if dated is not None:
+                dated.filled[j] = hop - low
+                if dated.life[j] < np.inf and not entries[pair].timed:
                     entries[pair].timed, count = True, timer_count[0]
-                    _set_timer(timers, count + 1, count, fetched[pair] + life[j], life[j], pair, node)
+                    _set_timer(timers, count + 1, count, dated.fetched[pair] + dated.life[j], dated.life[j], pair, node)
                     timer_count[0] = count + 1
             if rule in (LRU, FIFO):
                 while entries[ring].size > room:

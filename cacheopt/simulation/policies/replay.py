@@ -86,7 +86,7 @@ class _Renewals:
     def serve(self, way: Ints, dates: Dates) -> Served:
         """To the kernel, a way is a path of one hop: its copy."""
         passed, hit, stored = np.empty_like(way), np.empty(len(way), dtype=bool), np.ones(len(way), dtype=np.int64)
-        dated = Dated(dates.stamp, dates.oldest, stored, self.fetched, self.held)
+        dated = Dated(dates.stamp, dates.oldest, dates.life, stored, self.fetched, self.held)
         first_copy(way, self.start, self.copy, self.held, dated, passed, hit)
         crossed = np.where(hit, self.near[way], self.far[way])
         return Served(self.links, self.first[way], crossed, hit, filled=np.where(stored == 0, self.near[way], crossed))

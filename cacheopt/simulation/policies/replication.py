@@ -83,9 +83,8 @@ class Listed(Replication):
         draws = self.rng.random(self.net.paths.length[rows].sum()) if self.storing == BY_CHANCE else np.zeros(0)
         state = (self.hops, self.lists, self.rule, self.storing, self.window, draws)
         dated = self.ages.meeting(rows, dates)
-        life = np.zeros(0) if dates is None else dates.life
-        eviction_lists.replicate(rows, *state, dated, life, served.crossed, served.hit)
-        return served._replace(filled=dated.filled)
+        eviction_lists.replicate(rows, *state, dated, served.crossed, served.hit)
+        return served if dated is None else served._replace(filled=dated.filled)
 
     def content(self) -> Placement:
         queue = self.lists.entries["queue"][: len(self.size)]
@@ -118,7 +117,7 @@ class Scored(Replication):
         dated, answers = self.ages.meeting(rows, dates), (served.crossed, served.hit)
         eviction_heaps.replicate(times, rows, *state, self.ahead, self.rng, dated, *answers, self.scratch)
         self.answered += len(rows)
-        return served._replace(filled=dated.filled)
+        return served if dated is None else served._replace(filled=dated.filled)
 
     def content(self) -> Placement:
         return Placement.from_pairs(self.net, self.heaps.where >= 0)

@@ -42,7 +42,7 @@ class Shuffled(Periodic):
         served = Served.on_paths(self.links, self.start, rows)
         dated = self.ages.meeting(rows, dates)
         first_copy(rows, self.start, self.hop_pair, self.held, dated, served.crossed, served.hit)
-        return served._replace(filled=dated.filled)
+        return served if dated is None else served._replace(filled=dated.filled)
 
     def content(self) -> Placement:
         return self.drawn
@@ -77,18 +77,23 @@ def _fill(order: Ints, node: Ints, size: Floats, left: Floats, kept: Floats) -> 
 
 
 @compiled
-def first_copy(rows: Ints, start: Ints, hop_pair: Ints, held: Bools, dated: Dated, crossed: Ints, hit: Bools) -> None:
+def first_copy(
+    rows: Ints, start: Ints, hop_pair: Ints, held: Bools, dated: Dated | None, crossed: Ints, hit: Bools
+) -> None:
     """The first that is fresh. The stale ones before it are renewed from there."""
-    stamp, oldest, filled, fetched, _ = dated
-    is_dated = len(stamp) > 0
     for j in range(len(rows)):
         low, high = start[rows[j]], start[rows[j] + 1]
         found = low
-        while found < high and not (held[hop_pair[found]] and (not is_dated or fetched[hop_pair[found]] >= oldest[j])):
+        while found < high:
+            answers = held[hop_pair[found]]
+            if dated is not None:
+                answers = answers and dated.fetched[hop_pair[found]] >= dated.oldest[j]
+            if answers:
+                break
             found += 1
         crossed[j], hit[j] = found - low, found < high
-        if is_dated and oldest[j] < np.inf:
+        if dated is not None and dated.oldest[j] < np.inf:
             for hop in range(found - 1, low - 1, -1):
                 if held[hop_pair[hop]]:
-                    fetched[hop_pair[hop]] = fetched[hop_pair[found]] if found < high else stamp[j]
-                    filled[j] = hop - low
+                    dated.fetched[hop_pair[hop]] = dated.fetched[hop_pair[found]] if found < high else dated.stamp[j]
+                    dated.filled[j] = hop - low
