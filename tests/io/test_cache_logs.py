@@ -209,6 +209,13 @@ def test_a_sample_is_scaled_and_is_not_replayed(save, column, cell):
     assert co.simulate(net, log=log, reading={"columns": {"sample": ""}}).requests == 2
 
 
+def test_cells_as_a_spreadsheet_spells_them_and_cells_that_are_not_understood(save):
+    rows = ['0,/a,206,10," 2000",soon,HIT', '1,/b,206,10,"3,000",60,cached?', "2,/c,206,10,4.0e3,-,-"]
+    demand = co.read_log(save("edge.csv", "\n".join(["time,url,status,bytes,range_start,ttl,cache_status", *rows, ""])))
+    assert demand["size"].tolist() == [2010, 3010, 4010]
+    assert sum("has values that are no known" in note for note in demand.attrs["notes"]) == 2
+
+
 def test_a_filter_on_a_maps_links(save, run):
     path = save("map.csv", "source,target,Status,tier\na,b,Active,1\nb,c,Active,2\na,c,Decommissioned,1\n")
     assert "--link-where 'status!=Decommissioned'" in run("inspect", path)[2]

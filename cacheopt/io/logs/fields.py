@@ -1,7 +1,6 @@
 """From columns of cells to requests: the part that all formats share."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +19,7 @@ from cacheopt.io.logs.overlaps import Repeat
 from cacheopt.io.logs.ranges import ranges_of, sliced
 from cacheopt.io.logs.source import Source
 from cacheopt.io.logs.spans import note_times
-from cacheopt.io.logs.splitting import Records, as_text, is_number, truth
+from cacheopt.io.logs.splitting import Records, as_text, is_number, per_distinct, truth
 from cacheopt.io.logs.times import TimeReader
 from cacheopt.io.logs.vocabulary import SITE_IN_CELL, WITH_HEADERS, leaf_key
 from cacheopt.io.numbers import parse_number, unit_for
@@ -43,12 +42,6 @@ NO_GET = "as they are no successful GET"
 LINES_LOOKED_AT = 20
 _REQUEST_LINE = re.compile(r"[A-Z]+ (?:\S+ HTTP/|(?:https?:/)?/\S*$)")
 _STATUS = re.compile(r"(?:[A-Z_]+/)?([1-5]\d\d|0+|-1)(?:\.0)?(?: .*)?")
-
-
-def per_distinct(cells: pa.Array, convert: Callable[[str], object]) -> np.ndarray:
-    """`convert` applied to each cell, at the cost of the distinct ones."""
-    distinct = as_text(cells).dictionary_encode()
-    return np.array(list(map(convert, distinct.dictionary.to_pylist())))[distinct.indices.to_numpy()]
 
 
 @dataclass
@@ -103,7 +96,7 @@ class _Batch:
             cells["method"] = pc.replace_substring_regex(cells["method"], r"^([A-Z]+) .*|.*", r"\1", max_replacements=1)
         if self._holds_request_lines("item"):
             self._split_request_lines()
-        ttl = per_distinct(cells["ttl"], kinds.lifetime_of) if "ttl" in cells else None
+        ttl = per_distinct(cells["ttl"], self._lifetime) if "ttl" in cells else None
         status = self._filter(ttl)
         time = None
         if "time" in cells and self.kept.any():
@@ -213,11 +206,27 @@ class _Batch:
     def _mark_outcomes(self, ttl: Floats | None) -> None:
         cells = self.cells
         if "cache_status" in cells:
-            self.kind = per_distinct(cells["cache_status"], kinds.outcome_of).astype(np.uint8)
+            self.kind = per_distinct(cells["cache_status"], self._outcome).astype(np.uint8)
         if ttl is not None:
             self.mark((ttl == 0) if self.kind is None else (ttl == 0) & (self.kind != kinds.HIT), kinds.PASS)
         if "tier" in cells:
             self.mark(per_distinct(cells["tier"], kinds.is_relayed), kinds.RELAYED)
+
+    def _outcome(self, status: str) -> int:
+        outcome = kinds.outcome_of(status)
+        if outcome == kinds.UNKNOWN and not kinds.NO_OUTCOME.fullmatch(status.strip()):
+            self._not_understood("cache_status", status, "are neither hits nor misses")
+        return outcome
+
+    def _lifetime(self, cell: str) -> float:
+        seconds = kinds.lifetime_of(cell)
+        if np.isnan(seconds) and not kinds.NO_LIFETIME.fullmatch(cell.strip()):
+            self._not_understood("ttl", cell, "give no lifetime")
+        return seconds
+
+    def _not_understood(self, field: str, cell: str, effect: str) -> None:
+        if cell.strip() != (name := self.how.columns.of[field]):
+            self.tally.assume(f"column {name!r} has values that are no known {field}; they {effect}")
 
     def _filter_methods(self, status: np.ndarray | None, ttl: Floats | None) -> None:
         method = self.cells["method"]

@@ -22,6 +22,9 @@ STATUS_WORD = re.compile(
     r"(?:(?:tcp_\w*)?(?:hit|miss)(?:miss|pass)?|(?:by)?pass|pipe|expired|stale|updating|revalidated|dynamic|synth)",
     re.I,
 )
+# Cells that are understood, and say nothing.
+NO_OUTCOME = re.compile(r"-?|(?:bg-)?(?:none|unknown|null|n/a|error|synth|redirect|limitexceeded|tcp_\w+)\S*", re.I)
+NO_LIFETIME = re.compile(r"-?[\d.]*|null|\(null\)|.*(?:public|immutable|revalidate|no-transform).*", re.I)
 _MAX_AGES = (re.compile(r"s-maxage=(\d{1,12})"), re.compile(r"max-age=(\d{1,12})"))
 _NOT_SHARED = re.compile(r"no-store|no-cache(?!=)|private(?!=)")
 _SECONDS = re.compile(r"(\d{1,12}(?:\.\d*)?) ?s?")

@@ -12,13 +12,14 @@ from cacheopt.io.logs.account import require_requests
 from cacheopt.io.logs.archives import called_by_label, readable
 from cacheopt.io.logs.chunk import Chunk, Tally
 from cacheopt.io.logs.detection import UnknownFormatError
-from cacheopt.io.logs.fields import PURGES, per_distinct
+from cacheopt.io.logs.fields import PURGES
 from cacheopt.io.logs.files import LogFile, Logs, log_files
 from cacheopt.io.logs.numbering import Catalogue, Numbered
 from cacheopt.io.logs.options import LogOptions
 from cacheopt.io.logs.overlaps import Openings
 from cacheopt.io.logs.ranges import sliced
 from cacheopt.io.logs.spans import note_times
+from cacheopt.io.logs.splitting import per_distinct
 from cacheopt.io.logs.stream import stream_log
 
 

@@ -12,7 +12,8 @@ from cacheopt.arrays import Floats, ranges
 from cacheopt.errors import InputError
 from cacheopt.io.logs import kinds
 from cacheopt.io.logs.chunk import Chunk
-from cacheopt.io.logs.splitting import as_text
+from cacheopt.io.logs.splitting import as_text, per_distinct, truth
+from cacheopt.io.numbers import parse_number
 
 RANGE_WORD = re.compile(r"bytes[= ]\d+-\d*(?:/(?:\d+|\*))?")
 SLICE_MARK = "#slice="
@@ -41,7 +42,20 @@ def ranges_of(cells: Mapping[str, pa.Array]) -> Ranges | None:
 
 def _whole_numbers(cells: pa.Array) -> Floats:
     text = as_text(cells)
-    return pc.if_else(pc.ascii_is_decimal(text), text, None).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    is_plain = pc.ascii_is_decimal(text)
+    numbers = np.array(pc.if_else(is_plain, text, None).cast(pa.float64()).to_numpy(zero_copy_only=False))
+    if (odd := ~truth(is_plain.fill_null(True))).any():
+        numbers[odd] = per_distinct(text.filter(odd), _position)
+    return numbers
+
+
+def _position(cell: str) -> float:
+    """As a spreadsheet spells it. A position is whole, so 1,000 and 1.000 are a thousand."""
+    number = parse_number(cell)
+    if number is None or number.unit:
+        return np.nan
+    value = float(max(number.value("."), number.value(",")) if number.ambiguous else number.value("."))
+    return value if 0 <= value < np.inf else np.nan
 
 
 def sliced(chunk: Chunk, width: float, source: str) -> Chunk:

@@ -1,7 +1,7 @@
 """From a block of lines to columns of cells: by a delimiter, by a pattern, or into words. Arrow does the work."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,12 @@ class Records(NamedTuple):
 
 def truth(mask: pa.Array) -> Bools:
     return mask.to_numpy(zero_copy_only=False)
+
+
+def per_distinct(cells: pa.Array, convert: Callable[[str], object]) -> np.ndarray:
+    """`convert` applied to each cell, at the cost of the distinct ones."""
+    distinct = as_text(cells).dictionary_encode()
+    return np.array(list(map(convert, distinct.dictionary.to_pylist())))[distinct.indices.to_numpy()]
 
 
 def whole_lines(block: Block, tally: Tally, comment: str = "#") -> tuple[pa.Array, Ints]:
