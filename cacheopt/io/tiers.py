@@ -75,11 +75,8 @@ def relays(
     def at_nodes(where: Ints, values: np.ndarray) -> Floats:
         return sum_by(where, values.astype(float), len(net.nodes))
 
-    total, passing, found = (
-        at_nodes(node, lines.requests),
-        at_nodes(upper[below], passed_on[below]),
-        at_nodes(node, matched),
-    )
+    total, found = at_nodes(node, lines.requests), at_nodes(node, matched)
+    passing = at_nodes(upper[below], passed_on[below])
     unstated = at_nodes(upper[below], np.where(np.isnan(lines.misses), lines.requests, 0.0)[below])
     is_equal = (offered > 0) & np.isclose(offered, lines.requests, rtol=1e-9, atol=0)
     exact = at_nodes(node, is_equal) / np.maximum(at_nodes(node, offered > 0), 1)

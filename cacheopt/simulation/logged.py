@@ -28,6 +28,7 @@ class Logged:
     sent: float = 0.0
     hit_size: float = 0.0
     saving: float = 0.0
+    is_warm: bool = False  # some node has had hits for an item that it never missed
 
     @classmethod
     def of(cls, log: "Recorded", since: float, until: float) -> "Logged | None":
@@ -36,6 +37,7 @@ class Logged:
             return None
         net, nodes = log.net, len(log.net.nodes)
         total, cost = cls(np.zeros(nodes), np.zeros(nodes)), net.paths.per_request(net.link_cost[net.paths.link])
+        seen = np.zeros((len(cost), kinds.OUTCOME + 1), dtype=bool)  # the outcomes of each row
         for lines in log.lines():
             within = (lines.time >= since) & (lines.time < until)
             lines = lines.part(within & kinds.is_request(lines.kind) & (log.row[lines.pair] >= 0))
@@ -46,6 +48,7 @@ class Logged:
             # What a server answers is no hit here, even if it has a cache of its own.
             is_stated = (outcome != kinds.UNKNOWN) & (net.paths.length[row] > 0)
             is_hit, node = is_stated & (outcome == kinds.HIT), net.request_node[row]
+            seen[row[is_stated], outcome[is_stated]] = True
             total.stated += sum_by(node, is_stated.astype(float), nodes)
             total.hits += sum_by(node, is_hit.astype(float), nodes)
             total.requests += np.count_nonzero(is_demand)
@@ -53,6 +56,7 @@ class Logged:
             total.sent += float(sent[is_demand].sum())
             total.hit_size += float(sent[is_hit].sum())
             total.saving += float(sent[is_hit] @ cost[row[is_hit]])
+        total.is_warm = bool((seen[:, kinds.HIT] & ~seen[:, kinds.MISS]).any())
         return total if total.stated.any() else None
 
     @property

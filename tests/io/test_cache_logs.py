@@ -81,6 +81,22 @@ def test_the_flag_overrides_and_the_instance_remembers(tier, tmp_path):
         assembled(logs, tiers="sheild")
 
 
+@pytest.mark.long
+def test_several_processes_find_the_same(tier, run, tmp_path, save):
+    logs, _ = tier(direct=0.3)
+    topology = save("map.csv", "source,target\norigin,shield\nshield,a\nshield,b\n")
+    for jobs in (1, 2):
+        flags = ["--topology", topology, "--server", "origin", "--jobs", jobs, "--out", tmp_path / str(jobs)]
+        assert run("generate", "--log", logs, *flags)[0] == 0
+    assert (tmp_path / "1/requests.csv").read_text() == (tmp_path / "2/requests.csv").read_text()
+
+
+def test_caches_that_started_warm_stand_under_a_bound_that_allows_for_it(save):
+    log = save("edge.log", "".join(combined(second, f"/{second % 3}", tail=" HIT") for second in range(9)))
+    table = co.compare(co.CachingGain(co.assemble(None, co.read_log(log), cache="3 kB")), ["lru"], log=log)
+    assert table["misses"].tolist() == [3, 0] and table["gap"][1] == pytest.approx(0, abs=1e-9)
+
+
 def test_doubt_gets_a_warning(save, tmp_path):
     save("logs/a.ids", "x\ny\nx\n")
     save("logs/shield.ids", "x\ny\n")

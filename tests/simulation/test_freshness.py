@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracle import subsets
+from own_lru import OwnLru
 from sampling import seeds
 
 import cacheopt as co
@@ -17,16 +18,6 @@ from cacheopt.simulation.catalog import POLICIES
 
 SEEDS = seeds(int(os.environ.get("CACHEOPT_SEEDS", "1")) * 36, quick=6)
 COST = {"a": 1.0, "b": 2.0, "shield": 5.0}  # of the link above each
-
-
-class OwnLru(co.Policy):
-    def on_hit(self, item, time):
-        self.store(item)
-
-    def on_miss(self, item, cost, time):
-        while not self.fits(item):
-            self.evict(next(iter(self.items)))
-        self.store(item)
 
 
 def tier(room, size, ttl):

@@ -8,18 +8,9 @@ import pandas as pd
 import pytest
 from edge_network import cells
 from limits import AMPLE
+from own_lru import OwnLru
 
 import cacheopt as co
-
-
-class Lru(co.Policy):
-    def on_hit(self, item, time):
-        self.store(item)
-
-    def on_miss(self, item, cost, time):
-        while not self.fits(item):
-            self.evict(next(iter(self.items)))
-        self.store(item)
 
 
 def plain_lru(net, log, reach):
@@ -56,7 +47,7 @@ def mesh():
     return co.Instance.from_graph(graph, items, asked)
 
 
-@pytest.mark.parametrize("policy", ["lru", Lru])
+@pytest.mark.parametrize("policy", ["lru", OwnLru])
 @pytest.mark.parametrize(("net", "reach"), [(cells(8, 60), None), (mesh(), None), (mesh(), 1)])
 def test_lru_under_nearest_routing_is_the_plain_one(net, reach, policy, tmp_path):
     log = net.tables()["requests"].sample(400, replace=True, random_state=0)[["item", "node"]].assign(time=range(400))

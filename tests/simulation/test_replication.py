@@ -7,6 +7,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 import pytest
+from own_lru import OwnLru
 
 import cacheopt as co
 
@@ -114,19 +115,9 @@ def test_stationary_hit_ratio_of_one_cache(line, covers, policy):
     covers(run, "hit_ratio", np.average([a + b for a, b in states], weights=weights), width=0.01)
 
 
-class Recency(co.Policy):
-    def on_hit(self, item, time):
-        self.store(item)
-
-    def on_miss(self, item, cost, time):
-        while not self.fits(item):
-            self.evict(next(iter(self.items)))
-        self.store(item)
-
-
 def test_an_own_lru_equals_the_compiled_one():
     net = co.scenario("gain/geant", seed=1)
-    own, compiled = (co.simulate(net, policy, duration=50, samples=10) for policy in (Recency, "lru"))
+    own, compiled = (co.simulate(net, policy, duration=50, samples=10) for policy in (OwnLru, "lru"))
     pd.testing.assert_frame_equal(own.history, compiled.history)
     assert contents(own) == contents(compiled)
 

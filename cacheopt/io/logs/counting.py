@@ -71,7 +71,7 @@ class Share:
 
     def count(self) -> Counts:
         log = Log(self.files, self.options)
-        sums = _summed(log.read(self.files, self.own), log)
+        sums = _summed(log.read(self.files, self.own), log, self.own.start)
         return Counts(log.tallies, log.catalogue.listing() if len(sums.requests) else None, sums)
 
 
@@ -98,11 +98,11 @@ def joined(shares: Iterable[Counts]) -> Counts:
     return Counts(tallies, catalogue.listing() if len(sums.requests) else None, sums)
 
 
-def _summed(chunks: Iterable[Numbered], log: Log) -> Sums:
+def _summed(chunks: Iterable[Numbered], log: Log, first_file: int = 0) -> Sums:
     sums = Sums()
     for lines in chunks:
         sums.count(lines)
-        sums.behaviour.count_changes_of_size(lines, log.tallies[lines.source].size_slack)
+        sums.behaviour.count_changes_of_size(lines, log.tallies[lines.source - first_file].size_slack)
     return sums
 
 

@@ -14,9 +14,10 @@ from cacheopt.io.logs import kinds, names
 from cacheopt.io.logs.chunk import Chunk, Tally
 from cacheopt.io.logs.columns import CLIENT, REQUEST_LINES, Columns
 from cacheopt.io.logs.files import LogFile
+from cacheopt.io.logs.marks import NO_GET, Marks
 from cacheopt.io.logs.options import LogOptions
 from cacheopt.io.logs.overlaps import Repeat
-from cacheopt.io.logs.ranges import ranges_of, sliced
+from cacheopt.io.logs.ranges import sliced, with_parts
 from cacheopt.io.logs.source import Source
 from cacheopt.io.logs.spans import note_times
 from cacheopt.io.logs.splitting import Records, as_text, is_number, per_distinct, truth
@@ -32,13 +33,9 @@ OTHER_METHODS = re.compile(
     r"decr|w|write|del|-|rest\.\w+\.\w+|putchunk\S*",
     re.IGNORECASE,
 )
-PURGES = re.compile(r"purge|delete|del|rest\.delete\.object", re.IGNORECASE)
-WRITES = re.compile(r"set(_lease)?|add|replace|cas", re.IGNORECASE)
-PURGED = (0, 200, 202, 204, 404)  # the last, as this cache had no copy; others may have
 HEADERS = 1024.0  # bytes by which the headers of two responses may differ
 NO_SIZE = ("", "-", "-1", "n/a", "na", "nan", "null", "none")
 BY_FILTER = "by --where"
-NO_GET = "as they are no successful GET"
 LINES_LOOKED_AT = 20
 _REQUEST_LINE = re.compile(r"[A-Z]+ (?:\S+ HTTP/|(?:https?:/)?/\S*$)")
 _STATUS = re.compile(r"(?:[A-Z_]+/)?([1-5]\d\d|0+|-1)(?:\.0)?(?: .*)?")
@@ -72,12 +69,6 @@ class _Batch:
         self.how, self.tally, self.lines, self.all = how, tally, records.lines, records.columns
         self.cells = {field: records.columns[name] for field, name in how.columns.of.items()}
         self.kept = np.ones(len(self.lines), dtype=bool)
-        self.kind: np.ndarray | None = None
-
-    def mark(self, lines: Bools, kind: int) -> None:
-        if lines.any():
-            self.kind = np.zeros(len(lines), dtype=np.uint8) if self.kind is None else self.kind
-            self.kind[lines] = self.kind[lines] | kind if kind == kinds.RELAYED else kind
 
     def reject(self, bad: Bools, cause: str) -> None:
         if bad.any():
@@ -96,21 +87,23 @@ class _Batch:
             cells["method"] = pc.replace_substring_regex(cells["method"], r"^([A-Z]+) .*|.*", r"\1", max_replacements=1)
         if self._holds_request_lines("item"):
             self._split_request_lines()
-        ttl = per_distinct(cells["ttl"], self._lifetime) if "ttl" in cells else None
-        status = self._filter(ttl)
+        marks = Marks(cells, how.columns.of, self.tally)
+        status = self._filter(marks)
         time = None
         if "time" in cells and self.kept.any():
             time = how.times.read(cells["time"], cells.get("date"), self.kept, self.tally)
             self.reject(np.isnan(time), "the time is unknown or ambiguous; see --time-format and --time-zone")
         node = self._nodes() if "node" in cells else self._site_of_file()
         size, sent = self._size_and_sent(status)
+        if size is not None and marks.kind is not None:
+            size = np.where(kinds.is_request(marks.kind), size, np.nan)
         item, repeats = self._items(), self._repeats()
         if not self.kept.any():
             return None
-        chunk = self._with_parts(Chunk(item, node, time, size, sent, repeats, self.kind, ttl), status)
+        chunk = self._with_versions(Chunk(item, node, time, size, sent, repeats, marks.kind, marks.ttl), status)
         if not self.kept.all():
             chunk = chunk.rows(np.flatnonzero(self.kept))
-        self._count_lines(chunk)
+        marks.count_lines(chunk)
         if how.options.slice is not None:
             chunk = sliced(chunk, how.options.slice, self.tally.source)
         asked = chunk
@@ -121,50 +114,20 @@ class _Batch:
             note_times(asked, self.tally)
         return chunk
 
-    def _count_lines(self, chunk: Chunk) -> None:
-        """Those that are no demand go on too, for what they say of the caches."""
-        self.tally.kept += len(chunk.item)
-        if chunk.kind is None:
-            return
-        tier = self.how.columns.of.get("tier")
-        for kind, why in (
-            (kinds.RELAYED, f"as column {tier!r} says that another tier, such as a shield, has logged them again"),
-            (kinds.PURGE, "as they are purges, which end an item's copies"),
-            (kinds.WRITE, NO_GET),
-        ):
-            count = int(np.count_nonzero(chunk.kind & kind))
-            self.tally.skipped[why] += count
-            self.tally.kept -= count
-
-    def _with_parts(self, chunk: Chunk, status: np.ndarray | None) -> Chunk:
+    def _with_versions(self, chunk: Chunk, status: np.ndarray | None) -> Chunk:
         """With the sizes that ranges show, and those that tell a version."""
-        size, sent, cells = chunk.size, chunk.sent, self.cells
-        if size is None or sent is None:
+        if chunk.size is None:
             return chunk
-        is_part = np.zeros(len(size), dtype=bool) if status is None else status == PARTIAL
-        states_size, whole, offset = "size" in cells and "sent" in cells, size, None
-        if (ranges := ranges_of(cells)) is not None:
-            is_part = ~np.isnan(ranges.first) if status is None else is_part
-            offset = np.where(is_part, ranges.first, np.nan)
-            end = np.where(np.isnan(ranges.last) | ~states_size, offset + sent, ranges.last + 1)
-        if is_part.any():
-            whole = np.where(is_part & ~(states_size & (size > sent)), np.nan, size)
-        if ranges is not None:
-            whole = np.where(is_part & (ranges.total > 0), ranges.total, whole)
-            size = np.fmax(np.fmax(size, whole), np.where(is_part & (end > 0), end, np.nan))
-        unplaced = is_part & self.kept & np.isnan(whole)
-        self.tally.parts = bool((unplaced if offset is None else unplaced & np.isnan(offset)).any())
-        if offset is not None and self.how.options.slice is None and (offset[self.kept] > 0).any():
-            self.tally.assume(
-                "some responses are ranges; a cache is taken to fetch the whole item, unless --slice is given"
-            )
-        if chunk.kind is not None and not (is_request := kinds.is_request(chunk.kind)).all():
-            size, whole = np.where(is_request, size, np.nan), np.where(is_request, whole, np.nan)
-        known, column = self.how.source.known, self.how.columns.of.get("size") or self.how.columns.of["sent"]
+        how, tally = self.how, self.tally
+        chunk, unplaced = with_parts(chunk, self.cells, None if status is None else status == PARTIAL)
+        tally.parts = bool((unplaced & self.kept).any())
+        if chunk.offset is not None and how.options.slice is None and (chunk.offset[self.kept] > 0).any():
+            tally.assume("some responses are ranges; a cache is taken to fetch the whole item, unless --slice is given")
+        known, column = how.source.known, how.columns.of.get("size") or how.columns.of["sent"]
         if leaf_key(column) in WITH_HEADERS or (known is not None and known.counts_headers):
-            self.tally.size_slack = HEADERS
-        tells_versions = self.how.options.versions and "volume" not in cells  # a block is read in any length
-        return chunk._replace(size=size, whole=whole if tells_versions else None, offset=offset)
+            tally.size_slack = HEADERS
+        tells_versions = how.options.versions and "volume" not in self.cells  # a block is read in any length
+        return chunk if tells_versions else chunk._replace(whole=None)
 
     def _holds_request_lines(self, field: str) -> bool:
         """Such as GET /a HTTP/1.1. Its name says so, or its first cells."""
@@ -188,59 +151,20 @@ class _Batch:
             self.cells["item"] = target
             self.cells.setdefault("method", method)
 
-    def _filter(self, ttl: Floats | None) -> np.ndarray | None:
+    def _filter(self, marks: Marks) -> np.ndarray | None:
         """The status of each line, 0 if it has none. A user's filter on status or method replaces ours."""
         cells, columns = self.cells, self.how.columns
         for rule in columns.filters:
             self.skip(~per_distinct(self.all[rule.column], rule.keeps), BY_FILTER)
         filtered = {rule.column for rule in columns.filters}
         status = per_distinct(cells["status"], self._status) if "status" in cells else None
-        self._mark_outcomes(ttl)
         if "method" in cells and columns.of.get("method") not in filtered:
-            self._filter_methods(status, ttl)
+            other = ~per_distinct(cells["method"], self._is_read)
+            self.skip(marks.without_purges_and_writes(other, status), NO_GET)
         if status is not None and columns.of["status"] not in filtered:
             failed = ~np.isin(status, (0, *SERVED))
-            self.skip(failed if self.kind is None else failed & kinds.is_request(self.kind), NO_GET)
+            self.skip(failed if marks.kind is None else failed & kinds.is_request(marks.kind), NO_GET)
         return status
-
-    def _mark_outcomes(self, ttl: Floats | None) -> None:
-        cells = self.cells
-        if "cache_status" in cells:
-            self.kind = per_distinct(cells["cache_status"], self._outcome).astype(np.uint8)
-        if ttl is not None:
-            self.mark((ttl == 0) if self.kind is None else (ttl == 0) & (self.kind != kinds.HIT), kinds.PASS)
-        if "tier" in cells:
-            self.mark(per_distinct(cells["tier"], kinds.is_relayed), kinds.RELAYED)
-
-    def _outcome(self, status: str) -> int:
-        outcome = kinds.outcome_of(status)
-        if outcome == kinds.UNKNOWN and not kinds.NO_OUTCOME.fullmatch(status.strip()):
-            self._not_understood("cache_status", status, "are neither hits nor misses")
-        return outcome
-
-    def _lifetime(self, cell: str) -> float:
-        seconds = kinds.lifetime_of(cell)
-        if np.isnan(seconds) and not kinds.NO_LIFETIME.fullmatch(cell.strip()):
-            self._not_understood("ttl", cell, "give no lifetime")
-        return seconds
-
-    def _not_understood(self, field: str, cell: str, effect: str) -> None:
-        if cell.strip() != (name := self.how.columns.of[field]):
-            self.tally.assume(f"column {name!r} has values that are no known {field}; they {effect}")
-
-    def _filter_methods(self, status: np.ndarray | None, ttl: Floats | None) -> None:
-        method = self.cells["method"]
-        if not (other := ~per_distinct(method, self._is_read)).any():
-            return
-        purges = other & per_distinct(method, lambda text: bool(PURGES.fullmatch(text.strip())))
-        if status is not None:
-            purges &= np.isin(status, PURGED)
-        self.mark(purges, kinds.PURGE)
-        if ttl is not None:
-            writes = (ttl > 0) & per_distinct(method, lambda text: bool(WRITES.fullmatch(text.strip())))
-            self.mark(writes, kinds.WRITE)
-            other &= ~writes
-        self.skip(other & ~purges, NO_GET)
 
     def _is_read(self, method: str) -> bool:
         if READS.fullmatch(method := method.strip()):

@@ -12,14 +12,13 @@ from cacheopt.io.logs.account import require_requests
 from cacheopt.io.logs.archives import called_by_label, readable
 from cacheopt.io.logs.chunk import Chunk, Tally
 from cacheopt.io.logs.detection import UnknownFormatError
-from cacheopt.io.logs.fields import PURGES
 from cacheopt.io.logs.files import LogFile, Logs, log_files
+from cacheopt.io.logs.marks import Marks
 from cacheopt.io.logs.numbering import Catalogue, Numbered
 from cacheopt.io.logs.options import LogOptions
 from cacheopt.io.logs.overlaps import Openings
 from cacheopt.io.logs.ranges import sliced
 from cacheopt.io.logs.spans import note_times
-from cacheopt.io.logs.splitting import per_distinct
 from cacheopt.io.logs.stream import stream_log
 
 
@@ -75,9 +74,10 @@ def _of(frame: pd.DataFrame, tally: Tally, options: LogOptions) -> Iterator[Chun
     if len(frame):
         tally.kept = len(frame)
         chunk = Chunk(item, node.dictionary_encode(), time, size, size if sent is None else sent)
-        chunk = chunk._replace(kind=_kinds(table), whole=size if options.versions else None)
-        if "ttl" in table:
-            chunk = chunk._replace(ttl=per_distinct(pa.array(table.text("ttl"), pa.string()), kinds.lifetime_of))
+        marks = _marks(table, tally)
+        if size is not None and marks.kind is not None:
+            chunk = chunk._replace(size=np.where(kinds.is_request(marks.kind), size, np.nan))
+        chunk = chunk._replace(kind=marks.kind, ttl=marks.ttl, whole=chunk.size if options.versions else None)
         if options.slice is not None:
             chunk = sliced(chunk, options.slice, tally.source)
         tally.requests = len(chunk.item) if chunk.kind is None else int(kinds.is_demand(chunk.kind).sum())
@@ -85,9 +85,9 @@ def _of(frame: pd.DataFrame, tally: Tally, options: LogOptions) -> Iterator[Chun
         yield chunk
 
 
-def _kinds(table: Table) -> np.ndarray | None:
-    if "cache_status" not in table and "method" not in table:
-        return None
-    status, method = (pa.array(table.text(name), pa.string()) for name in ("cache_status", "method"))
-    is_purge = per_distinct(method, lambda text: bool(PURGES.fullmatch(text)))
-    return np.where(is_purge, kinds.PURGE, per_distinct(status, kinds.outcome_of)).astype(np.uint8)
+def _marks(table: Table, tally: Tally) -> Marks:
+    fields = {name: name for name in ("cache_status", "ttl", "method") if name in table}
+    marks = Marks({name: pa.array(table.text(name), pa.string()) for name in fields}, fields, tally)
+    if "method" in fields:
+        marks.without_purges_and_writes(np.ones(len(table), dtype=bool), None)
+    return marks

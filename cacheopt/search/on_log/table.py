@@ -44,6 +44,7 @@ def compare_on_log(
     plain = not problem.parts_beyond_caches
     entrants = [Entrant.of(trial, entry) for entry in entries or ("auto", "replan", *POLICIES * plain)]
     preloaded = trial.trained or any(preloads(entrant.name, entrant.options) for entrant in entrants)
+    preloaded |= trial.logged is not None and trial.logged.shows_the_system and trial.logged.is_warm
     rows: list[dict[str, Any]] = []
     with clock.catching_interrupts():
         for factor in sorted(factors, key=lambda factor: factor != 1):
@@ -85,10 +86,9 @@ def _checked(
     if trial.logged is None or clock.interrupted:
         return "", None
     nodes = next((row["nodes"] for row in rows if row["method"] == "lru" and "nodes" in row), None)
-    if nodes is None and isinstance(
-        found := Entrant("lru", "policy", "lru", {}).measure(trial, settings, clock), Measured
-    ):
-        nodes = found.nodes
+    if nodes is None:
+        found = Entrant("lru", "policy", "lru", {}).measure(trial, settings, clock)
+        nodes = found.nodes if isinstance(found, Measured) else None
     return "lru", nodes
 
 
