@@ -9,6 +9,7 @@ import pandas as pd
 from cacheopt.clock import Clock
 from cacheopt.errors import require_number
 from cacheopt.evaluation.che import che
+from cacheopt.instance.freshness import states_freshness
 from cacheopt.io.logs import LogOptions
 from cacheopt.models.problem import Problem
 from cacheopt.optimality import REFUTED
@@ -43,6 +44,7 @@ def compare_on_log(
     plain = not problem.parts_beyond_caches
     entrants = [Entrant.of(trial, entry) for entry in entries or ("auto", "replan", *POLICIES * plain)]
     preloaded = trial.trained or any(preloads(entrant.name, entrant.options) for entrant in entrants)
+    preloaded |= trial.logged is not None and trial.logged.shows_the_system and trial.logged.is_warm
     rows: list[dict[str, Any]] = []
     with clock.catching_interrupts():
         for factor in sorted(factors, key=lambda factor: factor != 1):
@@ -84,10 +86,9 @@ def _checked(
     if trial.logged is None or clock.interrupted:
         return "", None
     nodes = next((row["nodes"] for row in rows if row["method"] == "lru" and "nodes" in row), None)
-    if nodes is None and isinstance(
-        found := Entrant("lru", "policy", "lru", {}).measure(trial, settings, clock), Measured
-    ):
-        nodes = found.nodes
+    if nodes is None:
+        found = Entrant("lru", "policy", "lru", {}).measure(trial, settings, clock)
+        nodes = found.nodes if isinstance(found, Measured) else None
     return "lru", nodes
 
 
@@ -127,8 +128,9 @@ def _rows(
     shared = {"bound": max(bound, best), "least_misses": trial.count - np.floor(hits * (1 + 1e-12))}
     if for_curves:
         assert trial.net.cache is not None
-        drawn = che(trial.seen(trial.start, trial.log.duration))
-        shared |= {"cache": trial.net.cache.sum(), "che_hit_ratio": drawn.attrs["hit_ratio"]}
+        seen = trial.seen(trial.start, trial.log.duration)
+        drawn = np.nan if states_freshness(seen) else che(seen).attrs["hit_ratio"]  # it knows of no expiry
+        shared |= {"cache": trial.net.cache.sum(), "che_hit_ratio": drawn}
     return [row | shared | _standing(row.get("objective"), shared["bound"]) for row in rows]
 
 
