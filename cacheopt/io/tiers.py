@@ -62,7 +62,7 @@ def relays(
     """`chosen` has the user's word on what some nodes' logs hold; "*" stands for all that lie above another log."""
     chosen, node, rows = _with_stated(net, chosen), net.request_node, len(lines.requests)
     has_log = sum_by(node, lines.requests, len(net.nodes)) > 0
-    if np.count_nonzero(has_log) < 2 and not chosen:
+    if not chosen and not has_log[net.link_source][net.paths.link].any():  # no log lies on another's way
         return Relays(np.zeros(rows), np.full(rows, -1), np.full(len(net.nodes), None), [])
     upper = _next_with_log(net, has_log)
     below = np.flatnonzero((upper >= 0) & (lines.requests > 0))
