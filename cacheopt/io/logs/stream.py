@@ -49,8 +49,7 @@ def stream_log(file: LogFile, tally: Tally, options: LogOptions, others: Opening
             own = Tally(tally.source)
             return fields.chunk(part.split(own), repeated, own), own
 
-        def taken(pending: Pending) -> Iterator[Chunk]:
-            chunk, own = pending.result()
+        def taken(chunk: Chunk | None, own: Tally) -> Iterator[Chunk]:
             tally.add(own)
             if tally.unreadable.total() > HOPELESS:
                 _require_readable(tally, options)
@@ -60,12 +59,15 @@ def stream_log(file: LogFile, tally: Tally, options: LogOptions, others: Opening
         pool, waiting = stack.enter_context(ThreadPoolExecutor(THREADS)), deque[Pending]()
         for part in source.parts(layouts.choose):
             repeated = repeats.so_far(at_any_site="node" in part.columns.of)
+            # The first requests settle how times are read, so nothing runs beside them. A small file needs no thread.
+            if not tally.requests:
+                yield from taken(*read(part, layouts.fields(part.columns), repeated))
+                continue
             waiting.append(pool.submit(read, part, layouts.fields(part.columns), repeated))
-            # The first requests settle how times are read, so nothing runs beside them.
-            while waiting and (len(waiting) > AHEAD or not tally.requests):
-                yield from taken(waiting.popleft())
+            if len(waiting) > AHEAD:
+                yield from taken(*waiting.popleft().result())
         for pending in waiting:
-            yield from taken(pending)
+            yield from taken(*pending.result())
     _require_readable(tally, options)
     if source.known is not None and source.known.pattern:
         _note_odd_lines(source, tally, options)

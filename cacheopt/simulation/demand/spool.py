@@ -55,7 +55,7 @@ class Spool:
     def __init__(self, chunks: Iterable[Numbered]) -> None:
         self.runs: list[_Run] = []
         self.lengths: Counter[int] = Counter()  # of each file
-        self.has_kinds = False
+        self.has_kinds = has_own_sizes = False
         with ExitStack() as stack:
             files, latest = [stack.enter_context(tempfile.TemporaryFile()) for _ in TYPES], np.inf
             for lines in chunks:
@@ -70,12 +70,15 @@ class Spool:
                 self.runs[-1].count += len(time)
                 self.lengths[lines.source] += len(time)
                 self.has_kinds |= lines.kind is not None
+                has_own_sizes |= others[-1] is not None
                 latest = time[-1]
             for file, dtype in zip(files, TYPES, strict=True):
                 file.truncate(self.lengths.total() * np.dtype(dtype).itemsize)
                 file.flush()
             mapped = (np.asarray(np.memmap(file, dtype, "r+")) for file, dtype in zip(files, TYPES, strict=True))
             self.lines = Lines(*mapped)
+        if not has_own_sizes:  # even holes cost time to read
+            self.lines = self.lines._replace(own_size=np.broadcast_to(0.0, self.lengths.total()))
 
     def _sorted_columns(self, lines: Numbered) -> list[np.ndarray | None]:
         count, whole = len(lines.pair), lines.whole
