@@ -1,121 +1,229 @@
-"""A problem's statement as the plain data that the verifier reads, or the reason why it has no certificate.
+"""A problem as the plain data that the verifier reads, or the reason why it has no certificate.
 
-The verifier has a fixed vocabulary. A linear term is written as the word that means the same; a curve and a block of
-limits carry their word with them.
+A shipped part goes by its name and its arguments, and the verifier has its own definition of each. Anything else that
+is linear is written out, term by term.
 """
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cacheopt.certificates import verify as verifier
 from cacheopt.errors import UnsupportedError
 from cacheopt.instance import Instance
-from cacheopt.instance.candidates import cheapest_candidates
-from cacheopt.models.parts.base import Part
-from cacheopt.models.parts.stating import StatedTerm
+from cacheopt.models.cases import INTACT, Periods, Scenarios
+from cacheopt.models.papers.elastic import Congestion, Rent
+from cacheopt.models.papers.fair import FairGain
+from cacheopt.models.papers.gain import Gain
+from cacheopt.models.papers.kelly import PeakUtilisation, QueueCost
+from cacheopt.models.papers.rate import RateUtility
+from cacheopt.models.parts.across import FetchCost, PercentileBill
+from cacheopt.models.parts.base import Objective, Part
+from cacheopt.models.parts.constraints import copy_pairs
+from cacheopt.models.parts.hits import Hits
+from cacheopt.models.parts.own.linear_parts import VARIABLES
+from cacheopt.models.parts.sites import MaxUse, OpeningCost
 from cacheopt.models.problem import Problem
-from cacheopt.models.statement.curves import Curves
-from cacheopt.models.statement.forms import Forms, Terms
+from cacheopt.models.statement.extremes import Largest
+from cacheopt.models.statement.forms import Forms, Quantity
 from cacheopt.models.statement.limits import Limits
-from cacheopt.models.statement.score import multiple_of
+from cacheopt.models.statement.score import Score
+
+Json = dict[str, Any]
 
 
-class Text(NamedTuple):
-    problem: dict[str, Any]
-    limits: list[Limits]  # those that each entry of its `constraints` stands for
-    arguments: list[Forms | None]  # of the curves that each entry of its `objective` stands for
+class StatedObjective(NamedTuple):
+    """One entry of the statement's `objective`."""
+
+    entry: Json
+    scores: dict[int, Score]  # that it stands for, by case
 
 
-class _Word(NamedTuple):
-    entry: dict[str, Any]
-    weight: float  # of it as a cost; the verifier knows which words are benefits
-    argument: Forms | None = None
+class StatedConstraint(NamedTuple):
+    """One entry of the statement's `constraints`."""
+
+    entry: Json
+    limits: dict[int, Limits]  # that it stands for, by case
 
 
 def refusal(what: object) -> UnsupportedError:
     return UnsupportedError(f"a certificate cannot cover {what}; solve without one, and the bound is still valid")
 
 
-def text_of(problem: Problem) -> Text:
-    net = problem.instance
-    for lacking, what in (
-        (problem.shares_ways, "free routing"),
-        (net.substitutes is not None, "substitutes"),
-        (problem.coded, "a coded placement"),
-        (problem.split, "scenarios or periods"),
-        (isinstance(problem.paths, list), "candidate paths of your own"),
-        (len(net.originless), "items without an origin"),
-        (problem.settings.get("chunk"), "chunks, which are not in the instance's tables"),
-    ):
-        if lacking:
-            raise refusal(what)
-    for part in (*(term for _, term in problem.own_terms), *problem.rules):
-        raise refusal(repr(part))
-    words = [word for term in problem.stated_terms if term is not None for word in _words(term, problem)]
-    if sum(word.entry["part"] == "FairGain" for word in words) > 1:
-        raise refusal("a sum of several fair utilities")
-    constraints = []
-    for stated in problem.stated_limits:
-        if stated.limits.name is None:
-            raise refusal(repr(stated.part))
-        constraints.append(dict(stated.limits.name()))
-    stated_problem = {
+def statement_of(problem: Problem) -> Json:
+    """The problem has to be centred. A key that format 1 lacks is there only where it is needed."""
+    if problem.shares_ways:
+        raise refusal("free routing")
+    stated = {
         "maximize": problem.objective.maximize,
-        "objective": [word.entry | {"weight": word.weight} for word in words],
-        "constraints": constraints,
+        "objective": [objective.entry for objective in objectives_of(problem)],
+        "constraints": [constraint.entry for constraint in constraints_of(problem)],
         "placement": problem.placement,
         "routing": problem.routing,
         "reach": problem.reach,
-        "paths": problem.paths,
+        "paths": _paths(problem),
     }
-    if isinstance(problem.paths, int):
-        stated_problem["candidates"] = _candidates(net, problem.paths)
-    return Text(stated_problem, [stated.limits for stated in problem.stated_limits], [word.argument for word in words])
+    if problem.split is not None:
+        stated[f"{problem.split.word}s"] = _split(problem)
+    if problem.instance.substitutes is not None:
+        stated["substitutes"] = _substitutes(problem)
+    if variables := _variables(problem):
+        stated["variables"] = variables
+    if problem.admits and not any(type(part) is RateUtility for _, part in problem.objective.terms()):
+        stated["admits"] = True
+    if chunk := problem.settings.get("chunk"):
+        stated["chunk"] = float(chunk)
+    return dict(json.loads(json.dumps(stated)))
 
 
-def _words(term: StatedTerm, problem: Problem) -> Iterator[_Word]:
-    [score], scale = term.scores, problem.sign * term.weight
-    constant = problem.constants[problem.stated_terms.index(term)] if problem.is_centred else score.linear.constant[0]
-    if constant and not score.atoms:
-        raise refusal(f"{term.part!r}, which has a constant")
-    for name, terms in (scale * score).factors.items():
-        word = _linear_word(name, terms, problem.instance)
-        if word is None or word.weight <= 0:
-            raise refusal(repr(term.part))
-        yield word
-    for atom in score.atoms:
-        if not (isinstance(atom, Curves) and atom.function.name is not None and _is_ours(term.part)):
-            raise refusal(repr(term.part))
-        yield _Word(dict(atom.function.name), abs(term.weight), atom.argument)
+def objectives_of(problem: Problem) -> Iterator[StatedObjective]:
+    own_terms = iter(() if problem.own is None else problem.own.terms)
+    terms = zip(problem.objective.terms(), problem.stated_terms, problem.constants, strict=True)
+    for (signed_weight, part), stated, constant in terms:
+        term, weight = stated or next(own_terms), {"weight": abs(float(signed_weight))}
+        if (name := _name(part, problem.instance)) is not None:
+            assert stated is not None
+            yield StatedObjective(name | weight, dict(enumerate(stated.scores)))
+            continue
+        for case, score in enumerate(term.scores):
+            if score is None or not all(isinstance(atom, Largest) for atom in score.atoms):
+                raise refusal(f"{part!r}, which has a function of your own that is not linear")
+            heading = {"part": "Linear", "name": repr(part), "maximize": part.maximize}
+            heading |= {"case": case if term.per_case else None}
+            [linear] = _forms(score.linear + constant, problem)
+            largest = [_forms(atom.factor * atom.forms, problem) for atom in score.atoms if isinstance(atom, Largest)]
+            yield StatedObjective(heading | linear | {"largest": largest} | weight, {case: score})
 
 
-def _linear_word(name: str, terms: Terms, net: Instance) -> _Word | None:
-    """From the terms of a cost."""
-    factor = float(terms.factor[0])
-    if name == "total_gain":
-        return _Word({"part": "Gain"}, -factor)
-    if name == "total_hits":
-        return _Word({"part": "Hits"}, -factor)
-    if name == "total_cost":
-        return _Word({"part": "Congestion", "cost": "linear"}, factor)
-    if name == "stored" and net.cache_price is not None and (multiple := multiple_of(terms, net.cache_price)):
-        return _Word({"part": "Rent", "function": "linear"}, multiple)
-    if name == "rate" and (multiple := multiple_of(terms, np.ones(len(net.request_rate)))):
-        return _Word({"part": "RateUtility", "alpha": 0.0, "epsilon": 0.0}, -multiple)
-    return None
-
-
-def _is_ours(part: Part) -> bool:
-    """A curve's word also says of what it is taken, and a user's subclass may have changed that."""
+def _is_shipped(part: Part) -> bool:
+    """A user's subclass may have changed what its name stands for."""
     return type(part).__module__.startswith("cacheopt.")
 
 
-def _candidates(net: Instance, most: int) -> dict[str, list[list[str]]]:
-    group, paths = cheapest_candidates(net, most)
-    found = {}
-    for request in np.unique(group, return_index=True)[1].tolist():
-        servers = sorted(net.node_names(net.server_node[net.server_item == net.request_item[request]]))
-        key = ">".join([net.nodes[net.request_node[request]], *servers])
-        found[key] = [[net.nodes[node] for node in way] for way in paths[group[request]]]
+def _name(part: Objective, net: Instance) -> Json | None:
+    """The part and its arguments, if the verifier knows it."""
+    match part if _is_shipped(part) else None:
+        case Gain() | Hits() | PeakUtilisation():
+            return {"part": type(part).__name__}
+        case FairGain(alpha=alpha, epsilon=epsilon, per=per) as fair:
+            groups = per if isinstance(per, str) else fair.groups(net)[0].tolist()
+            return {"part": "FairGain", "alpha": alpha, "epsilon": epsilon, "per": groups}
+        case RateUtility(utility=function) | Rent(rent=function):
+            return None if function.name is None else dict(function.name)
+        case Congestion(traced=function) | QueueCost(traced=function):
+            return dict(function.name or {})
+        case OpeningCost() as opening:
+            fees = zip(net.nodes, opening.costs(net).tolist(), strict=True)
+            return {"part": "OpeningCost", "cost": {node: fee for node, fee in fees if fee}}
+        case FetchCost(cost=cost, current=current):
+            return {"part": "FetchCost", "cost": float(cost), "current": copy_pairs(net, current)}
+        case PercentileBill(percentile=percentile, price=price):
+            return {"part": "PercentileBill", "percentile": percentile, "price": price}
+    return None
+
+
+def constraints_of(problem: Problem) -> list[StatedConstraint]:
+    """A shipped part has one entry for all cases."""
+    found: list[StatedConstraint] = []
+    named: dict[tuple[int, str], StatedConstraint] = {}
+    for stated in problem.stated_limits:
+        if stated.limits.name is None or not _is_shipped(stated.part):
+            found.append(_written_out(f"{stated.part!r} {stated.within}".strip(), stated.limits, problem))
+            continue
+        entry = dict(stated.limits.name())
+        if (key := (stated.place, json.dumps(entry))) not in named:
+            named[key] = StatedConstraint(entry, {})
+            found.append(named[key])
+        named[key].limits[stated.case or 0] = stated.limits
+    if problem.own is not None:
+        for row in (row for row in problem.own.rows if not row.linear):
+            raise refusal(f"{row.part}, which is not linear")
+        found += [_written_out(name, limits, problem) for name, limits in problem.own.linear_limits.items()]
     return found
+
+
+def _written_out(name: str, limits: Limits, problem: Problem) -> StatedConstraint:
+    rows = _forms(limits.body, problem)
+    for row, least, most in zip(rows, limits.lower.tolist(), limits.upper.tolist(), strict=True):
+        row |= {side: value for side, value in (("least", least), ("most", most)) if np.isfinite(value)}
+    return StatedConstraint({"part": "Rows", "name": name, "rows": rows}, {0: limits})
+
+
+def _forms(forms: Forms, problem: Problem) -> list[Json]:
+    written: list[Json] = [{"terms": [], "constant": constant} for constant in forms.constant.tolist()]
+    for quantity, terms in forms.merged().terms.items():
+        keys = _keys(quantity, terms.number.tolist(), problem)
+        for row, factor, key in zip(terms.row.tolist(), terms.factor.tolist(), keys, strict=True):
+            written[row]["terms"].append([factor, quantity.name, quantity.case or 0, key])
+    return written
+
+
+def _keys(quantity: Quantity, numbers: list[int], problem: Problem) -> list[list[Any]]:
+    """The names behind the numbers of a quantity's entries."""
+    net = problem.scopes[quantity.case or 0].instance
+    if quantity == VARIABLES:
+        assert problem.own is not None
+        variables = list(problem.own.variables)
+        return [list(variables[number]) for number in numbers]
+    if quantity.name == "link_load":
+        return [list(net.links[number]) for number in numbers]
+    names: dict[str, Sequence[Any]] = {"node": net.nodes, "item": net.items, "request": net.requests}
+    keys = []
+    for number in numbers:
+        key: list[Any] = []
+        for kind in reversed(verifier.KEYED_BY[quantity.name]):
+            number, place = divmod(number, len(names[kind]))
+            key.insert(0, int(names[kind][place]) if kind == "request" else names[kind][place])
+        keys.append(key)
+    return keys
+
+
+def _paths(problem: Problem) -> Any:
+    net, paths = problem.instance, problem.paths
+    if isinstance(paths, list):
+        return [[">".join(net.nodes[v] for v in way), None if item < 0 else net.items[item]] for way, item in paths]
+    if paths is not None and paths > verifier.MOST_PATHS:
+        raise refusal(f"more than {verifier.MOST_PATHS} paths for a request")
+    return paths
+
+
+def _split(problem: Problem) -> Json:
+    split, labels = problem.split, [case.label for case in problem.cases]
+    if isinstance(split, Periods):
+        return {"by": split.by, "labels": labels}
+    assert isinstance(split, Scenarios)
+    failures = [{"name": failure.name, "nodes": failure.nodes, "links": failure.links} for failure in split.failures]
+    intact = labels[:: 1 + len(failures)]
+    return {
+        "by": split.by,
+        "labels": [label.removesuffix(INTACT).removesuffix(", ") for label in intact] if failures else labels,
+        "failures": failures,
+        "weights": {case.label: case.weight for case in problem.cases},
+        "score": split.score,
+        "tail": None if split.tail is None else float(split.tail),
+    }
+
+
+def _substitutes(problem: Problem) -> list[Json]:
+    net, table = problem.instance, problem.instance.substitutes
+    assert table is not None
+    used = {part.use for part in problem.constraints if isinstance(part, MaxUse)}
+    uses = {name: np.nan_to_num(net.amounts("substitutes", name)).tolist() for name in table.columns if name in used}
+    rows = zip(net.item_names(table.item), net.item_names(table.by), table.cost.tolist(), strict=True)
+    return [
+        {"item": item, "by": by, "cost": cost, "uses": {name: values[row] for name, values in uses.items()}}
+        for row, (item, by, cost) in enumerate(rows)
+    ]
+
+
+def _variables(problem: Problem) -> list[Json]:
+    from cacheopt.backends.variables import span
+
+    stated = []
+    for (name, index), variable in ({} if problem.own is None else problem.own.variables).items():
+        ends = (variable.value,) * 2 if variable.fixed else span(variable)
+        least, most = (float(end) if np.isfinite(end) else None for end in ends)
+        stated.append({"name": name, "index": index, "least": least, "most": most, "whole": variable.is_integer()})
+    return stated

@@ -1,79 +1,176 @@
-"""The prices of a certificate: the dual by requests, and a best-first tree where it leaves a gap."""
+"""Best-first branch and bound on the linear relaxation, as the tree of a certificate."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+import heapq
+from collections import defaultdict
+from dataclasses import dataclass, field
+from decimal import Decimal
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
-from cacheopt.certificates.statement import Text
+from cacheopt.certificates import verify as verifier
+from cacheopt.certificates.relaxation import Relaxation, Solved, Tree
+from cacheopt.certificates.verify import INF, Fixed, Quantity, Span
 from cacheopt.clock import Clock
-from cacheopt.instance import Instance
-from cacheopt.models.statement.curves import Curves
-from cacheopt.program.program import Role
-from cacheopt.program.translation import Translation
-from cacheopt.relaxations.lagrangian.branching import BranchAndBound, Climbing, Goal, Node, climb
-from cacheopt.relaxations.lagrangian.request_dual import RequestDual
-
-Tree = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class TreeParams:
-    most_options: int = 20_000  # of a program that is branched on
-    most_checks: int = 3_000_000  # options × leaves, which is what the verifier's time grows with
-    digits: int = 11  # of a request's number
+    split: float = 1e-7  # a value that is nearer to a whole number is one
+    precision: float = 0.01  # of the tolerance: by so much a node's bound may fall short of its relaxation's value
+    rough: float = 0.05  # or by this share of its parent's way to the goal, while it can still be split
+    of_the_verifiers_steps: float = 0.5  # which the leaves may take, before their tangents are counted
+    least_rise: float = 1e-6  # of a side's expected rise, as a share of the other's
 
 
 PARAMS = TreeParams()
-AT_THE_ROOT = Climbing(look=10, patience=20)
-AFTER_A_BRANCH = Climbing(look=10, patience=6)
 
 
-def proof_tree(translation: Translation, text: Text, dual: RequestDual, goal: Goal, clock: Clock) -> Tree:
-    net, copies, program = translation.problem.instance, translation.layout.copies, translation.program
-    branching = translation.problem.integer and program.options <= PARAMS.most_options
-    root = climb(dual, goal, AT_THE_ROOT, clock.leaving(0.5) if branching else clock)
-    search = BranchAndBound(root, program.columns.role == Role.COPY, AFTER_A_BRANCH, fixing=False)
-    whole: Tree = {}
-    leaves = {root.number: (root, whole)}
-    while branching and len(leaves) * max(program.options, 1) < PARAMS.most_checks and not clock.expired:
-        if (branch := search.branch(goal, clock)) is None:
-            break
-        _, tree = leaves.pop(branch.parent.number)
-        tree["branch"] = [net.nodes[copies.node[branch.column]], net.items[copies.item[branch.column]]]
-        for side, child in (("without", branch.without), ("with", branch.held)):
-            leaves[child.number] = child, tree.setdefault(side, {})
-    for leaf, tree in leaves.values():
-        tree.update(_written(translation, text, leaf))
-    return whole
+class Goal(NamedTuple):
+    cost: Decimal  # a bound that reaches this is enough
+    tolerance: Decimal  # the distance between a solution and a bound that counts as none
 
 
-def _written(translation: Translation, text: Text, leaf: Node) -> Tree:
-    """A request's number is the saving that it keeps: its priced cost at a server, less what it pays."""
-    net, proof, scored = translation.problem.instance, leaf.proof, leaf.bound < np.inf
-    program = leaf.dual.program
-    priced_cost = program.on_columns.T @ proof.price + (program.columns.cost if scored else 0.0)
-    kept = np.zeros(len(net.request_rate))
-    kept[translation.chained_requests] = np.maximum(
-        leaf.dual.payments.at_servers(proof.weight, priced_cost) - proof.paid, 0
-    )
-
-    prices = {}
-    for first, limits, which in translation.limit_rows:
-        place = text.limits.index(limits)
-        for row in np.flatnonzero(proof.price[first : first + len(which)] > 0).tolist():
-            prices[f"{place}>{limits.words(int(which[row])).key}"] = float(proof.price[first + row])
-    tangents: dict[str, float] = {}
-    for rows, curves, amount in translation.curve_sources:
-        place = next(place for place, argument in enumerate(text.arguments) if argument is curves.argument)
-        keys = (f"{place}>{key}" for key in _keys(curves, net))
-        tangents |= dict(zip(keys, amount(proof.tangent_at[rows]).tolist(), strict=True))
-    requests = [float(f"{value:.{PARAMS.digits}g}") for value in kept.tolist()]
-    return {"prices": prices, "tangents": tangents, "requests": requests} | ({} if scored else {"infeasible": True})
+class Split(NamedTuple):
+    decision: Quantity
+    value: float
 
 
-def _keys(curves: Curves, net: Instance) -> Sequence[object]:
-    if curves.keys is not None:
-        return curves.keys()
-    return net.nodes if curves.names == {"stored"} else [">".join(link) for link in net.links]
+@dataclass(order=True)
+class Node:
+    bound: Decimal
+    number: int
+    fixed: Fixed = field(compare=False)
+    solved: Solved = field(compare=False)  # its own relaxation, or its parent's if that is all there is
+    split: Split | None = field(compare=False)
+    children: list["Node"] = field(compare=False, default_factory=list)
+
+
+class ProofTree:
+    def __init__(self, relaxation: Relaxation, goal: Goal, clock: Clock) -> None:
+        self.relaxation = relaxation
+        self.problem = relaxation.problem
+        self.goal = goal
+        self.precision = PARAMS.precision * float(goal.tolerance)
+        self.leaves = 1
+        self._numbers = count()
+        self._rises: dict[tuple[Quantity, int], list[float]] = defaultdict(list)  # per unit, by decision and side
+        self._whole = [q for q in relaxation.column_of if self.problem.unit(q)]
+        self._whole_columns = np.array([relaxation.column_of[q] for q in self._whole], dtype=np.int64)
+        solved = relaxation.solve({}, clock, self.precision)
+        self.root = None if solved is None else self._node({}, solved)
+        self.open = [] if self.root is None else [self.root]
+
+    @property
+    def most_leaves(self) -> int:
+        return int(PARAMS.of_the_verifiers_steps * verifier.MOST_TREE_STEPS / self.relaxation.prover.steps_of_a_leaf)
+
+    def grow(self, leaves: int, clock: Clock) -> None:
+        """Split the node with the lowest bound, until that reaches the goal or cannot be split."""
+        while self.open and self.leaves < min(leaves, self.most_leaves) and not clock.expired:
+            parent = self.open[0]
+            if parent.bound >= self.goal.cost or parent.split is None or len(parent.fixed) >= verifier.MOST_DEPTH - 1:
+                return
+            heapq.heappop(self.open)
+            parent.children = [self._child(parent, parent.split, side, clock) for side in (0, 1)]
+            for child in parent.children:
+                heapq.heappush(self.open, child)
+            self.leaves += 1
+
+    def _child(self, parent: Node, split: Split, side: int, clock: Clock) -> Node:
+        at = Decimal(self._at(split))
+        before = parent.fixed.get(
+            split.decision, Span(-INF, INF) if split.decision.name == "variable" else verifier.BINARY
+        )
+        span = before.within(Span(at + 1, INF) if side else Span(-INF, at))
+        fixed = parent.fixed | {split.decision: span}
+        possible = span.within(self.problem.span(split.decision))
+        if possible.low > possible.high:  # the verifier sees that by itself
+            return Node(INF, next(self._numbers), fixed, parent.solved, None)
+        rough = max(self.precision, PARAMS.rough * float(self.goal.cost - parent.bound))
+        for precision in (rough, self.precision):
+            solved = self.relaxation.solve(fixed, clock, precision, self.goal.cost)
+            if solved is None:
+                return Node(parent.bound, next(self._numbers), fixed, parent.solved, None)
+            child = self._node(fixed, solved)
+            if child.split is not None or child.bound >= self.goal.cost:
+                break
+        if self.goal.cost < INF and (distance := abs(float(at) + side - split.value)) > PARAMS.split:
+            rise = min(child.bound, self.goal.cost) - parent.bound
+            self._rises[split.decision, side].append(max(float(rise), 0.0) / distance)
+        return child
+
+    @staticmethod
+    def _at(split: Split) -> int:
+        return int(np.floor(split.value)) if split.decision.name == "variable" else 0
+
+    def _node(self, fixed: Fixed, solved: Solved) -> Node:
+        split = None
+        if solved.bound < self.goal.cost:
+            split = self._split_decision(solved) or self._passed_copy(fixed, solved) or self._split_option(solved)
+        return Node(solved.bound, next(self._numbers), fixed, solved, split)
+
+    def _split_decision(self, solved: Solved) -> Split | None:
+        """A site or a variable comes before any copy. Then the product of the two sides' expected rises decides."""
+        values = solved.vertex.values[self._whole_columns]
+        places = np.flatnonzero(np.abs(values - np.round(values)) > PARAMS.split).tolist()
+        offers = self.relaxation.offers(solved)[self._whole_columns] * self.relaxation.money
+        known = [rise for rises in self._rises.values() for rise in rises[-1:]]
+        usual = float(np.mean(known)) if any(known) else 0.0
+
+        def promise(place: int) -> tuple[bool, float]:
+            decision, part = self._whole[place], values[place] % 1
+            guess = max(usual, offers[place]) or 1.0  # high, so that each is tried
+            down, up = (np.mean(self._rises.get((decision, side), guess)) for side in (0, 1))
+            less, more = sorted((down * part, up * (1 - part)))
+            return decision.name != "x", max(less, PARAMS.least_rise * more) * more
+
+        best = max(places, key=promise, default=None)
+        return None if best is None else Split(self._whole[best], float(values[best]))
+
+    def _taken(self, solved: Solved) -> dict[int, float]:
+        """The share of each choice that has one."""
+        shares: dict[int, float] = defaultdict(float)
+        for column in np.flatnonzero(solved.vertex.values > PARAMS.split).tolist():
+            if column in self.relaxation.choice_of:
+                shares[self.relaxation.choice_of[column]] += solved.vertex.values[column]
+        return shares
+
+    def _passed_copy(self, fixed: Fixed, solved: Solved) -> Split | None:
+        """The relaxation lets a request pass a copy, unless a branch has fixed that."""
+        if not (self.problem.whole and self.problem.first_copy_answers):
+            return None
+        for number in self._taken(solved):
+            case, request, option, _ = self.relaxation.choices[number]
+            for copy in (case.quantity("x", (node, request.item)) for node in option.way[:-1]):
+                column = self.relaxation.column_of.get(copy)
+                if column is not None and solved.vertex.values[column] > PARAMS.split and copy not in fixed:
+                    return Split(copy, 1.0)
+        return None
+
+    def _split_option(self, solved: Solved) -> Split | None:
+        """That of the request whose traffic is divided most."""
+        choices = self.relaxation.choices
+        shares = {number: share for number, share in self._taken(solved).items() if share < 1 - PARAMS.split}
+        if not (self.problem.whole and shares):
+            return None
+
+        def divided(number: int) -> float:
+            request = choices[number].request
+            return min(shares[number], 1 - shares[number]) * float(request.rate * request.sent)
+
+        best = max(shares, key=divided)
+        return Split(verifier.taking(*choices[best][:3]), shares[best])
+
+    def written(self) -> Tree:
+        return {} if self.root is None else self._written(self.root)
+
+    def _written(self, node: Node) -> Tree:
+        if node.split is None or not node.children:
+            return self.relaxation.leaf(node.solved, packs=node.bound < self.goal.cost)
+        name, case, key = node.split.decision
+        branch: Tree = {"branch": [name, case, list(key) if isinstance(key, tuple) else [key]]}
+        if at := self._at(node.split):
+            branch["at"] = at
+        return branch | dict(zip(("without", "with"), map(self._written, node.children), strict=True))

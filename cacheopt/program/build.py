@@ -18,7 +18,7 @@ from cacheopt.models.statement.curves import Curves
 from cacheopt.models.statement.extremes import Largest
 from cacheopt.models.statement.fetches import Fetches
 from cacheopt.models.statement.forms import Forms
-from cacheopt.models.statement.limits import Limits
+from cacheopt.models.statement.limits import PACKING, Limits
 from cacheopt.models.statement.score import Score
 from cacheopt.models.statement.symbols import Symbols
 from cacheopt.program import presolve
@@ -28,7 +28,7 @@ from cacheopt.program.layout import Layout, Reads
 from cacheopt.program.linear import Linear, sparse
 from cacheopt.program.ordering import as_chains
 from cacheopt.program.program import Columns, CurveRows, Program, Role, Tail
-from cacheopt.program.translation import CurveSource, LimitRows, Translation
+from cacheopt.program.translation import CurveSource, FetchRows, LimitRows, TailSource, Translation
 from cacheopt.program.variables import variable_ranges
 
 WORK_PER_ENTRY = 1e-7
@@ -45,7 +45,7 @@ class Purpose:
 
     # The papers' heuristics score probabilities by the mean over whole copies, and not by a curve of the mean.
     multilinear: bool = False
-    # A certificate's prices have to prove their bound to the verifier, which tightens less and prices no site.
+    # A certificate's prices have to prove their bound to the verifier, which tightens less.
     verified: bool = False
     # A first plan for an objective that has no program takes the gain in its place, with all demand admitted.
     stand_in: bool = False
@@ -97,6 +97,8 @@ class _Builder:
         self.curves: list[CurveRows] = []
         self.curve_sources: list[CurveSource] = []
         self.tails: list[Tail] = []
+        self.tail_sources: list[TailSource] = []
+        self.fetch_rows: list[FetchRows] = []
 
     def build(self) -> Translation:
         layout, answers = self.layout, self.layout.answers
@@ -127,7 +129,17 @@ class _Builder:
         ordered = None if program.choices is None else as_chains(program)
         program = program if ordered is None else ordered.program
         unpriced = list(dict.fromkeys(self.unpriced))
-        return Translation(self.problem, program, layout, self.limit_rows, self.curve_sources, unpriced, ordered)
+        return Translation(
+            self.problem,
+            program,
+            layout,
+            self.limit_rows,
+            self.curve_sources,
+            unpriced,
+            ordered,
+            self.tail_sources,
+            self.fetch_rows,
+        )
 
     def _watch(self, entries: int) -> None:
         self.clock.check(WORK_PER_ENTRY * entries)
@@ -136,8 +148,7 @@ class _Builder:
         problem = self.problem
         every = [(repr(stated.part), stated.worded) for stated in problem.stated_limits]
         for part, limits in [*every, *(() if problem.own is None else problem.own.linear_limits.items())]:
-            is_unverified = self.purpose.verified and "open" in limits.body.names
-            if not is_unverified and (limits.on_copies or not problem.admits):
+            if limits.on_copies or not problem.admits:
                 yield part, limits
 
     def _add_rows(self, rows: Linear, limit: Floats | None = None, most_price: Floats | None = None) -> slice:
@@ -163,11 +174,11 @@ class _Builder:
             for sign, side in ((1.0, limits.upper), (-1.0, limits.lower)):
                 if len(which := np.flatnonzero(np.isfinite(side) & usable)):
                     added = self._add_rows(rows.take(which) if sign > 0 else -rows.take(which), sign * side[which])
-                    self.limit_rows.append(LimitRows(added.start, limits, which))
+                    self.limit_rows.append(LimitRows(added.start, limits, which, "most" if sign > 0 else "least"))
                     # The verifier fixes copies by room and by name, and rounds room only for items of one size.
-                    on_room = "stored" in limits.body.names
-                    fixing.append(np.full(len(which), on_room or limits.family in ("pinned", "forbidden")))
-                    rounded.append(np.full(len(which), not on_room or equal_sizes(self.problem.instance)))
+                    fixing.append(np.full(len(which), limits.family in PACKING))
+                    has_steps = "stored" not in limits.body.names or equal_sizes(self.problem.instance)
+                    rounded.append(np.full(len(which), limits.on_copies and has_steps))
             self._watch(rows.on_columns.nnz + rows.on_hops.nnz)
         self._keep_sites_from_standing_empty(columns)
         rows = Linear.stacked([block.rows for block in self.blocks if len(block.limit)] or [self.blocks[0].rows])
@@ -220,6 +231,7 @@ class _Builder:
         weights = self.problem.weights
         caps = np.minimum(weights / split.tail, 1.0) if split.tail else np.where(weights > 0, 1.0, 0.0)
         self.tails.append(Tail(self._add_rows(Linear.stacked(scores)), caps))
+        self.tail_sources.append(TailSource(self.tails[-1].rows, None))
 
     def _add_term(self, cost: Cost, term: _Term) -> None:
         if self._without_range(term.cost.linear).any():
@@ -232,6 +244,7 @@ class _Builder:
                 case Largest():
                     rows = self.layout.rows(atom.factor * atom.forms)
                     self.tails.append(Tail(self._add_rows(rows), np.ones(len(rows))))
+                    self.tail_sources.append(TailSource(self.tails[-1].rows, atom.forms))
                 case Fetches():
                     self._add_fetches(cost, atom)
                 case _:
@@ -244,8 +257,8 @@ class _Builder:
         if self._without_range(curves.argument).any():
             raise NoProgram(f"{name}, which has a variable without bounds")
         quantity, whole = curves.quantity, self.problem.integer or self.purpose.multilinear
-        if self.purpose.verified and curves.function.name is not None:
-            whole = whole and curves.function.name.get("per") == "request"  # else the verifier takes tangents
+        if self.purpose.verified:
+            whole = whole and (curves.function.name or {}).get("per") == "request"  # else the verifier takes tangents
         if whole and quantity is not None and quantity.name in OF_REQUESTS:
             requests = len(self.layout.answers.nets[quantity.case or 0].request_rate)
             if (of_outcomes := outcome_costs(curves, requests)) is not None:
@@ -279,7 +292,7 @@ class _Builder:
             np.repeat([1.0, -1.0], len(later)), np.tile(np.arange(len(later)), 2), np.append(later, earlier), shape
         )
         rows = replace(Linear.fixed(np.zeros(len(later)), self.layout.extent), on_columns=steps)
-        self._add_rows(rows, most_price=price[later])
+        self.fetch_rows.append(FetchRows(self._add_rows(rows, most_price=price[later]), later))
 
 
 def _terms(problem: Problem) -> Iterator[_Term]:

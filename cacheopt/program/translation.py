@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from cacheopt.evaluation import Limit
 from cacheopt.instance import Solution
 from cacheopt.models.problem import Problem
 from cacheopt.models.statement.curves import Curves
+from cacheopt.models.statement.forms import Forms
 from cacheopt.models.statement.limits import Limits
 from cacheopt.program.layout import Layout
 from cacheopt.program.option_answers import OptionAnswers
@@ -26,6 +27,21 @@ class LimitRows(NamedTuple):
     first: int
     limits: Limits
     which: Ints
+    side: Literal["least", "most"]
+
+
+class TailSource(NamedTuple):
+    """The rows of a tail."""
+
+    rows: slice
+    forms: Forms | None  # of which the largest counts; None if the rows are the scenarios' costs
+
+
+class FetchRows(NamedTuple):
+    """Each says that its copy is not added to the period before."""
+
+    rows: slice
+    copies: Ints
 
 
 class CurveSource(NamedTuple):
@@ -47,6 +63,8 @@ class Translation:
     curve_sources: Sequence[CurveSource]
     unpriced: Sequence[str]
     ordered: Ordered | None = None  # if the layout's options have become chains
+    tail_sources: Sequence[TailSource] = ()
+    fetch_rows: Sequence[FetchRows] = ()
 
     def solution(self, x: np.ndarray) -> Solution:
         """Without the user's variables, which the search settles. Ways are given where a request has a choice."""
@@ -85,7 +103,7 @@ class Translation:
         return x
 
     def priced_limits(self, price: Floats) -> Iterator[tuple[Limit, float]]:
-        for first, limits, which in self.limit_rows:
+        for first, limits, which, _ in self.limit_rows:
             prices = price[first : first + len(which)]
             # The first in any case, so that a table of caches or links has its column of prices.
             listed = np.arange(len(which)) if len(which) <= ALL_LISTED else np.union1d(np.flatnonzero(prices > 0), [0])

@@ -1,31 +1,58 @@
 """Add a certificate to a result, and check one."""
 
-import json
+import math
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cacheopt.certificates import verify as verifier
-from cacheopt.certificates.statement import refusal, text_of
+from cacheopt.certificates.relaxation import Relaxation, Tree
+from cacheopt.certificates.statement import refusal, statement_of
+from cacheopt.certificates.tree import Goal, ProofTree
 from cacheopt.clock import Clock
 from cacheopt.errors import InputError
+from cacheopt.evaluation.packing import equal_sizes
 from cacheopt.instance import Instance
+from cacheopt.instance.chunks import split_into_chunks
+from cacheopt.io.layout import CERTIFICATE, INSTANCE_TABLES
 from cacheopt.models.problem import Problem
-from cacheopt.models.structure import needs_copies_for_a_value
 from cacheopt.program.build import NoProgram, Purpose, translate
+from cacheopt.program.sites import with_site_rows
+from cacheopt.program.translation import Translation
 from cacheopt.result import Result
 from cacheopt.search.incumbent import Search
 from cacheopt.search.steps import perspective
 from cacheopt.search.steps.rate import needs_rate
 
+if TYPE_CHECKING:
+    from cacheopt.certificates.prices import Prices
+
 SEARCHING = 0.6  # of the limits; the rest is the certificate's
-VERIFYING = 0.25  # of what is left after the search
-NEARLY = 0.9  # of the gap that is allowed: so near has the bound to come to an optimal solution
-LEAST_SECONDS = 1.0
+PROVEN = "the certificate"  # what a bound rests on, if it is the verified one
+
+
+@dataclass(frozen=True)
+class CertificateParams:
+    verifying: float = 0.25  # of what is left after the search
+    least_seconds: float = 1.0
+    nearly: Decimal = Decimal("0.95")  # of the tolerance: so near has the bound to come to an optimal solution
+    progress: float = 0.005  # of the tolerance: a dual whose bound moves by less has stopped rising
+    small: int = 3_000  # options, up to which the LP comes before the dual by requests
+    few_curves: int = 300  # the same for the curves, whose tangents the LP finds one by one
+    moderate: int = 20_000  # options, up to which the LP follows a dual that has left a gap
+    largest_lp: int = 200_000  # options, where there is no such dual
+    first_leaves: int = 40  # of the tree, before the knapsacks are tried
+    least_work: float = 4.0  # that the knapsacks may take, and the tree too; or as much as the search has taken
+
+
+PARAMS = CertificateParams()
 
 
 @dataclass(frozen=True)
@@ -37,86 +64,246 @@ class Verdict:
     bound: float | None
     gap: float | None
     infeasible: bool | None  # it is proven that there is no solution
-    problem: str | None  # in words
+    problem: str | None  # in words, with all its lists
     reason: str | None
+    optimal: bool | None = None  # the result says so, and that is proven
+    proven: str | None = None  # in words
+    digest: str | None = None  # of the problem
+    unchecked: list[str] | None = None  # what the result says beyond that, such as its `seconds`
 
     def __bool__(self) -> bool:
         return self.verified
 
 
-def verify(instance: Instance | str | PathLike[str], result: Result | str | PathLike[str]) -> Verdict:
-    """Check a result that has a certificate, in exact arithmetic and without a solver."""
+def verify(
+    instance: Instance | str | PathLike[str],
+    result: Result | str | PathLike[str],
+    *,
+    expect: Problem | str | None = None,
+) -> Verdict:
+    """Check a result that has a certificate, in exact arithmetic and without a solver.
+
+    With `expect`, a problem or its digest, the result of any other problem is not verified.
+    """
     from cacheopt.io import read, write
-    from cacheopt.io.layout import CERTIFICATE
 
     net = instance if isinstance(instance, Instance) else read(Path(instance))
     if not isinstance(result, Result) and not Path(result).is_dir():
         raise InputError(f"{result}: no such folder")
     if result.certificate is None if isinstance(result, Result) else not Path(result, CERTIFICATE).exists():
         raise InputError("this result has no certificate; solve with --certificate, or certificate=True")
+    if not isinstance(expect, Problem | str | None):
+        raise InputError(f"expect must be a problem or its digest, not {expect!r}")
+    digest = verifier.digest(statement_of(expect.centred())) if isinstance(expect, Problem) else expect
     with tempfile.TemporaryDirectory() as scratch:
-        write(net, tables := Path(scratch, "instance"))
         if isinstance(result, Result):
             write(result, result := Path(scratch, "result"))
-        return Verdict(**verifier.verify(tables, Path(result)))
+        write(_in_chunks(net, Path(result)), tables := Path(scratch, "instance"))
+        further = [column for columns in _further_columns(net).values() for column in columns]
+        return Verdict(**verifier.verify(tables, Path(result), digest, further))
+
+
+def _further_columns(net: Instance) -> dict[str, list[str]]:
+    return {table: list(net.columns(table)) for table in INSTANCE_TABLES if net.columns(table)}
+
+
+def _in_chunks(net: Instance, folder: Path) -> Instance:
+    """A problem of chunks is stated on the instance of those."""
+    if all(item.rpartition("#")[2].isdigit() and "#" in item for item in net.items):
+        return net
+    try:
+        with verifier.exactly():
+            chunk = verifier.read_json(folder / CERTIFICATE)["problem"].get("chunk")
+    except verifier.Fault:  # the verifier will say so
+        return net
+    return net if chunk is None else split_into_chunks(net, chunk)[0]
 
 
 class Certifier:
     """Made before the search, so that a problem without a certificate is refused at once."""
 
     def __init__(self, problem: Problem, clock: Clock) -> None:
-        self.clock, self.problem = clock, problem.centred()
-        self.text = text_of(self.problem)
-        if needs_copies_for_a_value(problem):
-            raise refusal(f"{problem.objective!r}, which some placements leave without a value")
-        if problem.admits and (cause := needs_rate(problem)) is not None:
-            raise refusal(f"this problem of admitted rates, since the bound of rate control does not serve it: {cause}")
-        unhurried = Clock(parent=clock)
+        self.clock = clock
+        self.problem = problem.centred()
+        self.stated = statement_of(self.problem)
+        self.options = sum(
+            scope.route_options.total(False)
+            if scope.has_options
+            else len(scope.instance.paths) + len(scope.instance.requests)
+            for scope in self.problem.scopes
+        )
+        if self.options > PARAMS.largest_lp and isinstance(self.translation, str):
+            raise refusal(f"{self.translation}, on more than {PARAMS.largest_lp:,} options")
+
+    @cached_property
+    def translation(self) -> Translation | str:
+        """For the dual by requests, or else what keeps that from serving the problem."""
+        problem, unhurried = self.problem, Clock(parent=self.clock)
+        if problem.admits and needs_rate(problem) is not None:
+            return "admitted rates with a choice of ways, with cases, or with other limits than on caches and links"
         try:
             if problem.admits:
-                self.translation = perspective.at_unit_rates(self.problem, unhurried)
-                self.text = self.text._replace(
-                    limits=[stated.limits for stated in self.translation.problem.stated_limits]
-                )
-            else:
-                self.translation = translate(self.problem, unhurried, Purpose(verified=True))
+                return perspective.at_unit_rates(problem, unhurried)
+            return translate(problem, unhurried, Purpose(verified=True, may_share_hops=False))
         except NoProgram as lacking:
-            raise refusal(lacking) from None
+            return str(lacking)
 
     def certified(self, result: Result, search: Search) -> Result:
-        """The result with its certificate, and with the bound that the verifier derives from that."""
+        """The result with its certificate. It then claims no more than the verifier derives from that."""
         if result.objective is None and not search.infeasible:
-            return replace(
-                result, notes=(*result.notes, "there is no certificate, since there is no feasible solution")
-            )
-        clock = Clock(max(self.clock.remaining, LEAST_SECONDS), work=self.clock.remaining_work, parent=search.clock)
-        with np.errstate(all="ignore"):
-            tree = self._tree(search, clock.leaving(VERIFYING))
-        certificate = {"format": 1, "problem": json.loads(json.dumps(self.text.problem)), "tree": tree}
-        result = replace(result, certificate=certificate, certified_problem=verifier.digest(certificate["problem"]))
-        verdict = verify(self.problem.instance, result)
-        if not verdict.verified:
-            notes = (*result.notes, f"there is no certificate: {verdict.reason}")
-            return replace(result, certificate=None, certified_problem=None, notes=notes, seconds=self.clock.elapsed)
-        return replace(result, verified_bound=verdict.bound, seconds=self.clock.elapsed)
+            return self._without(result, "there is no feasible solution")
+        clock = Clock(
+            max(self.clock.remaining, PARAMS.least_seconds), work=self.clock.remaining_work, parent=search.clock
+        )
+        try:
+            with tempfile.TemporaryDirectory() as scratch, verifier.exactly(), np.errstate(all="ignore"):
+                result = self._certified(result, search, Path(scratch), clock.leaving(PARAMS.verifying))
+        except verifier.Fault as fault:
+            return self._without(result, str(fault))
+        return replace(result, seconds=self.clock.elapsed)
 
-    def _tree(self, search: Search, clock: Clock) -> dict[str, Any]:
-        from cacheopt.certificates.tree import proof_tree
-        from cacheopt.relaxations.lagrangian.branching import Goal
+    def _without(self, result: Result, cause: str) -> Result:
+        return replace(result, notes=(*result.notes, f"there is no certificate: {cause}"), seconds=self.clock.elapsed)
+
+    def _certified(self, result: Result, search: Search, scratch: Path, clock: Clock) -> Result:
+        from cacheopt.io import write
+        from cacheopt.io.results import result_json
+
+        write(self.problem.instance, tables := scratch / "instance")
+        write(result, folder := scratch / "result")
+        certificate: dict[str, Any] = {
+            "format": verifier.FORMAT,
+            "problem": self.stated,
+            "gap": search.target_gap,
+            "columns": _further_columns(self.problem.instance),
+            "hidden": self._hidden_variables(search),
+            "tree": {},
+        }
+        problem = verifier.read_problem(tables, certificate)
+        prover = verifier.Prover(problem)
+        solution = None if result.objective is None else verifier.Solution(problem, folder, certificate["hidden"])
+        certificate["tree"], bound = _Proof(self, search, prover, solution).best(clock)
+        findings = verifier.Findings(problem, solution, bound)
+        result = replace(_as_proven(result, findings, search.target_gap), certificate=certificate)
+        verifier.Claims(result_json(result), findings, search.target_gap).check()
+        verifier.check_files({}, folder, solution)
+        return result
+
+    def _hidden_variables(self, search: Search) -> list[list[Any]]:
+        """Those that a reformulation has added to the user's. No table lists them."""
+        own = self.problem.own
+        if own is None or search.solution is None:
+            return []
+        values = search.solution.variables or {}
+        hidden = ((key, variable) for key, variable in own.variables.items() if key not in own.shown)
+        return [[*key, float(values.get(key, variable.value))] for key, variable in hidden]
+
+
+def _as_proven(result: Result, findings: verifier.Findings, gap: float) -> Result:
+    stated = findings.problem.stated
+    result = replace(
+        result,
+        options=result.options | verifier.as_options(stated),
+        certified_problem=verifier.digest(stated),
+        verified_bound=findings.safe_bound,
+    )
+    if result.bound is not None and not findings.proves(result.bound):
+        details = result.details | {"unverified_bound": result.bound}
+        result = replace(result, bound=findings.safe_bound, proof=PROVEN, details=details)
+    if result.status == "optimal" and not findings.is_optimal(gap, result.tolerance):
+        reason = "the search has found it optimal, but the certificate does not prove that"
+        result = replace(result, status="feasible", reason=reason, guarantee=None)
+    return result
+
+
+class _Proof:
+    """Tries one way to a tree after another, until the verifier finds that one reaches the goal."""
+
+    def __init__(
+        self, certifier: Certifier, search: Search, prover: verifier.Prover, solution: verifier.Solution | None
+    ) -> None:
+        self.certifier = certifier
+        self.problem = certifier.problem
+        self.search = search
+        self.prover = prover
+        self.solution = solution
+        self.goal = self._goal()
+        self.allowance = max(PARAMS.least_work, search.clock.work)
+
+    def _goal(self) -> Goal:
+        """Within the tolerance of an optimal solution, and else about as near as the search's own bound."""
+        search = self.search
+        if self.solution is None or search.objective is None:
+            return Goal(verifier.INF, verifier.ZERO)
+        cost = self.solution.value.cost
+        noise = verifier.Findings(self.prover.problem, self.solution, -verifier.INF).noise
+        asked = search.tolerance or 0.0
+        tolerance = max(Decimal(asked) if math.isfinite(asked) else abs(cost), noise)
+        if search.proven or search.bound is None:
+            return Goal(cost - PARAMS.nearly * tolerance, tolerance)
+        left_open = Decimal(abs(search.objective - search.bound))
+        return Goal(cost - left_open - (1 - PARAMS.nearly) * tolerance, tolerance)
+
+    def best(self, clock: Clock) -> tuple[Tree, Decimal]:
+        best: tuple[Tree, Decimal] | None = None
+        for tree in self._trees(clock):
+            if tree is None:
+                continue
+            bound = self.prover.bound(tree)
+            if best is None or bound > best[1]:
+                best = tree, bound
+            if bound >= self.goal.cost or clock.expired:
+                break
+        return best or ({}, self.prover.bound({}))
+
+    def _trees(self, clock: Clock) -> Iterator[Tree | None]:
+        options, curves = self.certifier.options, sum(len(cost.curves) for cost in self.prover.problem.case_costs)
+        tree = None
+        if options <= PARAMS.small and curves <= PARAMS.few_curves:
+            tree = self._root(clock)
+            tree.grow(PARAMS.first_leaves, clock)
+            yield tree.written()
+        has_knapsacks = self.problem.exact_traffic and not equal_sizes(self.problem.instance)
+        is_priced = False
+        if (tree is None or has_knapsacks) and not isinstance(translation := self.certifier.translation, str):
+            is_priced = True
+            prices = self._prices(translation, clock.leaving(0.5) if options <= PARAMS.moderate else clock)
+            if tree is None:
+                yield prices.leaf()
+            if has_knapsacks and self.solution is not None:
+                yield prices.leaf_of_knapsacks(
+                    self._in_the_program(self.solution.value.cost), clock.allowing(self.allowance)
+                )
+        needs_the_lp = not is_priced or self.solution is None
+        if options <= (PARAMS.largest_lp if needs_the_lp else PARAMS.moderate):
+            step = clock.allowing(self.allowance)
+            tree = tree or self._root(clock if needs_the_lp else step)
+            tree.grow(tree.most_leaves, step)
+            yield tree.written()
+
+    def _root(self, clock: Clock) -> ProofTree:
+        relaxation = Relaxation(self.prover, self.solution, self.goal.tolerance)
+        clock.spend(relaxation.work_to_build)
+        return ProofTree(relaxation, self.goal, clock)
+
+    def _in_the_program(self, cost: Decimal) -> float:
+        """The program lacks the objective's constant."""
+        if self.solution is None or self.search.objective is None:
+            return math.inf
+        return self.search.sign * self.search.objective + float(cost - self.solution.value.cost)
+
+    def _prices(self, translation: Translation, clock: Clock) -> "Prices":
+        """Numba is loaded only here."""
+        from cacheopt.certificates.prices import Prices
+        from cacheopt.relaxations.lagrangian import branching
         from cacheopt.relaxations.lagrangian.request_dual import RequestDual
 
-        translation = self.translation
-        if search.objective is None:
-            goal = Goal(np.inf, 0.0)
-        else:
-            # As near to the solver's bound as the gap asks, and within the gap of an optimal solution.
-            cost, allowed = search.sign * search.objective, max(search.tolerance or 0.0, 0.0)
-            solved = cost if search.bound is None else search.sign * search.bound
-            goal = Goal(cost - NEARLY * allowed if search.proven else solved - (1 - NEARLY) * allowed, allowed / 200)
+        search = self.search
         dual: RequestDual
         if self.problem.admits:
             dual = perspective.dual_of(self.problem, translation)
         else:
             start = None if search.solution is None else translation.point(search.solution)
-            dual = RequestDual(translation.program, start, search.threads)
-        return proof_tree(translation, self.text, dual, goal, clock)
+            dual = RequestDual(with_site_rows(translation.program), start, search.threads)
+        goal = branching.Goal(self._in_the_program(self.goal.cost), PARAMS.progress * float(self.goal.tolerance))
+        return Prices(self.problem, translation, dual, goal, clock)

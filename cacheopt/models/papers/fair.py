@@ -129,8 +129,10 @@ class FairGain(Objective):
 
     def _keys(self, net: Instance, group: Ints) -> list[object]:
         first = _first_requests(group)
+        if not isinstance(self.per, str):
+            return pd.factorize(self.per, use_na_sentinel=False)[0][np.asarray(net.requests)[first] - 1].tolist()
         if self.per == "request":
-            return (first + 1).tolist()
+            return np.asarray(net.requests)[first].tolist()
         return (net.item_names if self.per == "item" else net.node_names)(self._labels(net)[first]).tolist()
 
     def details(self, traffic: Traffic) -> dict[str, float]:

@@ -105,7 +105,7 @@ class _NamedCopies(Constraint):
         return Placement.from_table(net, self.copies, type(self).__name__)
 
 
-def _pairs(net: Instance, copies: Placement) -> list[list[str]]:
+def copy_pairs(net: Instance, copies: Placement) -> list[list[str]]:
     return [list(pair) for pair in zip(net.node_names(copies.node), net.item_names(copies.item), strict=True)]
 
 
@@ -127,7 +127,7 @@ class Pinned(_NamedCopies):
         yield Limits.of(
             m.x.at(copies.node, copies.item) >= 1,
             _copy_words(net, copies, "pinned"),
-            name=lambda: {"part": "Pinned", "copies": _pairs(net, copies)},
+            name=lambda: {"part": "Pinned", "copies": copy_pairs(net, copies)},
         )
 
 
@@ -139,7 +139,7 @@ class Forbidden(_NamedCopies):
         yield Limits.of(
             m.x.at(copies.node, copies.item) <= 0,
             _copy_words(net, copies, "forbidden"),
-            name=lambda: {"part": "Forbidden", "copies": _pairs(net, copies)},
+            name=lambda: {"part": "Forbidden", "copies": copy_pairs(net, copies)},
         )
 
 
@@ -187,7 +187,7 @@ class MaxChanges(_NamedCopies):
         yield Limits.of(
             changes <= self.most,
             lambda _: Limit(kind, f"at most {self.most:g} copies are {verb}"),
-            name=lambda: {"part": "MaxChanges", "copies": _pairs(net, current), **arguments},
+            name=lambda: {"part": "MaxChanges", "copies": copy_pairs(net, current), **arguments},
         )
 
 

@@ -94,7 +94,15 @@ class MaxUse(Constraint):
         is_absent = isinstance(self.use, str) and self.use not in _columns_of_use(net)
         note = f"no table has the column {self.use!r}, so nothing uses any, and MaxUse limits nothing"
         yield Limits.of(
-            used.take(limited) <= most[limited], words, note=note if is_absent else "", columns=(str(self.use),)
+            used.take(limited) <= most[limited],
+            words,
+            name=lambda: {
+                "part": "MaxUse",
+                "use": self.use if isinstance(self.use, str) else float(self.use),
+                "most": dict(zip(net.node_names(limited).tolist(), most[limited].tolist(), strict=True)),
+            },
+            note=note if is_absent else "",
+            columns=(str(self.use),),
         )
 
     def _uses(self, net: Instance, answers: Answers) -> Floats:
