@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cacheopt.arrays import Floats, sum_by
+from cacheopt.backends.variables import span
 from cacheopt.certificates import verify as verifier
 from cacheopt.certificates.relaxation import Tree
 from cacheopt.certificates.statement import constraints_of, objectives_of
@@ -26,6 +27,7 @@ from cacheopt.relaxations.lagrangian.request_dual import Proof, RequestDual
 @dataclass(frozen=True)
 class PriceParams:
     digits: int = 11  # of a request's premium
+    margin: float = 1e-9  # by which the prices on a variable without a bound stay short of its cost
     knapsack_look: int = 250  # steps between two looks at the bound of the knapsacks
     knapsack_progress: float = 0.02  # of its way to the goal: a smaller rise is none
     knapsack_patience: int = 2  # looks without progress
@@ -77,12 +79,27 @@ class Prices:
         least = _least_costs(self.program, proof, scored=not is_infeasible)
         premiums[self.translation.chained_requests] = np.maximum(proof.paid - least, 0.0)
         leaf: Tree = {"premiums": [float(f"{value:.{PARAMS.digits}g}") for value in premiums.tolist()]}
-        leaf["prices"] = dict(self._prices(proof.price))
+        leaf["prices"] = dict(self._prices(self._within_reach(proof.price, scored=not is_infeasible)))
         if is_infeasible:
             leaf["infeasible"] = True
         elif not self.problem.admits:
             leaf |= self._lines_below(proof)
         return leaf | ({"knapsacks": True} if packs else {})
+
+    def _within_reach(self, price: Floats, *, scored: bool) -> Floats:
+        """Lower the prices that push a variable toward an end that it lacks. The program has assumed one there."""
+        program, own = self.program, self.problem.own
+        variables = program.columns.of(Role.VARIABLE)
+        if own is None or not own.variables:
+            return price
+        low, high = np.array([span(variable) for variable in own.variables.values()], dtype=float).T
+        matrix = program.on_columns[:, variables]
+        cost, pushed = program.columns.cost[variables] if scored else np.zeros(len(low)), matrix.T @ price
+        is_pushed_away = np.where(pushed < 0, np.isinf(high), np.isinf(low)) & (pushed != 0)
+        share = np.clip(-cost[is_pushed_away] / pushed[is_pushed_away] * (1 - PARAMS.margin), 0.0, 1.0)
+        entries, kept = matrix[:, np.flatnonzero(is_pushed_away)].tocoo(), np.ones(len(price))
+        np.minimum.at(kept, entries.row, share[entries.col])
+        return price * kept
 
     def _prices(self, price: Floats) -> Iterator[tuple[str, float]]:
         places = {

@@ -5,7 +5,7 @@ gains columns at further rates, until they no longer matter. Nothing here is tru
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ import numpy as np
 from cacheopt.arrays import Bools, Floats
 from cacheopt.backends.growing import Vertex
 from cacheopt.certificates import verify as verifier
+from cacheopt.certificates.knapsack_cuts import knapsack_cut
 from cacheopt.certificates.matrix import Bounded, Matrix
 from cacheopt.certificates.verify import CONSTANT, FINE, INF, ONE, ZERO, Fixed, Form, Quantity
 from cacheopt.clock import Clock
@@ -34,7 +35,7 @@ class RelaxationParams:
     tilt: float = 1e-9  # of the cost of a variable without a bound; see `_tilted`
     work_per_column: float = 6e-5
     work_per_tangent: float = 2e-4
-    work_per_node_and_row: float = 5e-7
+    work_per_solve_and_column: float = 1e-6
 
 
 PARAMS = RelaxationParams()
@@ -107,6 +108,8 @@ class Relaxation:
         self.stake = self._stake(tolerance)
         self._add_helpers()
         self._add_rows()
+        self._knapsacks = self._caches_of_unequal_items()
+        self.has_cuts = False
 
     @property
     def work_to_build(self) -> float:
@@ -119,7 +122,7 @@ class Relaxation:
         for case in problem.cases:
             can_hold = self.prover.can_hold[case.period]
             for request in case.requests:
-                for option in case.options(request):
+                for option in case.options[request.number]:
                     is_possible = option.at_server or can_hold(option.node, option.substitute or request.item)
                     if is_possible and verifier.has_a_utility(problem, request, option):
                         yield Choice(case, request, option, place)
@@ -278,11 +281,15 @@ class Relaxation:
         steps = [{x: ONE, x._replace(case=x.case - 1): -ONE, _fetched(term, x): -ONE} for term, x in self._fetches]
         self._rows_of_fetches = matrix.add_rows(list(map(Bounded, steps)))
         self._add_tangents([(each, self._point(each, each.anchor)) for each in self.epigraphs])
-        # Only a node that is infeasible may use these.
-        first = matrix.add_excesses(self._answered, 1.0).start
-        self._excesses = slice(first, matrix.add_excesses([*self._limits, *of_sites], -1.0).stop)
+        self._excesses: list[int] = []
+        self._add_excesses(self._answered, 1.0)
+        self._add_excesses([*self._limits, *of_sites], -1.0)
+
+    def _add_excesses(self, rows: Sequence[int], sign: float) -> None:
+        """Only a node that is infeasible may use these columns."""
+        self._excesses += self.matrix.add_excesses(rows, sign)
         for by_column in (self.cost, self.lower, self.upper):
-            by_column += [0.0] * (matrix.width - first)
+            by_column += [0.0] * len(rows)
 
     def _rows_of_sites(self) -> Iterator[Bounded]:
         """The verifier gets as much from each site's knapsack, so these need no prices."""
@@ -320,7 +327,7 @@ class Relaxation:
         for _ in range(PARAMS.rounds):
             lower, upper = self._bounds(fixed)
             cost = np.minimum(np.array(self.cost) / self.stake, PARAMS.dearest) * PARAMS.units
-            clock.spend(PARAMS.work_per_node_and_row * len(self.matrix.row_scale))
+            clock.spend(PARAMS.work_per_solve_and_column * self.matrix.width)
             vertex = self.matrix.lp.solve(cost, lower, upper, clock)
             if vertex.status == "infeasible":
                 return self._infeasible(lower, upper, clock)
@@ -336,6 +343,29 @@ class Relaxation:
             self._add_rates(rates)
             self._add_tangents(points)
         return solved
+
+    def _caches_of_unequal_items(self) -> dict[Quantity, list[Quantity]]:
+        """The copies of each, by its `stored`."""
+        copies = defaultdict(list)
+        for copy in self.copies:
+            stored = Quantity("stored", copy.case, copy.key[0])
+            if self.problem.whole and stored in self.problem.rooms and not self.problem.unit(stored):
+                copies[stored].append(copy)
+        return copies
+
+    def cut_off(self, solved: Solved, clock: Clock) -> bool:
+        """Add a row for each cache whose copies there are no mean of packings. Returns whether there was one."""
+        rows, sizes = [], self.problem.net.size
+        for stored, copies in self._knapsacks.items():
+            x = solved.vertex.values[[self.column_of[copy] for copy in copies]]
+            size = np.array([float(sizes[copy.key[1]]) for copy in copies])
+            if (cut := knapsack_cut(x, size, float(self.problem.rooms[stored]), clock)) is not None:
+                factors = {copy: Decimal(factor) for copy, factor in zip(copies, cut.factors, strict=True) if factor}
+                rows.append(Bounded(factors, Decimal(cut.most)))
+        if rows:
+            self.has_cuts = True
+            self._add_excesses(self.matrix.add_rows(rows), -1.0)
+        return bool(rows)
 
     @property
     def money(self) -> float:
@@ -357,7 +387,7 @@ class Relaxation:
         requests = {decision.key[0] for decision in fixed if decision.name == "takes"}
         if not (items or requests):
             return []
-        is_open = [self.prover.test_of_options(case, fixed) for case in self.problem.cases]
+        is_open = [verifier.which_are_open(self.problem, case, fixed) for case in self.problem.cases]
         closed = []
         for column, number in self.choice_of.items():
             case, request, option, _ = self.choices[number]
@@ -459,7 +489,7 @@ class Relaxation:
             if prices[number]:
                 of_rows[row.key] += float(prices[number])
         leaf["prices"] = dict(of_rows)
-        if packs or "open" in self.problem.names:
+        if packs or self.has_cuts or "open" in self.problem.names:
             leaf["knapsacks"] = True
         return leaf | ({"infeasible": True} if is_infeasible else self._lines_below(prices))
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cacheopt.backends.variables import span
 from cacheopt.certificates import verify as verifier
 from cacheopt.errors import UnsupportedError
 from cacheopt.instance import Instance
@@ -219,8 +220,6 @@ def _substitutes(problem: Problem) -> list[Json]:
 
 
 def _variables(problem: Problem) -> list[Json]:
-    from cacheopt.backends.variables import span
-
     stated = []
     for (name, index), variable in ({} if problem.own is None else problem.own.variables).items():
         ends = (variable.value,) * 2 if variable.fixed else span(variable)

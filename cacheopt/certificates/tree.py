@@ -4,6 +4,7 @@ import heapq
 from collections import defaultdict
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
@@ -21,6 +22,9 @@ class TreeParams:
     precision: float = 0.01  # of the tolerance: by so much a node's bound may fall short of its relaxation's value
     rough: float = 0.05  # or by this share of its parent's way to the goal, while it can still be split
     of_the_verifiers_steps: float = 0.5  # which the leaves may take, before their tangents are counted
+    cuts_at_the_root: int = 60  # rounds of knapsack cuts
+    depth_of_cuts: int = 6  # down to which a node gets one more round
+    work_per_leaf_and_step: float = 4e-6  # to write a leaf and to verify it
     least_rise: float = 1e-6  # of a side's expected rise, as a share of the other's
 
 
@@ -44,6 +48,7 @@ class Node:
     fixed: Fixed = field(compare=False)
     solved: Solved = field(compare=False)  # its own relaxation, or its parent's if that is all there is
     split: Split | None = field(compare=False)
+    depth: int = field(compare=False, default=0)
     children: list["Node"] = field(compare=False, default_factory=list)
 
 
@@ -58,25 +63,53 @@ class ProofTree:
         self._rises: dict[tuple[Quantity, int], list[float]] = defaultdict(list)  # per unit, by decision and side
         self._whole = [q for q in relaxation.column_of if self.problem.unit(q)]
         self._whole_columns = np.array([relaxation.column_of[q] for q in self._whole], dtype=np.int64)
-        solved = relaxation.solve({}, clock, self.precision)
+        solved = self._with_cuts({}, relaxation.solve({}, clock, self.precision), PARAMS.cuts_at_the_root, clock)
         self.root = None if solved is None else self._node({}, solved)
         self.open = [] if self.root is None else [self.root]
 
+    def _with_cuts(self, fixed: Fixed, solved: Solved | None, rounds: int, clock: Clock) -> Solved | None:
+        for _ in range(rounds):
+            if solved is None or solved.bound >= self.goal.cost or clock.expired:
+                break
+            if not self.relaxation.cut_off(solved, clock):
+                break
+            solved = self.relaxation.solve(fixed, clock, self.precision, self.goal.cost) or solved
+        return solved
+
+    @cached_property
+    def _knapsack_steps(self) -> int:
+        """Those of the root stand for those of each leaf."""
+        if self.root is None or not self.relaxation.has_cuts:
+            return 0
+        prover = self.relaxation.prover
+        prover.bound(self.relaxation.leaf(self.root.solved, packs=True))
+        return verifier.MOST_KNAPSACK_STEPS - prover.knapsacks.steps_left
+
     @property
     def most_leaves(self) -> int:
-        return int(PARAMS.of_the_verifiers_steps * verifier.MOST_TREE_STEPS / self.relaxation.prover.steps_of_a_leaf)
+        """That the verifier takes."""
+        by_steps = verifier.MOST_TREE_STEPS / self.relaxation.prover.steps_of_a_leaf
+        by_knapsacks = verifier.MOST_KNAPSACK_STEPS / max(self._knapsack_steps, 1)
+        return int(PARAMS.of_the_verifiers_steps * min(by_steps, by_knapsacks))
 
     def grow(self, leaves: int, clock: Clock) -> None:
         """Split the node with the lowest bound, until that reaches the goal or cannot be split."""
-        while self.open and self.leaves < min(leaves, self.most_leaves) and not clock.expired:
+        while self.open and self.open[0].bound < self.goal.cost and not clock.expired:
             parent = self.open[0]
-            if parent.bound >= self.goal.cost or parent.split is None or len(parent.fixed) >= verifier.MOST_DEPTH - 1:
+            if (
+                parent.split is None
+                or parent.depth == verifier.MOST_DEPTH
+                or self.leaves >= min(leaves, self.most_leaves)
+            ):
                 return
             heapq.heappop(self.open)
             parent.children = [self._child(parent, parent.split, side, clock) for side in (0, 1)]
             for child in parent.children:
+                child.depth = parent.depth + 1
                 heapq.heappush(self.open, child)
             self.leaves += 1
+            steps = self.relaxation.prover.steps_of_a_leaf + self._knapsack_steps
+            clock.spend(PARAMS.work_per_leaf_and_step * steps)
 
     def _child(self, parent: Node, split: Split, side: int, clock: Clock) -> Node:
         at = Decimal(self._at(split))
@@ -91,6 +124,8 @@ class ProofTree:
         rough = max(self.precision, PARAMS.rough * float(self.goal.cost - parent.bound))
         for precision in (rough, self.precision):
             solved = self.relaxation.solve(fixed, clock, precision, self.goal.cost)
+            if len(fixed) <= PARAMS.depth_of_cuts:
+                solved = self._with_cuts(fixed, solved, 1, clock)
             if solved is None:
                 return Node(parent.bound, next(self._numbers), fixed, parent.solved, None)
             child = self._node(fixed, solved)

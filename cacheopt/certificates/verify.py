@@ -25,7 +25,7 @@ import re
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from decimal import (
     MAX_EMAX,
@@ -40,7 +40,8 @@ from decimal import (
     localcontext,
 )
 from functools import cache, cached_property, partial
-from itertools import pairwise
+from itertools import islice, pairwise
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -84,7 +85,8 @@ STEPS_OF_ONE_KNAPSACK = 200_000
 STEPS_OF_A_TANGENT = 150
 STEPS_OF_A_LEAF = 20  # beside its options, rows and nodes
 
-PLAIN_NUMBER = re.compile(r"-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+OF_NUMBERS = re.compile(r"[0-9.eE+-]*")
+PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 GUARDED_NAME = re.compile(r"'+[=+\-@\t\r]")  # the apostrophe keeps a spreadsheet from running it, and is no part of it
 
 
@@ -185,16 +187,21 @@ class Table:
         for row, cells in enumerate(rows):
             if len(cells) != len(header):
                 raise self.fault(row, f"it has {len(cells)} cells for {len(header)} columns")
-        self.columns = {name: [cells[place] for cells in rows] for place, name in enumerate(header)}
+        self.columns = {name: list(map(itemgetter(place), rows)) for place, name in enumerate(header)}
 
-    def _lines(self, path: Path) -> list[list[str]]:
+    @classmethod
+    def header_of(cls, path: Path) -> list[str]:
+        return [cls._unguarded(name) for name in cls._lines(path, most=1)[0]]
+
+    @staticmethod
+    def _lines(path: Path, most: int | None = None) -> list[list[str]]:
         require_file(path)
         try:
             with path.open(newline="", encoding="utf-8-sig") as file:
-                lines = [cells for cells in csv.reader(file, strict=True) if cells]
+                lines = list(islice(filter(None, csv.reader(file, strict=True)), most))
         except (UnicodeError, csv.Error) as error:
-            raise Fault(f"{self.name} is not clean CSV in UTF-8: {error}") from None
-        require(lines, f"{self.name} has no header")
+            raise Fault(f"{path.name} is not clean CSV in UTF-8: {error}") from None
+        require(lines, f"{path.name} has no header")
         return lines
 
     @staticmethod
@@ -213,7 +220,7 @@ class Table:
                 parsed[cell] = parse(cell)
             except Fault as fault:
                 raise self.fault(cells.index(cell), f"the {column} {cell!r:.60} {fault}") from None
-        return [parsed[cell] for cell in cells]
+        return list(map(parsed.__getitem__, cells))
 
     def texts(self, column: str) -> list[str]:
         return self._read(column, self._unguarded)
@@ -235,6 +242,11 @@ class Table:
                 raise Fault("is not a plain, finite number")
             return value
 
+        cells = self.columns.get(column, [])
+        if cells and OF_NUMBERS.fullmatch("".join(cells)):  # the same, five times as fast, if nothing is wrong
+            with suppress(ValueError):
+                if all(map(math.isfinite, values := list(map(float, cells)))):
+                    return values
         return self._read(column, parse)
 
     def amounts(self, column: str, *, may_be_blank: bool = False) -> list[Any]:
@@ -733,7 +745,6 @@ class Case:
             self.graph = Graph({link: cost for link, cost in net.graph.cost.items() if failure.spares(link)}, net.work)
         self.demand = total(request.rate for request in self.requests)
         self.traffic = total(request.rate * request.sent for request in self.requests)
-        self._shared_options = cache(self._options)
 
     def key(self, place: int, which: object = "") -> str:
         return key_of(self.index, place, which)
@@ -741,11 +752,15 @@ class Case:
     def quantity(self, name: str, key: Any = None) -> Quantity:
         return Quantity(name, self.period if name in OF_COPIES else self.index, key)
 
-    def options(self, request: Request) -> list[Option]:
-        """On a fixed path they are in its order. Requests share their list, unless their item is a special one."""
-        is_special = request.item in self.routing.substitutes or isinstance(self.routing.paths, list)
-        item = request.item if is_special else None
-        return self._shared_options(request.node, request.path, self.net.servers[request.item], item)
+    @cached_property
+    def options(self) -> dict[int, list[Option]]:
+        """By the number of the request. On a fixed path they are in its order."""
+        shared, servers = cache(self._options), self.net.servers
+        special = self.net.size if isinstance(self.routing.paths, list) else self.routing.substitutes
+        return {
+            number: shared(node, path, servers[item], item if item in special else None)
+            for number, item, node, _, _, path in self.requests
+        }
 
     def _options(self, node: str, path: Way, origins: Servers, item: str | None) -> list[Option]:
         servers = origins - self.failure.nodes
@@ -1152,7 +1167,7 @@ class Problem:
         def can_hold(node: str, item: str) -> bool:
             if node in servers[item] or item in uncached:
                 return False
-            if (node, item) in settled:
+            if settled and (node, item) in settled:
                 return bool(settled[node, item].high)
             return size[item] <= left[node] if whole else left[node] > 0
 
@@ -1339,8 +1354,8 @@ class ObjectiveReader:
             return ZERO
         gains = []
         for request in requests:
-            self.net.work.spend(len(case.options(request)), "the curves")
-            gains += [request.rate * gain_of(request, option) for option in case.options(request)]
+            self.net.work.spend(len(case.options[request.number]), "the curves")
+            gains += [request.rate * gain_of(request, option) for option in case.options[request.number]]
         return max(min((gain for gain in gains if gain), default=ZERO), ZERO)
 
     def _congestion(self, place: int, name: str, weight: Decimal, case: Case) -> None:
@@ -1776,7 +1791,7 @@ class Solution:
         answers = []
         for request in case.requests:
             missed = ONE
-            for option in case.options(request):
+            for option in case.options[request.number]:
                 if chance := ONE if option.at_server else held.get((option.node, request.item)):
                     answers.append(Answer(request, option, missed * chance, request.rate))
                     missed -= missed * chance
@@ -1810,7 +1825,7 @@ class Solution:
     @staticmethod
     def _option(case: Case, request: Request, way: Way, item: str) -> Option | None:
         substitute = None if item == request.item else item
-        return next((o for o in case.options(request) if o.way == way and o.substitute == substitute), None)
+        return next((o for o in case.options[request.number] if o.way == way and o.substitute == substitute), None)
 
     def _flaw(self, case: Case, answer: Answer) -> str | None:
         held, (request, option, share, _) = self.amounts.page("x", case.period), answer
@@ -1872,7 +1887,7 @@ class Solution:
         weighted = [(weight, self.value_of(inner)) for weight, inner in cost.cases]
         for largest in cost.maxima:
             values = {key: self.value_of(inner) for key, inner in largest.costs.items()}
-            largest_first = sorted(values, key=lambda key: values[key].cost, reverse=True)  # noqa: B023
+            largest_first = sorted(values, key=lambda key: values[key].cost, reverse=True)
             shares = nearest_shares(dict.fromkeys(largest_first, ONE), largest.caps)
             weighted += [(shares[key], value) for key, value in values.items()]
         terms += [Value(weight * value.cost, weight * value.size) for weight, value in weighted]
@@ -1941,8 +1956,7 @@ class Leaf:
         self.is_infeasible = flag(given.get("infeasible", False), "infeasible")
         count = sum(len(case.requests) for case in problem.cases)
         numbers = listed(given.get(by_request, []), by_request) or [0] * count
-        decimals = {value: max(number(value), ZERO) for value in set(numbers)}
-        self.by_request = [decimals[value] for value in numbers]
+        self.by_request = [max(number(value), ZERO) for value in numbers]
         require(len(numbers) == count, f"the certificate has {len(numbers):,} requests, and the instance {count:,}")
 
     def touching(self, curve: Curve) -> list[tuple[Decimal, Decimal]]:
@@ -1971,7 +1985,8 @@ class PricedRequests:
         self.case = case
         self.prices = prices
         self.pages = {name: page for (name, index), page in prices.pages.items() if index == case.index and page}
-        self.is_plain = self.pages.keys().isdisjoint(["cost", "gain", "hit", "rate", "use", "disutility", *OF_ANSWERS])
+        rarer = ["cost", "gain", "hit", "rate", "use", "disutility", *OF_ANSWERS]
+        self.is_plain = self.pages.keys().isdisjoint(rarer) and not problem.admits
         self.tolls = cache(self._tolls)
         self.tangent = cache(tangent)
 
@@ -1989,7 +2004,7 @@ class PricedRequests:
     def cost(self, request: Request, option: Option) -> Decimal:
         on_volume, on_rate = self.tolls(option)
         on_rate += on_volume * request.sent
-        if self.is_plain and not self.problem.admits:
+        if self.is_plain:
             return on_rate * request.rate
         on_rate += self._rarer_price_of_rate(request, option)
         of_the_rate = self._at_the_best_rate(request, on_rate) if self.problem.admits else on_rate * request.rate
@@ -2042,6 +2057,27 @@ def has_a_utility(problem: Problem, request: Request, option: Option) -> bool:
 def taking(case: Case, request: Request, option: Option) -> Quantity:
     """It is 1 if the request takes this option. A tree may branch on that."""
     return Quantity("takes", case.index, (request.number, option.substitute or request.item, *option.way))
+
+
+def which_are_open(problem: Problem, case: Case, fixed: Fixed) -> Callable[[Request, Option], bool]:
+    """Whether some solution that keeps to what is fixed may take an option whose copy it holds."""
+    in_the_way = problem.first_copy_answers and problem.version > 1
+    held = {q.key for q, span in fixed.items() if q.name == "x" and q.case == case.period and span.low}
+    decided: dict[int, Fixed] = defaultdict(dict)
+    for quantity, span in fixed.items():
+        if quantity.name == "takes" and quantity.case == case.index:
+            decided[quantity.key[0]][quantity] = span
+
+    def is_open(request: Request, option: Option) -> bool:
+        if held and in_the_way and any((node, request.item) in held for node in option.way[:-1]):
+            return False
+        if request.number in decided:
+            this = taking(case, request, option)
+            if any(not span.high if q == this else span.low for q, span in decided[request.number].items()):
+                return False
+        return not problem.of_gains or has_a_utility(problem, request, option)
+
+    return is_open
 
 
 class Good(NamedTuple):
@@ -2169,18 +2205,20 @@ class Relaxation:
         """Line (5): a request pays u, which no server undercuts, and offers each copy what that would save on u."""
         priced = PricedRequests(self.problem, case, self.prices)
         offers = self.offers[case.period]
-        is_open = self.prover.test_of_options(case, self.fixed)
+        can_hold = self.prover.can_hold[case.period]
+        is_open = which_are_open(self.problem, case, self.fixed) if self.fixed or self.problem.of_gains else None
         all_paid = ZERO
         for request, given in zip(case.requests, numbers, strict=False):
             at_server = INF
             at_copy: dict[tuple[str, str], Decimal] = {}  # by its cheapest way
-            for option in case.options(request):
-                if not is_open(request, option):
+            for option in case.options[request.number]:
+                copy = option.node, option.substitute or request.item
+                if not (option.at_server or can_hold(*copy)) or (is_open and not is_open(request, option)):
                     continue
                 cost = priced.cost(request, option)
                 if option.at_server:
                     at_server = min(at_server, cost)
-                elif cost < at_copy.get(copy := (option.node, option.substitute or request.item), INF):
+                elif cost < at_copy.get(copy, INF):
                     at_copy[copy] = cost
             if self.problem.version == 1:  # it gives what u is below the cost at a server
                 paid = at_server - given
@@ -2258,7 +2296,7 @@ class Prover:
         self.problem = problem
         self.can_hold = [problem.holder(period) for period in problem.periods]
         self.knapsacks = Knapsacks(problem.whole)
-        options = sum(len(case.options(request)) for case in problem.cases for request in case.requests)
+        options = sum(len(case.options[request.number]) for case in problem.cases for request in case.requests)
         self.steps_of_a_leaf = (
             STEPS_OF_A_LEAF
             + options * (1 + len(problem.uses) + len(problem.of_gains) + STEPS_OF_A_TANGENT * len(problem.of_rates))
@@ -2268,29 +2306,6 @@ class Prover:
             + STEPS_OF_A_TANGENT * sum(len(cost.curves) for cost in problem.case_costs)
         )
         problem.net.work.spend(self.steps_of_a_leaf, "one leaf")
-
-    def test_of_options(self, case: Case, fixed: Fixed) -> Callable[[Request, Option], bool]:
-        """Whether some solution that keeps to what is fixed may take an option."""
-        problem, can_hold = self.problem, self.can_hold[case.period]
-        in_the_way = problem.first_copy_answers and problem.version > 1
-        held = {q.key for q, span in fixed.items() if q.name == "x" and q.case == case.period and span.low}
-        decided: dict[int, Fixed] = defaultdict(dict)
-        for quantity, span in fixed.items():
-            if quantity.name == "takes" and quantity.case == case.index:
-                decided[quantity.key[0]][quantity] = span
-
-        def is_open(request: Request, option: Option) -> bool:
-            if not (option.at_server or can_hold(option.node, option.substitute or request.item)):
-                return False
-            if held and in_the_way and any((node, request.item) in held for node in option.way[:-1]):
-                return False
-            if request.number in decided:
-                this = taking(case, request, option)
-                if any(not span.high if q == this else span.low for q, span in decided[request.number].items()):
-                    return False
-            return not problem.of_gains or has_a_utility(problem, request, option)
-
-        return is_open
 
     def count_copies(self, count: int) -> None:
         """Those that no request asks for."""
@@ -2658,8 +2673,7 @@ class FigureTables:
 
     @staticmethod
     def _compare(table: Table, column: str, values: Iterable[Decimal], scale: Callable[[int], Decimal]) -> None:
-        floats = cache(float)
-        for row, (claimed, value) in enumerate(zip(table.floats(column), map(floats, values), strict=True)):
+        for row, (claimed, value) in enumerate(zip(table.floats(column), map(float, values), strict=True)):
             if not math.isclose(claimed, value, rel_tol=FIGURE) and not is_near(claimed, value, float(scale(row))):
                 raise table.fault(row, f"the {column} is {value:.10g}, not {claimed:.10g}")
 
@@ -2742,6 +2756,10 @@ class Report:
     reason: str | None = None
 
 
+# The columns of each table that count for something else where they are missing.
+DEFAULTED = {"nodes": [], "links": ["cost", "capacity"], "items": ["size"], "requests": ["path"]}
+
+
 def read_problem(instance: Path, certificate: dict[str, Any], ignored: Collection[str] = ()) -> Problem:
     """A column of the instance has a meaning, or is named by the certificate, or is `ignored` by the reader."""
     version = whole_number(certificate.get("format"), 1, FORMAT, "the certificate's format")
@@ -2750,9 +2768,12 @@ def read_problem(instance: Path, certificate: dict[str, Any], ignored: Collectio
     )
     require_keys(certificate, "certificate.json", required)
     named = certificate.get("columns", {})
-    names = ("nodes", "links", "items", "requests")
-    require_keys(named, "columns", [], names)
-    further = {name: [*listed(named.get(name, []), "columns"), *ignored] for name in names}
+    require_keys(named, "columns", [], DEFAULTED)
+    further = {name: [*listed(named.get(name, []), "columns"), *ignored] for name in DEFAULTED}
+    if version == 1:  # it names none, so those pass that cannot be another name for a column that is missing
+        for name, defaulted in DEFAULTED.items():
+            header = Table.header_of(instance / f"{name}.csv")
+            further[name] += header if set(header).issuperset(defaulted) else []
     return Problem(Instance(instance, further), certificate["problem"], version)
 
 
