@@ -35,7 +35,7 @@ class _Packings:
         self.worth = np.zeros(1)
 
     def most(self, room: float) -> float:
-        return float(self.worth[max(np.searchsorted(self.size, room, side="right") - 1, 0)])
+        return float(self.worth[max(int(np.searchsorted(self.size, room, side="right")) - 1, 0)])
 
     def add(self, size: float, worth: float) -> None:
         if worth <= 0:

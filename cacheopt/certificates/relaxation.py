@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cacheopt.arrays import Bools, Floats
+from cacheopt.arrays import Bools, Floats, sum_by
 from cacheopt.backends.growing import Vertex
 from cacheopt.certificates import verify as verifier
 from cacheopt.certificates.knapsack_cuts import knapsack_cut
@@ -476,7 +476,7 @@ class Relaxation:
     def offers(self, solved: Solved) -> Floats:
         """By column: what the requests offer for each copy."""
         prices = -solved.vertex.duals[self._needs.start : self._needs.stop]
-        return np.bincount(self._needed, prices, len(solved.vertex.values))
+        return sum_by(self._needed, prices, len(solved.vertex.values))
 
     def leaf(self, solved: Solved, *, packs: bool) -> Tree:
         """If it `packs`, the verifier solves each cache's knapsack, which may do better than the LP."""

@@ -74,6 +74,7 @@ OF_A_SOLVED_CLAIM = Decimal("1e-7")  # the same, where the solution has a solver
 # The limits on work. A step is about one option, link or term that is looked at, and takes a microsecond or two.
 MOST_BYTES = 2**30  # of a file
 MOST_PARTS = 1_000  # of an objective, and of a list of constraints
+MOST_UTILITIES = 8  # among those of the objective
 MOST_PATHS = 100  # among which a request chooses under source routing
 MOST_SERVERS = 64  # of a queue
 MOST_DEPTH = 200  # of the tree
@@ -388,7 +389,7 @@ class Graph:
         return found
 
     def _best_continuation(self, start: Way, taken: set[str], servers: Servers) -> Way:
-        """The best path that begins with `start` and does not go on to a `taken` node, by A*. Empty if there is none."""
+        """The best path that begins with `start` and goes on to no `taken` node, by A*. Empty if there is none."""
         to_server = self.distances(servers)
         so_far: dict[str, Decimal] = {}
         arrivals: dict[str, dict[str, Decimal]] = defaultdict(dict)  # at each node: the cost, by the node before
@@ -632,7 +633,7 @@ class Curve(NamedTuple):
 
 
 class Largest(NamedTuple):
-    """The largest Σ share × cost, with shares from 0 to their caps that add up to 1. With caps of 1: the largest cost."""
+    """The largest Σ share × cost, over shares that keep to their caps and add up to 1."""
 
     key: str
     costs: dict[str, "Cost"]
@@ -688,7 +689,7 @@ def nearest_shares(wishes: Mapping[Any, Decimal], caps: Mapping[Any, Decimal]) -
     return shares
 
 
-# ---------------------------------------------------------------------------------------------- cases, and their options
+# --------------------------------------------------------------------------------------------- cases, and their options
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -818,7 +819,7 @@ def gain_of(request: Request, option: Option) -> Decimal:
     return request.sent * option.saving - option.surcharge
 
 
-# ------------------------------------------------------------------------------------------------- the papers' functions
+# ------------------------------------------------------------------------------------------------ the papers' functions
 
 STABLE = Decimal("0.999990001")  # the highest utilisation of a queue
 QUEUE_COSTS = ("queue-size", "delay", "queue-delays", "load", "erlang-c", "md1")
@@ -886,7 +887,7 @@ class Bill(NamedTuple):
     free: Decimal  # the weight of the cases that may burst
 
 
-# ----------------------------------------------------------------------------------------------------- the whole problem
+# ---------------------------------------------------------------------------------------------------- the whole problem
 
 
 class Problem:
@@ -1221,7 +1222,9 @@ class Problem:
                     self.spans[variable] = Span(limit, high)
 
 
-def parts_of(stated: dict[str, Any], kind: str, known: Mapping[str, Sequence[str]], common: Sequence[str] = ()) -> Any:
+def parts_of(
+    stated: dict[str, Any], kind: str, known: Mapping[str, Sequence[str]], common: Sequence[str] = ()
+) -> list[tuple[int, dict[str, Any]]]:
     """The objectives or constraints, each with its place, if all are known and have exactly their arguments."""
     parts = listed(stated[kind], kind)
     require(len(parts) <= MOST_PARTS, f"the verifier's limit is {MOST_PARTS:,} parts")
@@ -1259,6 +1262,8 @@ class ObjectiveReader:
         problem = self.problem
         parts = parts_of(problem.stated, "objective", OBJECTIVES, ["weight"])
         require(parts, "the problem has no objective")
+        utilities = [part for _, part in parts if "alpha" in part]
+        require(len(utilities) <= MOST_UTILITIES, f"the verifier's limit is {MOST_UTILITIES} utilities")
         first = parts[0][1]
         is_benefit = flag(first["maximize"], "maximize") if first["part"] == "Linear" else first["part"] in BENEFITS
         require(is_benefit == problem.stated["maximize"], f"{first['part']} is stated with the wrong sense")
@@ -1872,7 +1877,10 @@ class Solution:
 
     def fetched(self, period: int) -> Decimal:
         now, before = self.amounts.page("x", period), self.amounts.page("x", period - 1)
-        return total(self.problem.net.size[item] for node, item in now if (node, item) not in before)
+        size = self.problem.net.size
+        return total(
+            size[item] * max(held - before.get((node, item), ZERO), ZERO) for (node, item), held in now.items()
+        )
 
     def value_of(self, cost: Cost) -> Value:
         """Line (1)."""
@@ -1894,9 +1902,11 @@ class Solution:
         return Value(total(term.cost for term in terms), total(term.size for term in terms))
 
     def _size_of(self, form: Form) -> Decimal:
-        """A gain is a difference of two costs."""
+        """A gain is a difference of two costs. Variables count by their sum, since a solution could inflate each."""
+        variables = {q: factor for q, factor in form.items() if q.name == "variable"}
+        others = {q: factor for q, factor in form.items() if q.name != "variable"}
         costs = {q._replace(name="total_cost"): factor for q, factor in form.items() if q.name == "total_gain"}
-        return self.amounts.magnitude(form) + self.amounts.magnitude(costs)
+        return abs(self.amounts.value(variables)) + self.amounts.magnitude(others) + self.amounts.magnitude(costs)
 
 
 # ======================================================================================================================
@@ -2094,7 +2104,8 @@ class Knapsacks:
     """Line (6). Its steps are counted over all leaves, and where they run out the answer is only less tight."""
 
     def __init__(self, whole: bool) -> None:
-        self.steps_left = MOST_KNAPSACK_STEPS if whole else 0
+        self.whole = whole
+        self.steps_left = MOST_KNAPSACK_STEPS
 
     def most_profit(self, goods: list[Good], room: Decimal) -> Decimal:
         """No goods that fit are worth more. At any price of room, a packing is worth `ceiling` less its loss."""
@@ -2102,7 +2113,7 @@ class Knapsacks:
         if not price:
             return total(good.profit for good in goods)
         ceiling = price * room + total(max(good.profit - price * good.size, ZERO) for good in goods)
-        return ceiling - self._least_loss(goods, room, price)
+        return ceiling - self._least_loss(goods, room, price) if self.whole else ceiling
 
     @staticmethod
     def _critical_price(goods: list[Good], room: Decimal) -> Decimal:
@@ -2344,7 +2355,9 @@ class Prover:
     def _decision(self, given: Any) -> Quantity:
         """Something that is a whole number in every solution."""
         problem = self.problem
-        name, case, key = ["x", 0, given] if problem.version == 1 else given
+        if problem.version == 1:
+            given = ["x", 0, given]
+        name, case, key = given
         if name == "takes":
             require(problem.whole, "a branch on an option needs whole copies")
             return Quantity(name, case, tuple(key))
@@ -2562,7 +2575,9 @@ class Claims:
         for key in dict.fromkeys([*expected, "paths", "reach", "scenarios", "periods", "substitutes"]):
             require(said.pop(key, None) == expected.get(key), f"result.json states another problem: see its {key}")
         arguments = stated["objective"][0] | {"chunk": stated.get("chunk")}
-        arguments |= {"rent": part["function"] for part in stated["objective"] if part["part"] == "Rent"}
+        for part in stated["objective"]:
+            if part["part"] == "Rent":
+                arguments["rent"] = part["function"]
         for key, value in said.items():
             if key in arguments and not isinstance(arguments[key], list):
                 require(value == arguments[key], f"result.json states another problem: see its {key}")
@@ -2800,6 +2815,8 @@ def _verify(instance: Path, folder: Path, expected: str | None, ignored: Collect
     claims.check()
     report.unchecked = [*claims.unchecked, *check_files(said, folder, solution)]
     report.optimal = said["status"] == "optimal" and "status" not in claims.unchecked
+    if report.optimal and problem.version > 1:
+        report.proven += f"; it is optimal within the {100 * gap:g} % that was asked for"
     report.verified = True
 
 

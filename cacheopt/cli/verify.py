@@ -49,7 +49,6 @@ def _facts(verdict: "Verdict") -> list[tuple[str, str]]:
         "problem": verdict.problem,
         "digest": verdict.digest,
         "proven": verdict.proven,
-        "status": "optimal, within the gap that was asked for" if verdict.optimal else None,
         "objective": None if verdict.objective is None else f"{verdict.objective:,.10g}",
         "bound": None if verdict.bound is None else f"{verdict.bound:,.10g}",
         "gap": None if verdict.gap is None else f"{verdict.gap:.4%}",

@@ -112,9 +112,10 @@ def test_what_is_not_understood_is_refused(part, cause):
         co.solve(co.Problem(Tiny(0).instance(), part, [co.CacheCapacity()]))
 
 
-def test_a_certificate_covers_a_subclass_only_if_it_states_the_same():
+def test_a_certificate_lets_no_subclass_borrow_a_name():
     net = Tiny(0).instance()
-    with pytest.raises(co.UnsupportedError, match="a certificate cannot cover WeightedGain"):
-        co.solve(co.Problem(net, WeightedGain(), [co.CacheCapacity()]), certificate=True)
-    renamed = type("Renamed", (co.Gain,), {})()
-    assert co.verify(net, co.solve(co.Problem(net, renamed, [co.CacheCapacity()]), certificate=True)).verified
+    verdict = co.verify(net, co.solve(co.Problem(net, WeightedGain(), [co.CacheCapacity()]), certificate=True))
+    assert (verdict.optimal, verdict.problem[:16]) == (True, "maximise Linear(")
+    renamed = type("Renamed", (co.FairGain,), {})()
+    with pytest.raises(co.UnsupportedError, match="a certificate cannot cover"):
+        co.solve(co.Problem(net, renamed, [co.CacheCapacity()]), certificate=True)

@@ -43,7 +43,7 @@ def test_no_tree_cuts_off_the_optimum(items, known):
         problem, optimum = location(seed, items)
         program = with_site_rows(translate(problem.centred(), Clock()).program)
         goal = Goal(optimum + known - 0.5, 1e-3)
-        tree = BranchAndBound(climb(RequestDual(program), goal, HOW, Clock()), program.columns.whole, HOW, fixing=True)
+        tree = BranchAndBound(climb(RequestDual(program), goal, HOW, Clock()), program.columns.whole, HOW)
         while tree.branch(goal, Clock()) is not None:
             branches += 1
             assert tree.bound <= optimum + 1e-9

@@ -181,9 +181,11 @@ def test_the_knapsacks_against_brute_force(seed):
 
 @pytest.mark.parametrize(("seed", "alpha"), crossed(range(6), [0, 0.5, 1, 2]))
 def test_the_perspective_bound_covers_every_solution(seed, alpha, monkeypatch):
-    """A certificate asks for this bound even where the convex relaxation has closed the gap."""
+    """A large problem's certificate asks for this bound even where the convex relaxation has closed the gap."""
     from cacheopt.relaxations.lagrangian.rate_dual import RateDual
+    from cacheopt.search import certificate
 
+    monkeypatch.setattr(certificate, "PARAMS", certificate.CertificateParams(small=0, moderate=0))
     seen, proof = [], RateDual.proof
     monkeypatch.setattr(RateDual, "proof", lambda dual: seen.append(proof(dual)) or seen[-1])
     net = Tiny(seed, sized=seed % 2, requests=6).instance().changed(capacity_factor=0.1)

@@ -66,11 +66,11 @@ def climb(dual: RequestDual, goal: Goal, how: Climbing, clock: Clock) -> Node:
 class BranchAndBound:
     """The columns that it `may_branch` on are 0 or 1 in every solution.
 
-    With `fixing`, a column is also fixed wherever its reduced cost shows that the other side cannot reach the goal.
+    A column is also fixed wherever its reduced cost shows that the other side cannot reach the goal.
     """
 
-    def __init__(self, root: Node, may_branch: Bools, how: Climbing, *, fixing: bool) -> None:
-        self.may_branch, self.how, self.fixing = may_branch, how, fixing
+    def __init__(self, root: Node, may_branch: Bools, how: Climbing) -> None:
+        self.may_branch, self.how = may_branch, how
         self.open = [root]
         self._closed_bound = np.inf  # on the solutions that no open node covers
         self._numbers = count(1)
@@ -84,8 +84,7 @@ class BranchAndBound:
         if not self.open or self.open[0].bound >= goal.cost:
             return None
         parent = self.open[0]
-        if self.fixing:
-            self._fix_by_reduced_costs(parent, goal)
+        self._fix_by_reduced_costs(parent, goal)
         if (column := self._most_at_stake(parent.dual)) is None:
             return None
         children = [self._child(parent, column, held, goal, clock) for held in (False, True)]

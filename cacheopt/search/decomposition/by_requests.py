@@ -147,7 +147,7 @@ class RequestSearch:
         standing, program, columns = self.standing, self.program, self.program.columns
         if self.tree is None:
             root = Node(self.proof.bound, proof=self.proof, dual=self.dual.fork())
-            self.tree = BranchAndBound(root, columns.whole & (columns.role != Role.OPTION), AT_A_NODE, fixing=True)
+            self.tree = BranchAndBound(root, columns.whole & (columns.role != Role.OPTION), AT_A_NODE)
         tree, before, clock = self.tree, max(self.tree.bound, standing.bound), clock.allowing(BRANCHING.work * effort)
         points, cost = [], standing.cost
         while not clock.expired and len(tree.open) < self._most_nodes:
