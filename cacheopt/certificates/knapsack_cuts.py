@@ -52,7 +52,9 @@ def knapsack_cut(x: Floats, size: Floats, room: float, clock: Clock) -> Cut | No
     held, absent = np.flatnonzero(x >= 1 - WHOLE), np.flatnonzero(x <= WHOLE)
     fractions = np.flatnonzero((x > WHOLE) & (x < 1 - WHOLE))
     left = room - size[held].sum()
-    if not 0 < len(fractions) <= MOST_FRACTIONS or left < 0 or size[fractions].sum() <= left:
+    if left < 0:  # by less than the LP's tolerance
+        return Cut(np.where(x >= 1 - WHOLE, 1.0, 0.0), len(held) - 1.0)
+    if not 0 < len(fractions) <= MOST_FRACTIONS or size[fractions].sum() <= left:
         return None
     clock.spend(WORK_PER_CUT)
     factors, packings = np.zeros(len(x)), _Packings(room)

@@ -17,7 +17,7 @@ from cacheopt.backends.growing import Vertex
 from cacheopt.certificates import verify as verifier
 from cacheopt.certificates.knapsack_cuts import knapsack_cut
 from cacheopt.certificates.matrix import Bounded, Matrix
-from cacheopt.certificates.verify import CONSTANT, FINE, INF, ONE, ZERO, Fixed, Form, Quantity
+from cacheopt.certificates.verify import CONSTANT, INF, ONE, ZERO, Fixed, Form, Quantity
 from cacheopt.clock import Clock
 
 Tree = dict[str, Any]
@@ -28,7 +28,8 @@ class RelaxationParams:
     units: float = 1e3  # of the LP's cost, in what is at stake
     dearest: float = 1e6  # times what is at stake. A column's cost is cut to this, which only relaxes the LP
     steepest: float = 1e6  # the same for a tangent's rise over its curve's range
-    retreats: int = 12  # from a point that is too steep, each halfway to the solution's on a log scale
+    steep_enough: float = 0.1  # of that, where a steeper tangent is wanted
+    bisections: int = 50  # to find such a one
     rounds: int = 80  # of tangents and rates, for one node
     least_excess: float = 1e-8  # of the scaled rows, that shows a node to be infeasible
     least_rate: Decimal = Decimal("1e-9")  # of the demand, where a rate of 0 has no utility
@@ -280,7 +281,7 @@ class Relaxation:
         self._rows_of_maxima = [matrix.add_rows(list(map(Bounded, rows))) for _, rows in self._maxima]
         steps = [{x: ONE, x._replace(case=x.case - 1): -ONE, _fetched(term, x): -ONE} for term, x in self._fetches]
         self._rows_of_fetches = matrix.add_rows(list(map(Bounded, steps)))
-        self._add_tangents([(each, self._point(each, each.anchor)) for each in self.epigraphs])
+        self._add_tangents([(each, self._gentle(each, self._point(each, each.anchor))[0]) for each in self.epigraphs])
         self._excesses: list[int] = []
         self._add_excesses(self._answered, 1.0)
         self._add_excesses([*self._limits, *of_sites], -1.0)
@@ -329,10 +330,8 @@ class Relaxation:
             cost = np.minimum(np.array(self.cost) / self.stake, PARAMS.dearest) * PARAMS.units
             clock.spend(PARAMS.work_per_solve_and_column * self.matrix.width)
             vertex = self.matrix.lp.solve(cost, lower, upper, clock)
-            if vertex.status == "infeasible":
-                return self._infeasible(lower, upper, clock)
             if vertex.status != "optimal":
-                break
+                return solved or self._infeasible(lower, upper, clock)
             rates, missed = self._better_rates(vertex, upper, clock)
             solved = Solved(self.offset + Decimal(vertex.cost * self.money - missed), vertex, upper > 0)
             if solved.bound >= goal or clock.expired:
@@ -425,20 +424,20 @@ class Relaxation:
         return points, below
 
     def _gentle(self, epigraph: Epigraph, at: Decimal) -> tuple[Decimal, verifier.Line]:
-        """A point on the way from `at` to the solution's, whose tangent is not too steep for the LP."""
-        curve, line = epigraph.curve, verifier.line_below(epigraph.curve, at)
-        for _ in range(PARAMS.retreats):
-            if abs(float(line.slope * curve.top)) <= PARAMS.steepest * self.stake or not curve.top:
+        """If the LP cannot bear this tangent: about the steepest that it can, by bisection toward the solution."""
+        curve, most = epigraph.curve, PARAMS.steepest * self.stake
+        line = verifier.line_below(curve, at)
+        if abs(float(line.slope * curve.top)) <= most:
+            return at, line
+        steep = max(float(at), 0.0)
+        gentle = float(epigraph.anchor if epigraph.anchor or line.slope > 0 else curve.top)
+        for _ in range(PARAMS.bisections):
+            middle = (steep + gentle) / 2
+            rise = abs(float(verifier.line_below(curve, verifier.number(middle)).slope * curve.top))
+            steep, gentle = (middle, gentle) if rise > most else (steep, middle)
+            if PARAMS.steep_enough * most <= rise <= most or steep == gentle:
                 break
-            if at < epigraph.anchor:
-                halfway = FINE.sqrt(max(at, verifier.TIE * curve.top) * epigraph.anchor)
-            else:
-                halfway = curve.top - FINE.sqrt(
-                    max(curve.top - at, verifier.TIE * curve.top) * (curve.top - epigraph.anchor)
-                )
-            at = verifier.number(float(halfway))
-            line = verifier.line_below(curve, at)
-        return at, line
+        return verifier.number(gentle), verifier.line_below(curve, verifier.number(gentle))
 
     def _better_rates(self, vertex: Vertex, upper: Floats, clock: Clock) -> tuple[list[tuple[int, Decimal]], float]:
         """(the rates at which options would lower the cost, by how much at most)."""

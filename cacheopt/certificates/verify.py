@@ -40,7 +40,7 @@ from decimal import (
     localcontext,
 )
 from functools import cache, cached_property, partial
-from itertools import islice, pairwise
+from itertools import islice, pairwise, product
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -83,6 +83,7 @@ STEPS_PER_ROW = 5_000  # … plus this many for each row of the instance's table
 MOST_TREE_STEPS = 3_000_000  # for all further leaves
 MOST_KNAPSACK_STEPS = 2_000_000  # for all knapsacks; past these, a knapsack gets a weaker bound
 STEPS_OF_ONE_KNAPSACK = 200_000
+MOST_SUMS = 1_000  # of a group's gains that are listed, to find the least
 STEPS_OF_A_TANGENT = 150
 STEPS_OF_A_LEAF = 20  # beside its options, rows and nodes
 
@@ -929,7 +930,7 @@ class Problem:
 
         self._keep_sites_from_standing_empty()
         self.rows = [self._rounded(row) for row in self.rows]
-        self.sides = [self._side(row) for row in self.rows]
+        self.sides = [row.most if self._step(row) else self._side(row) for row in self.rows]
         self.rooms: dict[Quantity, Decimal] = {}  # no solution stores more, by the quantity `stored`
         self.uncached: set[Quantity] = set()  # the `copies` that are 0 in every solution
         for row in self.rows:
@@ -1128,11 +1129,14 @@ class Problem:
         """The b of the bound. It is a little above the row's, so that the bound covers what rounding lets pass."""
         return row.most + min(self.tolerance(row, ZERO), OF_TRAFFIC * max(row.size, abs(row.most)))
 
-    def _rounded(self, row: Row) -> Row:
-        """A sum of multiples of one step can only come to a multiple of it."""
+    def _step(self, row: Row) -> Decimal:
+        """Each of the row's terms is a whole multiple of this. It is 0 if no such number is known."""
         steps = {abs(factor) * self.unit(quantity) for quantity, factor in row.form.items()}
         step = min(steps, default=ZERO)
-        if not step or any(other % step for other in steps):
+        return step if step and not any(other % step for other in steps) else ZERO
+
+    def _rounded(self, row: Row) -> Row:
+        if not (step := self._step(row)):
             return row
         side = self._side(row)
         most = side - side % step  # toward 0
@@ -1357,11 +1361,17 @@ class ObjectiveReader:
         """The least gain rate above 0 that these requests can have together, or 0 if that is not known."""
         if not self.problem.whole:
             return ZERO
-        gains = []
+        each = []
         for request in requests:
             self.net.work.spend(len(case.options[request.number]), "the curves")
-            gains += [request.rate * gain_of(request, option) for option in case.options[request.number]]
-        return max(min((gain for gain in gains if gain), default=ZERO), ZERO)
+            each.append({request.rate * gain_of(request, option) for option in case.options[request.number]})
+        gains = set().union(*each)
+        if min(gains, default=ZERO) < 0:  # then a sum can be nearer to 0 than any of its terms
+            if len(each) > MOST_SUMS or math.prod(map(len, each)) > MOST_SUMS:
+                return ZERO
+            self.net.work.spend(math.prod(map(len, each)), "the curves")
+            gains = set(map(total, product(*each)))
+        return min((gain for gain in gains if gain > 0), default=ZERO)
 
     def _congestion(self, place: int, name: str, weight: Decimal, case: Case) -> None:
         require(name in ("linear", "cubic", "mm1"), f"the link cost {name!r} is unknown")
@@ -2482,7 +2492,7 @@ class Findings:
     def noise(self) -> Decimal:
         """Costs that differ by less cannot be told apart. It is a share of the terms of this solution's cost.
 
-        A cost of exactly 0 may have no terms, and is measured against what its linear terms could have been.
+        A cost of exactly 0 may have no terms, and is measured against what its terms could have been.
         """
         if self.solution is None:
             return ZERO
@@ -2491,6 +2501,7 @@ class Findings:
         if value.cost:
             return noise
         reaches = [abs(f) * problem.span(q).high for form in problem.cost.forms() for q, f in form.items() if f]
+        reaches += [curve.function(curve.top) for cost in problem.case_costs for curve in cost.curves]
         return max(noise, OF_TRAFFIC * total(abs(reach) for reach in reaches if reach.is_finite()))
 
     @property
