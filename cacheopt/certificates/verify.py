@@ -2800,7 +2800,11 @@ def read_problem(instance: Path, certificate: dict[str, Any], ignored: Collectio
         for name, defaulted in DEFAULTED.items():
             header = Table.header_of(instance / f"{name}.csv")
             further[name] += header if set(header).issuperset(defaulted) else []
-    return Problem(Instance(instance, further), certificate["problem"], version)
+    try:
+        net = Instance(instance, further)
+    except Fault as fault:
+        raise Fault(f"{fault} (`cacheopt verify` reads tables that are not clean)") from None
+    return Problem(net, certificate["problem"], version)
 
 
 def _verify(instance: Path, folder: Path, expected: str | None, ignored: Collection[str], report: Report) -> None:
@@ -2824,7 +2828,7 @@ def _verify(instance: Path, folder: Path, expected: str | None, ignored: Collect
     require(0 <= number(gap) <= 1, "the gap that was asked for is no share")
     claims = Claims(said, findings, gap)
     claims.check()
-    report.unchecked = [*claims.unchecked, *check_files(said, folder, solution)]
+    report.unchecked = [*sorted(claims.unchecked), *check_files(said, folder, solution)]
     report.optimal = said["status"] == "optimal" and "status" not in claims.unchecked
     if report.optimal and problem.version > 1:
         report.proven += f"; it is optimal within the {100 * gap:g} % that was asked for"
