@@ -22,7 +22,6 @@ from cacheopt.models.papers.kelly import PeakUtilisation, QueueCost
 from cacheopt.models.papers.rate import RateUtility
 from cacheopt.models.parts.across import FetchCost, PercentileBill
 from cacheopt.models.parts.base import Objective, Part
-from cacheopt.models.parts.constraints import copy_pairs
 from cacheopt.models.parts.hits import Hits
 from cacheopt.models.parts.own.linear_parts import VARIABLES
 from cacheopt.models.parts.sites import MaxUse, OpeningCost
@@ -119,7 +118,7 @@ def _name(part: Objective, net: Instance) -> Json | None:
             fees = zip(net.nodes, opening.costs(net).tolist(), strict=True)
             return {"part": "OpeningCost", "cost": {node: fee for node, fee in fees if fee}}
         case FetchCost(cost=cost, current=current):
-            return {"part": "FetchCost", "cost": float(cost), "current": copy_pairs(net, current)}
+            return {"part": "FetchCost", "cost": float(cost), "current": current.named_pairs(net)}
         case PercentileBill(percentile=percentile, price=price):
             return {"part": "PercentileBill", "percentile": percentile, "price": price}
     return None

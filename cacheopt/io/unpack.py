@@ -2,7 +2,7 @@
 
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from io import BufferedReader
 from pathlib import Path
 from typing import Any
@@ -33,7 +33,10 @@ def open_input(path: Path) -> BufferedReader:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def blocks(path: Path, *, most: float = float("inf"), ratio: int = limits.PACKED_RATIO) -> Iterator[bytes]:
+def blocks(
+    path: Path, *, most: float = float("inf"), ratio: int = limits.PACKED_RATIO, holes: bool = False
+) -> Iterator[bytes]:
+    """With `holes`, a whole block of NULs shrinks to a few, and weighs less against the ratio."""
     with open_input(path) as file:
         start = file.peek(16)
         for magic, what in _OTHER_FORMATS.items():
@@ -45,6 +48,9 @@ def blocks(path: Path, *, most: float = float("inf"), ratio: int = limits.PACKED
         size, held = 0, []
         try:
             while block := stream.read(limits.MB):
+                if holes and block[0] == 0 and block == bytes(limits.MB):
+                    block = bytes(4)
+                    size += limits.MB // limits.HOLE_DISCOUNT
                 size += len(block)
                 require_size(path, size, most)
                 require_ratio(path, size, packed.count, ratio)
@@ -73,11 +79,11 @@ def _unpacking(packed: Any, packing: str | None) -> tuple[Any, tuple[type[Except
     if packing == "bzip2":
         import bz2
 
-        return bz2.BZ2File(packed), (OSError,)
+        return _Streams(packed, bz2.BZ2Decompressor), (OSError,)
     if packing == "xz":
         import lzma
 
-        return lzma.LZMAFile(packed), (lzma.LZMAError,)
+        return _Streams(packed, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ)), (lzma.LZMAError,)
     return packed, ()
 
 
@@ -91,6 +97,37 @@ def require_ratio(path: Path, unpacked: int, packed: int, ratio: int = limits.PA
         raise InputError(
             f"{path} unpacks to over {ratio} times its size, the limit that guards against compression bombs"
         )
+
+
+class _Streams:
+    """Every stream of an xz or bzip2 file. The standard readers stop in silence at padding or at a damaged stream."""
+
+    PIECE = 65_536  # packed bytes that are read at once
+
+    def __init__(self, packed: "_Counted", new_decompressor: Callable[[], Any]) -> None:
+        self.packed, self.new_decompressor = packed, new_decompressor
+        self.decompressor = new_decompressor()
+
+    def read(self, size: int) -> bytes:
+        block = bytearray()
+        while len(block) < size:
+            if self.decompressor.eof:
+                if not (piece := self._next_stream()):
+                    break
+                self.decompressor = self.new_decompressor()
+            elif not self.decompressor.needs_input:
+                piece = b""
+            elif not (piece := self.packed.read(self.PIECE)):
+                raise EOFError
+            block += self.decompressor.decompress(piece, size - len(block))
+        return bytes(block)
+
+    def _next_stream(self) -> bytes:
+        """Its first bytes, after any padding; none at the end of the file."""
+        start = self.decompressor.unused_data.lstrip(b"\0")
+        while not start and (piece := self.packed.read(self.PIECE)):
+            start = piece.lstrip(b"\0")
+        return bytes(start)
 
 
 class _Counted:

@@ -49,11 +49,19 @@ def request_line(cells: pa.Array) -> tuple[pa.Array, pa.Array]:
     return method.fill_null("-"), target.fill_null("")
 
 
+def within(volume: pa.Array, item: pa.Array) -> pa.Array:
+    """The same offset on two volumes is two items."""
+    unknown = pa.array(is_blank(volume) | is_blank(item))
+    return pc.if_else(unknown, item, pc.binary_join_element_wise(pc.ascii_trim_whitespace(volume), item, "/"))
+
+
 def item_names(
     path: pa.Array, host: pa.Array | None, query: pa.Array | None, drop_query: bool
 ) -> tuple[pa.Array, bool]:
     """(host + path + ?query, whether there was a query). A whole URL has its host already."""
     queries = holds(path, b"?")
+    if (host is not None or query is not None) and holds(path, b" "):
+        path = pc.ascii_trim_whitespace(path)
     query = None if query is None else pc.ascii_trim_whitespace(query)
     if query is not None and (stated := pc.invert(pc.is_in(query, pa.array(["", "-"])))).true_count:
         lacking, queries = pc.and_not(stated, pc.match_substring(path, "?")), True
