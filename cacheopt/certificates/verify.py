@@ -1480,6 +1480,7 @@ CONSTRAINTS = {  # and their arguments
     "Pinned": ("copies",),
     "Forbidden": ("copies",),
     "MaxChanges": ("copies", "most", "removals"),
+    "MaxFetch": ("copies", "most"),
     "Copies": ("least", "most", "items"),
     "MaxSites": ("most",),
     "LinkCapacity": ("utilisation",),
@@ -1489,7 +1490,7 @@ CONSTRAINTS = {  # and their arguments
     "MaxUse": ("use", "most"),
     "Rows": ("name", "rows"),
 }
-ON_COPIES = ("CacheCapacity", "CacheBudget", "Pinned", "Forbidden", "MaxChanges", "Copies", "MaxSites")
+ON_COPIES = ("CacheCapacity", "CacheBudget", "Pinned", "Forbidden", "MaxChanges", "MaxFetch", "Copies", "MaxSites")
 
 
 class Limit(NamedTuple):
@@ -1540,6 +1541,10 @@ class ConstraintReader:
                     yield Limit(">".join(copy), {quantity("x", copy): ONE}, ZERO)
             case "MaxChanges":
                 yield self._max_changes(part, case)
+            case "MaxFetch":
+                stored = {quantity("stored", node): ONE for node in net.nodes}
+                kept = {quantity("x", copy): -net.size[copy[1]] for copy in self.problem.copies(part["copies"])}
+                yield Limit("", stored | kept, amount(part["most"]), -total(kept.values()))
             case "Copies":
                 yield from self._copies(part, case)
             case "MaxSites":

@@ -160,6 +160,7 @@ OTHERS = [
     lambda net: co.Problem(net, co.PeakUtilisation(), [co.CacheCapacity()], routing="source"),
     lambda net: co.Problem(net, Poorest(), [co.CacheCapacity()]),
     lambda net: co.Problem(net, co.Gain() - 2 * co.Minimize(whole_racks), [co.CacheCapacity(), either_or]),
+    lambda net: co.CachingGain(net, constraints=[co.MaxFetch(some_plan(net), 2)]),
     lambda net: co.CachingGain(net, constraints=[co.Copies(least=1, most=2)]),
     lambda net: co.CachingGain(net, constraints=[co.MaxChanges(some_plan(net), 2)]),
     lambda net: co.CachingGain(net, constraints=[co.Pinned(some_plan(net)[:1]), co.Forbidden(some_plan(net)[1:])]),

@@ -73,4 +73,8 @@ class MaxFetch(FromCurrent):
         fetched = m.stored.sum() - kept
         per = step(self.most, unit) if unit else ("unit of size", 1)
         kind = Kind("{} limits on fetching bind", "at least {} must be fetched", self.most, per=per, unit=unit)
-        yield Limits.of(fetched <= self.most, lambda _: Limit(kind, f"at most {spelt(self.most, unit)} is fetched"))
+        yield Limits.of(
+            fetched <= self.most,
+            lambda _: Limit(kind, f"at most {spelt(self.most, unit)} is fetched"),
+            name=lambda: {"part": "MaxFetch", "copies": current.named_pairs(net), "most": self.most},
+        )
