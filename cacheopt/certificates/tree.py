@@ -21,7 +21,7 @@ class TreeParams:
     split: float = 1e-7  # a value that is nearer to a whole number is one
     precision: float = 0.01  # of the tolerance: by so much a node's bound may fall short of its relaxation's value
     rough: float = 0.05  # or by this share of its parent's way to the goal, while it can still be split
-    of_the_verifiers_steps: float = 0.5  # which the leaves may take, before their tangents are counted
+    of_the_verifiers_steps: float = 0.6  # which the leaves may take, before their tangents are counted
     cuts_at_the_root: int = 60  # rounds of knapsack cuts
     depth_of_cuts: int = 6  # down to which a node gets one more round
     work_per_leaf_and_step: float = 4e-6  # to write a leaf and to verify it

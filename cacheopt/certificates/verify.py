@@ -71,7 +71,7 @@ OF_A_SOLVER = Decimal("1e-6")  # the same for probabilities, shares and admitted
 OF_A_CLAIM = Decimal("1e-9")  # by which a figure of the result may be off
 OF_A_SOLVED_CLAIM = Decimal("1e-7")  # the same, where the solution has a solver's continuous values
 
-# The limits on work. A step is about one option, link or term that is looked at, and takes a microsecond or two.
+# The limits on work. A step is about one option, link or term that is looked at, and takes a few microseconds.
 MOST_BYTES = 2**30  # of a file
 MOST_PARTS = 1_000  # of an objective, and of a list of constraints
 MOST_UTILITIES = 8  # among those of the objective
@@ -80,7 +80,7 @@ MOST_SERVERS = 64  # of a queue
 MOST_DEPTH = 200  # of the tree
 BASE_STEPS = 2_000_000  # for stating the problem and for one leaf …
 STEPS_PER_ROW = 5_000  # … plus this many for each row of the instance's tables
-MOST_TREE_STEPS = 3_000_000  # for all further leaves
+MOST_TREE_STEPS = 2_000_000  # for all further leaves
 MOST_KNAPSACK_STEPS = 2_000_000  # for all knapsacks; past these, a knapsack gets a weaker bound
 STEPS_OF_ONE_KNAPSACK = 200_000
 MOST_SUMS = 1_000  # of a group's gains that are listed, to find the least
@@ -2405,7 +2405,7 @@ def digest(stated: Any) -> str:
 
 def spelt(value: Any) -> str:
     """Any part of the statement, in full. A user's terms read as a sum."""
-    if isinstance(value, dict) and "part" in value:
+    if isinstance(value, dict) and isinstance(value.get("part"), str):
         arguments = [f"{key}={spelt(given)}" for key, given in sorted(value.items()) if key not in ("part", "weight")]
         factor = "" if value.get("weight", 1) == 1 else f"{spelt(value['weight'])} * "
         return f"{factor}{value['part']}({', '.join(arguments)})"
@@ -2626,7 +2626,7 @@ class Claims:
 
     def _unproven(self, key: str, why: str) -> None:
         """Release 0.2.0 gave its solver's status and bound, even where its certificate proved less."""
-        require(self.problem.version == 1, why)
+        require(self.problem.version == 1 and self.said.get("versions", {}).get("cacheopt") == "0.2.0", why)
         self.unchecked.append(key)
 
     def _check_status(self) -> None:
@@ -2837,6 +2837,8 @@ def _verify(instance: Path, folder: Path, expected: str | None, ignored: Collect
     report.optimal = said["status"] == "optimal" and "status" not in claims.unchecked
     if report.optimal and problem.version > 1:
         report.proven += f"; it is optimal within the {100 * gap:g} % that was asked for"
+    if "status" in claims.unchecked:
+        report.proven += "; it is called optimal, and that is not proven"
     report.verified = True
 
 

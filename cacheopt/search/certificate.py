@@ -3,6 +3,7 @@
 import math
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
@@ -41,14 +42,15 @@ PROVEN = "the certificate"  # what a bound rests on, if it is the verified one
 @dataclass(frozen=True)
 class CertificateParams:
     verifying: float = 0.25  # of what is left after the search
-    least_seconds: float = 1.0
+    least_effort: float = 1.0  # in seconds and in work, however little the search has left
     nearly: Decimal = Decimal("0.95")  # of the tolerance: so near has the bound to come to an optimal solution
     progress: float = 0.005  # of the tolerance: a dual whose bound moves by less has stopped rising
     small: int = 3_000  # options, up to which the LP comes before the dual by requests
     few_curves: int = 300  # the same for the curves, whose tangents the LP finds one by one
     moderate: int = 20_000  # options, up to which the LP follows a dual that has left a gap
     largest_lp: int = 200_000  # options, where there is no such dual
-    first_leaves: int = 40  # of the tree, before the knapsacks are tried
+    first_steps: int = 40_000  # of the verifier, for the leaves that are grown before the knapsacks are tried
+    for_the_lp: float = 0.5  # of the limits, which the dual of a moderate problem leaves
     least_work: float = 4.0  # that the knapsacks may take, and the tree too; or as much as the search has taken
 
 
@@ -152,9 +154,8 @@ class Certifier:
         """The result with its certificate. It then claims no more than the verifier derives from that."""
         if result.objective is None and not search.infeasible:
             return self._without(result, "there is no feasible solution")
-        clock = Clock(
-            max(self.clock.remaining, PARAMS.least_seconds), work=self.clock.remaining_work, parent=search.clock
-        )
+        seconds, work = (max(left, PARAMS.least_effort) for left in (self.clock.remaining, self.clock.remaining_work))
+        clock = Clock(seconds, work=work, parent=search.clock)
         try:
             with tempfile.TemporaryDirectory() as scratch, verifier.exactly(), np.errstate(all="ignore"):
                 result = self._certified(result, search, Path(scratch), clock.leaving(PARAMS.verifying))
@@ -246,35 +247,40 @@ class _Proof:
 
     def best(self, clock: Clock) -> tuple[Tree, Decimal]:
         best: tuple[Tree, Decimal] | None = None
-        for tree in self._trees(clock):
-            if tree is None:
-                continue
-            bound = self.prover.bound(tree)
-            if best is None or bound > best[1]:
-                best = tree, bound
-            if bound >= self.goal.cost or clock.expired:
-                break
+        # What has been found stands, if a later tree passes the verifier's limits or the LP cannot hold its numbers.
+        with suppress(verifier.Fault, ArithmeticError):
+            for tree in self._trees(clock):
+                bound = self.prover.bound(tree)
+                if best is None or bound > best[1]:
+                    best = tree, bound
+                if bound >= self.goal.cost or clock.expired:
+                    break
         return best or ({}, self.prover.bound({}))
 
-    def _trees(self, clock: Clock) -> Iterator[Tree | None]:
-        options, curves = self.certifier.options, sum(len(cost.curves) for cost in self.prover.problem.case_costs)
+    def _trees(self, clock: Clock) -> Iterator[Tree]:
+        """The cheapest first: a small problem's LP, the dual by requests, its knapsacks, and the LP's whole tree."""
+        options = self.certifier.options
+        curves = sum(len(cost.curves) for cost in self.prover.problem.case_costs)
         tree = None
         if options <= PARAMS.small and curves <= PARAMS.few_curves:
             tree = self._root(clock)
-            tree.grow(PARAMS.first_leaves, clock)
+            tree.grow(PARAMS.first_steps // self.prover.steps_of_a_leaf, clock)
             yield tree.written()
+
         has_knapsacks = self.problem.exact_traffic and not equal_sizes(self.problem.instance)
-        is_priced = False
+        prices = None
         if (tree is None or has_knapsacks) and not isinstance(translation := self.certifier.translation, str):
-            is_priced = True
-            prices = self._prices(translation, clock.leaving(0.5) if options <= PARAMS.moderate else clock)
-            if tree is None:
-                yield prices.leaf()
-            if has_knapsacks and self.solution is not None:
-                yield prices.leaf_of_knapsacks(
-                    self._in_the_program(self.solution.value.cost), clock.allowing(self.allowance)
-                )
-        needs_the_lp = not is_priced or self.solution is None
+            prices = self._prices(
+                translation, clock.leaving(PARAMS.for_the_lp) if options <= PARAMS.moderate else clock
+            )
+        if prices is not None and tree is None:
+            yield prices.leaf()
+        if prices is not None and has_knapsacks and self.solution is not None:
+            cost = self._in_the_program(self.solution.value.cost)
+            if (leaf := prices.leaf_of_knapsacks(cost, clock.allowing(self.allowance))) is not None:
+                yield leaf
+
+        needs_the_lp = prices is None or self.solution is None
         if options <= (PARAMS.largest_lp if needs_the_lp else PARAMS.moderate):
             step = clock.allowing(self.allowance)
             tree = tree or self._root(clock if needs_the_lp else step)

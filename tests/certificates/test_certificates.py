@@ -117,7 +117,7 @@ def test_coded_placements_against_a_linear_program(routing, split, part, seed, t
 def test_the_dual_of_a_large_problem_proves_about_as_much_as_the_lp(split, part, monkeypatch):
     world, split = World(4), "mean" if refusal("nearest", split, part) else split
     bounds = []
-    for params in ({"small": 0, "moderate": 0}, {"moderate": 0, "first_leaves": 1}):
+    for params in ({"small": 0, "moderate": 0}, {"moderate": 0, "first_steps": 0, "least_work": 0}):
         monkeypatch.setattr(certificate, "PARAMS", certificate.CertificateParams(**params))
         _, result, optimum = solved(world, "nearest", split, part, certificate=True, gap=1e-4, **AMPLE)
         bounds.append(result.verified_bound)

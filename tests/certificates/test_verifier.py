@@ -120,6 +120,16 @@ def crafted(folder, tree=None, **changes):
     return verifier.verify(folder / "net", folder / "crafted")["reason"]
 
 
+def test_format_1_is_no_way_round_the_proof_of_a_status(written):
+    certificate = json.loads((written / "plan" / "certificate.json").read_text())
+    said = {"status": "optimal", "objective": 0, "certified_problem": verifier.digest(certificate["problem"])}
+    (folder := written / "forged").mkdir()
+    (folder / "certificate.json").write_text(json.dumps({"format": 1, "problem": certificate["problem"], "tree": {}}))
+    (folder / "result.json").write_text(json.dumps(said))
+    (folder / "placement.csv").write_text("node,item,probability\n")
+    assert "it is called optimal, but" in verifier.verify(written / "net", folder)["reason"]
+
+
 def branches(depth, sides):
     return depth and {"branch": ["open", 0, ["edge"]]} | dict.fromkeys(sides, branches(depth - 1, sides) or {})
 
