@@ -2388,6 +2388,8 @@ class Prover:
 
 LONGEST_OPTION = 300  # characters of a part in result.json; a digest stands for the arguments of a longer one
 FINEST_GAP = Decimal("1e-9")
+WIDEST_GAP = Decimal("0.05")  # no solution is optimal beyond this, whatever gap was asked for
+USUAL_GAP = 1e-4  # for format 1, which does not say what was asked for
 FIGURE = 1e-6  # the share by which a figure of a table may be off …
 FIGURE_NEAR_ZERO = 1e-9  # … or this share of what it could have been
 SOLUTION_FILES = ("placement.csv", "routes.csv", "rates.csv", "variables.csv", "routing.csv")
@@ -2539,7 +2541,7 @@ class Findings:
         if self.solution is None or not self.bound.is_finite():
             return False
         cost = self.solution.value.cost
-        allowed = max(amount(gap), FINEST_GAP) * max(abs(cost), abs(self.bound))
+        allowed = min(max(amount(gap), FINEST_GAP), WIDEST_GAP) * max(abs(cost), abs(self.bound))
         if tolerance is not None:
             allowed = min(allowed, amount(tolerance))
         return cost - self.bound <= max(allowed, self.noise)
@@ -2829,7 +2831,7 @@ def _verify(instance: Path, folder: Path, expected: str | None, ignored: Collect
     report.objective, report.bound, report.gap = findings.objective, findings.safe_bound, findings.gap
     report.infeasible, report.proven = findings.bound == INF, findings.in_words()
 
-    gap = certificate.get("gap", 1)
+    gap = certificate.get("gap", USUAL_GAP)
     require(0 <= number(gap) <= 1, "the gap that was asked for is no share")
     claims = Claims(said, findings, gap)
     claims.check()
@@ -2838,7 +2840,7 @@ def _verify(instance: Path, folder: Path, expected: str | None, ignored: Collect
     if report.optimal and problem.version > 1:
         report.proven += f"; it is optimal within the {100 * gap:g} % that was asked for"
     if "status" in claims.unchecked:
-        report.proven += "; it is called optimal, and that is not proven"
+        report.proven += "; it is called optimal, and that is not proven to 0.01 %"
     report.verified = True
 
 

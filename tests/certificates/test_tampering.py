@@ -128,7 +128,8 @@ class Truth:
         use = self.use(held, ways)
         assert said["objective"] == pytest.approx(self.value(use)) == report["objective"]
         assert said["status"] in ("feasible", "optimal")
-        assert said["status"] == "feasible" or said["objective"] >= optimum * (1 - 1e-4)
+        asked = json.loads((self.plan / "certificate.json").read_text())["gap"]
+        assert said["status"] == "feasible" or said["objective"] >= optimum * (1 - min(asked, 0.05))
         for bound in (said.get("bound"), said.get("verified_bound"), report["bound"]):
             assert bound is None or bound >= optimum * (1 - 1e-9)
         if said.get("gap") is not None:
@@ -209,6 +210,8 @@ def changes(folder, rng):
     for tolerance in (said["tolerance"], None, 1e9):
         boast = {"status": "optimal", "bound": None, "gap": None, "absolute_gap": None, "ratio": None}
         yield {paths[1]: json.dumps(said | boast | {"tolerance": tolerance})}
+        forged = certificate | {"gap": 1}, said | boast | {"tolerance": tolerance}
+        yield dict(zip(paths, map(json.dumps, forged), strict=True))
 
 
 @pytest.mark.parametrize("seed", seeds(12, quick=1))
