@@ -22,6 +22,7 @@ from cacheopt.models.papers.kelly import PeakUtilisation, QueueCost
 from cacheopt.models.papers.rate import RateUtility
 from cacheopt.models.parts.across import FetchCost, PercentileBill
 from cacheopt.models.parts.base import Objective, Part
+from cacheopt.models.parts.freshness import has_refetches
 from cacheopt.models.parts.hits import Hits
 from cacheopt.models.parts.own.linear_parts import VARIABLES
 from cacheopt.models.parts.sites import MaxUse, OpeningCost
@@ -105,6 +106,8 @@ def _is_shipped(part: Part) -> bool:
 def _name(part: Objective, net: Instance) -> Json | None:
     """The part and its arguments, if the verifier knows it."""
     match part if _is_shipped(part) else None:
+        case Gain() | Hits() if has_refetches(net):  # the verifier's have none, so they are written out
+            return None
         case Gain() | Hits() | PeakUtilisation():
             return {"part": type(part).__name__}
         case FairGain(alpha=alpha, epsilon=epsilon, per=per) as fair:

@@ -2395,6 +2395,7 @@ FIGURE_NEAR_ZERO = 1e-9  # … or this share of what it could have been
 SOLUTION_FILES = ("placement.csv", "routes.csv", "rates.csv", "variables.csv", "routing.csv")
 FIGURE_FILES = ("cache_use.csv", "link_use.csv", "request_cost.csv", "scores.csv")
 OTHER_FILES = ("limit_prices.csv", "placement_changes.csv", "history.csv")
+LIFETIMES = frozenset({"ttl", "change_rate"})  # with these columns, `after` counts refetches, which are not known here
 CHECKED_KEYS = (
     *("format", "options", "maximize", "status", "objective", "bound", "gap", "absolute_gap", "ratio", "tolerance"),
     *("verified_bound", "certified_problem", "after", "tables"),
@@ -2663,6 +2664,9 @@ class Claims:
             return
         if solution is None:
             raise Fault("result.json has figures of a solution, but no solution")
+        if not LIFETIMES.isdisjoint(self.problem.net.further["items"]):
+            self.unchecked.append("after")
+            return
 
         def mean(name: str) -> float:
             weighted = total(case.weight * solution.amounts[case.quantity(name)] for case in cases)

@@ -1,9 +1,15 @@
 """Every method by name, and the problems that it serves."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
+import numpy as np
+
 from cacheopt.errors import UnsupportedError, require_choice
+from cacheopt.instance import Instance, Placement, Solution
+from cacheopt.instance.freshness import lifetimes
+from cacheopt.models.ageless import ageless
 from cacheopt.models.formulation import require_memory
 from cacheopt.models.problem import Problem
 from cacheopt.optimality import FINEST_GAP
@@ -62,15 +68,44 @@ METHODS = {
 
 
 def serving(problem: Problem) -> list[str]:
-    return [name for name, method in METHODS.items() if method.refusal(problem) is None]
+    return [name for name, method in METHODS.items() if _serves(method, problem)]
+
+
+def _serves(method: Method, problem: Problem) -> bool:
+    return method.refusal(problem) is None or method.refusal(ageless(problem)) is None
 
 
 def method_for(problem: Problem, name: str | Callable[..., Any]) -> Method:
     if callable(name):
         return own_method(problem, name)
     require_choice("method", name, METHODS)
-    if (refusal := METHODS[name].refusal(problem)) is not None:
-        raise UnsupportedError(
-            f"{name} does not serve this problem: {refusal}. These do: {', '.join(serving(problem))}"
-        )
-    return METHODS[name]
+    method = METHODS[name]
+    if (refusal := method.refusal(problem)) is None:
+        return method
+    if method.refusal(ageless(problem)) is None:
+        return _blind_to_lifetimes(method)
+    raise UnsupportedError(f"{name} does not serve this problem: {refusal}. These do: {', '.join(serving(problem))}")
+
+
+def _blind_to_lifetimes(method: Method) -> Method:
+    """The papers' methods know no copy that goes stale. Their plan is scored and bounded with its refetches."""
+
+    @wraps(method.run)
+    def run(outer: Run, **options: Any) -> None:
+        blind = outer.aside(ageless(outer.problem).centred())
+        try:
+            method.run(blind, **options)
+        finally:
+            outer.search.notes.append(f"{method.name} has planned as if no copy went stale; the objective counts that")
+            if (found := blind.search.solution) is not None:
+                outer.offer(_without_uncacheable(found, outer.problem.instance))
+
+    return Method(method.name, run)
+
+
+def _without_uncacheable(solution: Solution, net: Instance) -> Solution:
+    held = solution.placement
+    probability = np.where(lifetimes(net)[held.item] == 0, 0.0, held.probability)
+    if solution.cases or np.array_equal(probability, held.probability):
+        return solution
+    return Solution(Placement.of(held.node, held.item, probability), solution.rates)

@@ -250,3 +250,30 @@ def test_a_steady_log_has_a_steady_history(tick, line):
     log = pd.DataFrame({"time": 1.7e9 + np.arange(60).repeat(3) * tick, "item": "a"})
     history = co.simulate(line([0], {"a": 1}), log=log, warm_up=7 * tick).history
     assert history["origin_traffic"].tolist() == pytest.approx([3 / tick] * len(history), rel=1e-3)
+
+
+def ageing():
+    tables = co.scenario("gain/cycle").tables()
+    ttl = np.resize([0, 0.5, 3, np.nan], len(tables["items"]))
+    return co.Instance.from_tables(**tables | {"items": tables["items"].assign(ttl=ttl)}), ttl
+
+
+@pytest.mark.parametrize("method", ["greedy", "random", "lp-pipage", "continuous-greedy"])
+def test_the_papers_methods_plan_where_copies_go_stale(method):
+    net, ttl = ageing()
+    problem = co.CachingGain(net)
+    result, best = co.solve(problem, method, work_limit=2), co.solve(problem, "exact")
+    assert 0 < result.objective <= best.objective <= result.bound * (1 + 1e-9) and result.guarantee is None
+    assert result.objective == pytest.approx(co.certify(problem, result.placement, work_limit=0).objective)
+    assert not {net.items[item] for item in np.flatnonzero(ttl == 0)} & set(result.placement["item"])
+
+
+@pytest.mark.parametrize("objective", [co.Gain(), co.Hits()], ids=repr)
+def test_a_certificate_counts_refetches(objective, tmp_path, run):
+    net, _ = ageing()
+    result = co.solve(co.Problem(net, objective, [co.CacheCapacity()]), certificate=True)
+    assert result.status == "optimal" and co.verify(net, result).objective == pytest.approx(result.objective)
+    co.write(net, tmp_path / "net")
+    co.write(result, tmp_path / "result")
+    code, _, errors = run("verify", tmp_path / "net", tmp_path / "result")
+    assert not code, errors

@@ -34,18 +34,24 @@ class _Demand(NamedTuple):
     saving: Floats  # of one hit, on average
 
 
+def has_refetches(net: Instance) -> bool:
+    return states_freshness(net) and bool(_expires(net).any())
+
+
+def _expires(net: Instance) -> Bools:
+    life = mean_lives(net)
+    return (life > 0) & np.isfinite(life)
+
+
 def less_refetches(total: Any, net: Instance, m: Symbols, *, in_gain: bool) -> Any:
     """A total of gain or of hits, less what the requests lose that find a copy stale and fetch it from the server.
 
     A copy is charged as if it met every request that could reach it. That is exact for Poisson requests on paths that
     have one copy, and otherwise errs against the plan.
     """
-    if not states_freshness(net):
+    if not has_refetches(net):
         return total
-    life = mean_lives(net)
-    expires = (life > 0) & np.isfinite(life)
-    if not expires.any():
-        return total
+    expires = _expires(net)
     node, item, rate, saving = _on_paths(net, expires) if m.routing == "fixed" else _anywhere(net, expires)
     lost = refetch_rates(net, item, rate) * (saving if in_gain else 1.0)
     return total - lost @ m.x.at(node, item) if len(lost) else total

@@ -107,13 +107,7 @@ class Entrant:
 
 
 def _placed(problem: Problem, name: Any, options: Mapping[str, Any], settings: Settings, clock: Clock) -> Placement:
-    """A method that cannot weigh refetches plans without them. The replay charges them all the same."""
-    try:
-        method = method_for(problem, name)
-    except UnsupportedError:
-        problem = ageless(problem)
-        method = method_for(problem, name)
-    run = start_run(problem, settings, clock)
+    run, method = start_run(problem, settings, clock), method_for(problem, name)
     apply(method, run, options)
     if run.search.solution is None:
         raise _NoPlan(f"there is no plan: {outcome(run, method, options).reason}")
