@@ -64,9 +64,9 @@ from .search.fairness import price_of_fairness as price_of_fairness
 from .search.frontier import frontier as frontier
 from .search.problem_file import read_problem as read_problem
 from .search.sampling import sample as sample
+from .search.scorer import Scorer as Scorer
 from .search.sizing.outcome import Sizing as Sizing
 from .search.sizing.size import size as size
-from .search.scorer import Scorer as Scorer
 from .search.solve import solve as solve
 from .search.worst_case import worst_case as worst_case
 from .simulation.outcome import Simulation as Simulation

@@ -75,7 +75,7 @@ class Result:
     routes: pd.DataFrame | None = None  # request, item, node, answered_by, path: under source and nearest routing
     scores: pd.DataFrame | None = None  # scenario or period, weight, score, [fetched]; other tables then name it too
     variables: pd.DataFrame | None = None  # variable, index, value: the user's own
-    caches: pd.DataFrame | None = None  # node, stored, [cache], [rent], [price], [longitude, latitude]
+    caches: pd.DataFrame | None = None  # node, stored, [cache], [rent], [price], serves, [longitude, latitude]
     links: pd.DataFrame | None = None  # source, target, load, [capacity], [price]
     requests: pd.DataFrame | None = None  # request, item, node, rate, cost, gain, hit
     limits: pd.DataFrame | None = None  # limit, price, per: what it costs to tighten each by one `per`
@@ -152,7 +152,11 @@ class Result:
         sizes = {action: self.changes["size"][self.changes["action"] == action] for action in ("fetch", "drop")}
         return ", ".join(
             f"{action} {len(some):,} cop{'y' if len(some) == 1 else 'ies'}"
-            + (f" ({self.spelt(some.sum(), 'size', 4)})" if some.sum() != some.count() else "")
+            + (
+                f" ({'at least ' if some.hasnans else ''}{self.spelt(some.sum(), 'size', 4)})"
+                if some.sum() != some.count()
+                else ""
+            )
             for action, some in sizes.items()
         )
 

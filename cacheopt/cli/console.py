@@ -5,7 +5,12 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 from io import TextIOWrapper
-from typing import Any, NoReturn, TextIO
+from typing import TYPE_CHECKING, Any, NoReturn, TextIO
+
+from cacheopt.cli.columns import Column, fitted
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 BAD_INPUT, INFEASIBLE, NO_SOLUTION, NOT_VERIFIED, INTERRUPTED = 2, 3, 4, 5, 130
 json_stream: TextIO | None = None  # the true standard output, while all else goes to standard error
@@ -50,27 +55,40 @@ def print_facts(title: str, facts: Iterable[tuple[str, str]]) -> None:
     grid.add_column(overflow="fold")
     for label, text in facts:
         grid.add_row(Text(printable(label)), Text(printable(text)))
-    _print(Text(printable(title), style="bold"), Padding.indent(grid, 2))
+    _console().print(Text(printable(title), style="bold"), Padding.indent(grid, 2))
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1) -> None:
-    """The first `text_columns` columns are aligned left, the rest right."""
+    """The first `text_columns` columns are aligned left, the rest right.
+
+    Columns that do not fit the terminal go into a further table, which repeats the first.
+    """
     from rich import box
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
-    for number, name in enumerate(header):
-        table.add_column(Text(printable(name)), justify="left" if number < text_columns else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    _print(Text(printable(title), style="bold"), table)
+    cells = [list(map(printable, row)) for row in rows]
+    columns = [
+        Column(printable(name), [row[number] for row in cells], is_text=number < text_columns)
+        for number, name in enumerate(header)
+    ]
+    console = _console()
+    console.print(Text(printable(title), style="bold"))
+    for count, part in enumerate(fitted(columns, console.width)):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+        for column, width in part:
+            table.add_column(
+                Text(column.name), justify="left" if column.is_text else "right", overflow="fold", width=width
+            )
+        for row in zip(*(column.cells for column, _ in part), strict=True):
+            table.add_row(*map(Text, row))
+        if count:
+            console.print()
+        console.print(table)
 
 
-def _print(*blocks: Any) -> None:
+def _console() -> "Console":
     from rich.console import Console
 
     # A pipe has no width: do not wrap what another program will read.
-    console = Console(highlight=False, width=None if sys.stdout.isatty() else 1000)
-    for block in blocks:
-        console.print(block)
+    return Console(highlight=False, width=None if sys.stdout.isatty() else 1000)

@@ -32,9 +32,7 @@ def size(
     ] = "lru",
     budget: Annotated[
         str | None,
-        option(
-            "--budget", "SIZE", "For all caches: 70MB. Default: today's, unless nodes have prices.", "Question"
-        ),
+        option("--budget", "SIZE", "For all caches: 70MB. Default: today's, unless nodes have prices.", "Question"),
     ] = None,
     objective: Annotated[str | None, option("--objective", "NAME", OBJECTIVES, "Question")] = None,
     problem: Annotated[

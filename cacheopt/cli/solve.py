@@ -131,7 +131,7 @@ def _conclude(result: "Result", out: Path | None, as_json: bool) -> None:
 
 
 def _print_summary(result: "Result") -> None:
-    from cacheopt.report.digests import best_prices, changes_by_node
+    from cacheopt.report.digests import best_prices, changes_by_node, size_in_words
 
     title = f"{result.problem} on {result.instance} by {result.method}"
     console.print_facts(title, [*result.summary(), ("time", f"{result.seconds:.2f} s")])
@@ -144,7 +144,7 @@ def _print_summary(result: "Result") -> None:
     if (changes := result.changes) is not None and len(changes):
         by_node = changes_by_node(changes)
         rows = [
-            [node, f"{fetched:,}", result.spelt(size_in, "size", 4), f"{dropped:,}", result.spelt(size_out, "size", 4)]
+            [node, f"{fetched:,}", size_in_words(result, size_in), f"{dropped:,}", size_in_words(result, size_out)]
             for node, fetched, size_in, dropped, size_out in by_node.head(ROWS_SHOWN).itertuples(index=False)
         ]
         console.print_table("Where most is fetched", ["node", "fetch", "size", "drop", "size"], rows)

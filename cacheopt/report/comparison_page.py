@@ -9,16 +9,17 @@ from cacheopt.errors import InputError
 from cacheopt.report.page import Block, Chapter, Image, Page, Table, Tile
 from cacheopt.report.pictures.methods import plot_methods
 from cacheopt.report.pictures.misses import plot_misses
-from cacheopt.report.text import counted, listed, number, percent, speller
+from cacheopt.report.text import GAIN_IN_WORDS, counted, listed, number, percent, speller
 from cacheopt.simulation.logged import FEW_POINTS
 
 KINDS = {
     "plan": "a fixed plan",
     "replan": "re-planning",
     "hybrid": "a plan for part of each cache",
+    "prefetch": "a plan that is loaded before a policy runs",
     "policy": "a policy",
 }
-TIE = 0.005  # of the bound
+TIE = 0.005  # of the better objective
 
 
 def comparison_page(table: pd.DataFrame) -> Page:
@@ -28,31 +29,24 @@ def comparison_page(table: pd.DataFrame) -> Page:
     today = table[table["cache_factor"] == 1] if "cache_factor" in table else table
     if (best := _best(today)) is None:
         raise InputError("no row that could be deployed has been measured, so there is nothing to report")
-    say, learnt = (
-        speller(facts["units"], digits=4),
-        f" after {facts['trained_on']:,} to learn from" * bool(facts["trained_on"]),
-    )
-    tiles = [Tile("best to deploy", best["method"]), Tile("its hit ratio", percent(best["hit_ratio"]))]
-    tiles += [
+    learnt = f" after {facts['trained_on']:,} to learn from" if facts["trained_on"] else ""
+    load = speller(facts["units"], "load", 3)
+    tiles = [
+        Tile("best to deploy", best["method"]),
+        Tile("its hit ratio", percent(best["hit_ratio"])),
         Tile("its byte hit ratio", percent(best["byte_hit_ratio"])),
-        Tile("left to gain, at most", percent(max(best["gap"], 0))),
+        Tile("its origin traffic", load(best["origin_traffic"])),
     ]
     return Page(
         f"Plans and policies on {facts['instance']}",
         f"{counted(facts['requests'], 'logged request')} measured{learnt}",
-        f"{_choice(today)} {best['method']} reaches {percent(best['ratio'])} of the bound on the {facts['measure']}.",
+        _choice(today),
         tiles,
         [
             *_against_the_log(today),
             Chapter("Should I plan, or run a policy?", list(_plan_or_policy(today))),
-            Chapter(
-                "How much is left to gain?",
-                [
-                    f"On these requests the {facts['measure']} cannot exceed {say(best['bound'])}, "
-                    f"and {best['method']} reaches {say(best['objective'])}. The bound covers {facts['covers']}.",
-                    *_foresight(today),
-                ],
-            ),
+            Chapter("What happens at each site?", list(_sites(today))),
+            Chapter("How much is left to gain?", list(_left_to_gain(today, best))),
             Chapter("What does more cache buy?", list(_more_cache(table))),
             Chapter("What was assumed on reading", list(map(_sentence, facts["notes"]))),
         ],
@@ -83,7 +77,7 @@ def _against_the_log(rows: pd.DataFrame) -> Iterator[Chapter]:
     for row in rows[rows["kind"] == "logged"].to_dict("records"):
         blocks.append(
             f"Today's caches, the row logged, answer {percent(row['hit_ratio'])} of the requests, "
-            f"and reach {percent(row['ratio'])} of the bound."
+            f"and the origin sends {speller(rows.attrs['units'], 'load', 3)(row['origin_traffic'])}."
         )
     columns = {
         "node": ("Node", None),
@@ -103,43 +97,83 @@ def _best(rows: pd.DataFrame) -> pd.Series | None:
 def _choice(rows: pd.DataFrame) -> str:
     plan, policy = _best(rows[rows["kind"] != "policy"]), _best(rows[rows["kind"] == "policy"])
     if plan is None or policy is None:
-        return f"Only {'policies' if plan is None else 'plans'} were compared."
-    if abs(plan["objective"] - policy["objective"]) <= TIE * plan["bound"]:
-        return (
-            f"Planning ({plan['method']}) and a policy ({policy['method']}) do equally well, and a policy is simpler."
+        return f"Only {'policies' if plan is None else 'plans'} were compared. {_effects(rows, _best(rows))}"
+    lead = plan["objective"] - policy["objective"]
+    if abs(lead) <= TIE * max(abs(plan["objective"]), abs(policy["objective"])):
+        tie = f"Planning ({plan['method']}) and a policy ({policy['method']}) do equally well, and a policy is simpler."
+        return f"{tie} {_effects(rows, policy)}"
+    if lead < 0:
+        return f"Run a policy: it beats the best way of planning. {_effects(rows, policy, plan)}"
+    is_fair = rows.attrs["trained_on"] or plan["kind"] == "replan"
+    verb = "Use" if is_fair else "If demand is known in advance, use"
+    return f"{verb} {KINDS[plan['kind']]}: it beats the best policy. {_effects(rows, plan, policy)}"
+
+
+def _effects(rows: pd.DataFrame, best: pd.Series | None, other: pd.Series | None = None) -> str:
+    assert best is not None
+    load = speller(rows.attrs["units"], "load", 3)
+    words = (
+        f"With {best['method']}, caches answer {percent(best['hit_ratio'])} of the requests "
+        f"and the origin sends {load(best['origin_traffic'])}"
+    )
+    if other is not None:
+        words += f"; with {other['method']}, {percent(other['hit_ratio'])} and {load(other['origin_traffic'])}"
+    return f"{words}."
+
+
+def _sites(rows: pd.DataFrame) -> Iterator[Block]:
+    ratios = pd.DataFrame(rows.attrs.get("hit_ratios", {}))
+    ranked = rows.sort_values("objective", ascending=False)["method"].drop_duplicates()
+    methods = [method for method in ranked if method in ratios]
+    ratios = ratios[methods][(ratios > 0).any(axis="columns")]
+    if len(ratios):
+        columns = {"": ("Site", None)} | {method: (method, percent) for method in methods}
+        yield Table.of(
+            "Hit ratios by site, of the requests that reach it", ratios.rename_axis("").reset_index(), columns
         )
-    if policy["objective"] > plan["objective"]:
-        return f"Run a policy: the best way of planning, {plan['method']}, reaches only {percent(plan['ratio'])}."
-    hindsight = "" if rows.attrs["trained_on"] or plan["kind"] == "replan" else "If demand is known in advance, "
-    verb = f"{hindsight}use" if hindsight else "Use"
-    return f"{verb} {KINDS[plan['kind']]}: it beats the best policy, {policy['method']} at {percent(policy['ratio'])}."
+
+
+def _left_to_gain(rows: pd.DataFrame, best: pd.Series) -> Iterator[str]:
+    facts, say = rows.attrs, speller(rows.attrs["units"], digits=4)
+    if pd.isna(best["bound"]):
+        yield "That is not known: no bound was proven on these requests."
+        return
+    if facts["measure"] == "caching gain":
+        yield GAIN_IN_WORDS
+    yield (
+        f"On these requests the {facts['measure']} cannot exceed {say(best['bound'])}, and {best['method']} gets "
+        f"{say(best['objective'])}. So at most {percent(max(best['gap'], 0))} of that bound is left to gain. "
+        f"The bound covers {facts['covers']}."
+    )
+    yield from _foresight(rows)
 
 
 def _plan_or_policy(rows: pd.DataFrame) -> Iterator[Block]:
     units = rows.attrs["units"]
-    if not rows.attrs["trained_on"] and rows["kind"].isin(("plan", "hybrid")).any():
+    if not rows.attrs["trained_on"] and rows["kind"].isin(("plan", "hybrid", "prefetch")).any():
         yield (
             "The plans are made from the instance's rates. If those came from this log, the plans have seen their "
             "test, while the policies start cold. Train on a first part of the log for a fair contest."
         )
-    yield Image.of(f"The {rows.attrs['measure']} of each on the log.", partial(plot_methods, rows))
+    ranked = rows.sort_values("objective", ascending=False)
+    yield Image.of(f"The {rows.attrs['measure']} of each on the log. Longer is better.", partial(plot_methods, ranked))
     columns = {
         "method": ("Method", None),
-        "kind": ("Kind", None),
-        "ratio": ("Share of the bound", percent),
         "hit_ratio": ("Hit ratio", percent),
         "byte_hit_ratio": ("Byte hit ratio", percent),
         "origin_traffic": ("Origin traffic", speller(units, "load", 4)),
         "fetch_traffic": ("Of it, fetches", speller(units, "load", 4)),
+        "ratio": (f"{rows.attrs['measure'].capitalize()}, as a share of its bound", percent),
+        "kind": ("Kind", None),
     }
-    yield Table.of("All rows, the best first", rows.sort_values("objective", ascending=False), columns)
+    yield Table.of("All rows, the best first", ranked.dropna(axis="columns", how="all"), columns)
     for method, reason in rows.loc[rows["objective"].isna(), ["method", "reason"]].to_numpy():
         yield f"{method} has no figures: {reason}."
 
 
 def _foresight(rows: pd.DataFrame) -> Iterator[str]:
     for ratio in rows.loc[rows["method"] == "belady", "ratio"]:
-        yield f"Belady's rule, which knows the future but looks at one cache at a time, reaches {percent(ratio)}."
+        yield f"Belady's rule, which knows the future but looks at one cache at a time, gets {percent(ratio)} of the bound."
     if outside := list(rows.loc[~rows["covered"] & rows["objective"].notna() & (rows["kind"] != "logged"), "method"]):
         yield f"The bound does not cover {listed(outside)}: what prefetches or leaves the paths could pass it."
 
@@ -172,4 +206,4 @@ def _more_cache(table: pd.DataFrame) -> Iterator[Block]:
         "hit_ratio": ("Hit ratio", percent),
         "origin_traffic": ("Origin traffic", load),
     }
-    yield Table.of("The best at each size", best, columns)
+    yield Table.of("The best at each size", best.dropna(axis="columns", how="all"), columns)

@@ -19,10 +19,17 @@ def best_prices(result: Result, table: pd.DataFrame, rows: int) -> tuple[str, pd
 
 
 def changes_by_node(changes: pd.DataFrame) -> pd.DataFrame:
-    """node, fetch, fetch_size, drop, drop_size; the most fetched first."""
+    """node, fetch, fetch_size, drop, drop_size; the most fetched first. A sum is NaN if any of its sizes is."""
     columns = {}
     for action in ("fetch", "drop"):
         columns[action] = changes["action"] == action
-        columns[f"{action}_size"] = changes["size"] * columns[action]
-    sums = pd.DataFrame(columns).groupby(changes["node"], sort=False).sum()
+        columns[f"{action}_size"] = changes["size"].where(columns[action], 0.0)
+    table = pd.DataFrame(columns)
+    sums = table.groupby(changes["node"], sort=False).sum()
+    sums = sums.mask(table.isna().groupby(changes["node"], sort=False).any())
     return sums.sort_values("fetch_size", ascending=False, kind="stable").reset_index()
+
+
+def size_in_words(result: Result, size: float) -> str:
+    """A file that nobody has requested has no known size."""
+    return "unknown" if np.isnan(size) else result.spelt(size, "size", 4)

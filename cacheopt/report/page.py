@@ -5,7 +5,7 @@ import io
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
@@ -65,20 +65,25 @@ class Facts:
 class Image:
     caption: str
     address: str
+    narrow_address: str  # the same, drawn for a phone
     kind = "image"
 
     @classmethod
     def of(cls, caption: str, draw: Callable[[], "Figure"]) -> "Image":
-        """An SVG inside an img element: sharp at any size, and no browser runs anything in it."""
-        import matplotlib
+        from cacheopt.report.pictures.canvas import for_a_phone
 
-        drawing = io.BytesIO()
-        with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "cacheopt"}), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")  # the browser has them
-            draw().savefig(
-                drawing, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Type", "Format"))
-            )
-        return cls(caption, "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode())
+        return cls(caption, _address(draw), _address(partial(for_a_phone, draw)))
+
+
+def _address(draw: Callable[[], "Figure"]) -> str:
+    """An SVG for an img element: sharp at any size, and no browser runs anything in it."""
+    import matplotlib
+
+    drawing = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "cacheopt"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")  # the browser has them
+        draw().savefig(drawing, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Type", "Format")))
+    return "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
 
 
 Block = str | Table | Facts | Image

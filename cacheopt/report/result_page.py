@@ -5,19 +5,22 @@ from collections.abc import Iterator
 from cacheopt.report.advice import advice
 from cacheopt.report.overview import how_combined, overview
 from cacheopt.report.page import Block, Chapter, Facts, Image, Page, Tile
-from cacheopt.report.pictures.network import PIE_NODES, plot_network
+from cacheopt.report.pictures.network import plot_network, sliced_items
 from cacheopt.report.pictures.results import plot_convergence, plot_gains
-from cacheopt.report.result_tables import change_tables, result_tables
-from cacheopt.report.text import counted, number, percent, speller
-from cacheopt.report.verdict import answer, distance
+from cacheopt.report.result_tables import change_tables, result_tables, site_table
+from cacheopt.report.text import GAIN_IN_WORDS, counted, number, percent, speller
+from cacheopt.report.verdict import answer, distance, speaks_of_traffic
 from cacheopt.result import Result
 
 
 def result_page(result: Result) -> Page:
     result = overview(result)
-    chapters = [Chapter("How far from optimal it can be", [*distance(result), *(f"Note: {n}." for n in result.notes)])]
+    meaning = [GAIN_IN_WORDS] if speaks_of_traffic(result) and "caching gain" in result.measure else []
+    notes = [f"Note: {note}." for note in result.notes]
+    chapters = [Chapter("How far from optimal it can be", [*meaning, *distance(result), *notes])]
     if result.objective is not None:
         chapters += [
+            Chapter("Hits at each site", site_table(result)),
             Chapter("What to change", _changes(result)),
             Chapter("Where more pays most", advice(result)),
             Chapter("Pictures", [*how_combined(result), *_pictures(result)]),
@@ -56,9 +59,11 @@ def _tiles(result: Result) -> Iterator[Tile]:
         after, before = (text.replace(" ", "\xa0").replace("%", "\xa0%") for text in (after, before))
         yield Tile("mean cost of a request" if label == "mean cost" else label, after, f"{before} {start}")
     say = speller(result.units)
-    yield Tile(result.measure, say(result.objective))
+    if not speaks_of_traffic(result):
+        yield Tile(result.measure, say(result.objective))
     if result.bound is not None:
-        yield Tile("upper bound" if result.maximize else "lower bound", say(result.bound))
+        if not speaks_of_traffic(result):
+            yield Tile("upper bound" if result.maximize else "lower bound", say(result.bound))
         absolute = speller(result.units, digits=3)(result.absolute_gap)
         yield Tile("absolute gap", absolute) if result.gap_misleads else Tile("gap", percent(result.gap))
     if result.verified_bound is not None and say(result.verified_bound) != say(result.bound):
@@ -71,7 +76,7 @@ def _tiles(result: Result) -> Iterator[Tile]:
 
 def _pictures(result: Result) -> Iterator[Image]:
     if result.caches is not None and result.links is not None and len(result.caches):
-        slices = ", sliced by its copies of each item" if len(result.caches) <= PIE_NODES else ""
+        slices = ", sliced by its copies of each item" if sliced_items(result) else ""
         caption = f"The network. Each disc is a cache{slices}. Each link shows its busier direction."
         yield Image.of(caption, lambda: plot_network(result))
     if result.requests is not None and result.requests["gain"].any():

@@ -1,12 +1,14 @@
 """A result's tables, cut to what a reader can use."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
-from cacheopt.report.digests import changes_by_node
+from cacheopt.report.digests import changes_by_node, size_in_words
 from cacheopt.report.page import MOST_ROWS, Table
 from cacheopt.report.text import number, percent, speller
+from cacheopt.report.verdict import is_coded
 from cacheopt.result import Result
 
 ITEMS_LISTED = 20
@@ -21,12 +23,13 @@ def cache_table(result: Result, most: int = MOST_ROWS) -> Table:
         caches = caches.sort_values("stored", ascending=False, kind="stable")
     held = result.placement[result.placement["node"].isin(caches["node"].head(most))]
     contents = {node: _contents(rows) for node, rows in held.groupby("node")}
+    part = "the share of each that is held" if is_coded(result) else "how often each is held"
     columns = {
         "node": ("Node", None),
         "stored": ("Stored", speller(result.units, "size")),
         "cache": ("Room", speller(result.units, "size")),
         "rent": ("Rent", number),
-        "contents": ("Items" + " (and how often each is held)" * bool((held["probability"] < 1).any()), None),
+        "contents": (f"Items (and {part})" if (held["probability"] < 1).any() else "Items", None),
     }
     return Table.of("What each cache holds", caches.assign(contents=caches["node"].map(contents)), columns, most)
 
@@ -37,6 +40,20 @@ def _contents(held: pd.DataFrame) -> str:
     return names + (f" and {len(held) - len(top):,} more" if len(held) > len(top) else "")
 
 
+def site_table(result: Result) -> list[Table]:
+    if (requests := result.requests) is None or not requests["rate"].any():
+        return []
+    rates = pd.DataFrame({"rate": requests["rate"], "hits": requests["rate"] * requests["hit"]})
+    sites = rates.groupby(requests["node"], sort=False).sum().sort_values("rate", ascending=False, kind="stable")
+    sites = sites.assign(share=sites["rate"] / sites["rate"].sum(), hit=sites["hits"] / sites["rate"])
+    columns = {
+        "node": ("Site", None),
+        "share": ("Share of all requests", percent),
+        "hit": ("Answered by a cache, there or further on", percent),
+    }
+    return [Table.of("Hit ratios by site, the busiest first", sites.reset_index(), columns, TOP_ROWS)]
+
+
 def result_tables(result: Result) -> Iterator[Table]:
     tables = (make(result) for make in (_scores, cache_table, _links, _items, _routing, _routes, _variables))
     return (table for table in tables if table is not None and table.rows)
@@ -45,7 +62,7 @@ def result_tables(result: Result) -> Iterator[Table]:
 def change_tables(result: Result) -> list[Table]:
     if result.changes is None or result.changes.empty:
         return []
-    size, node = speller(result.units, "size", 4), {"node": ("Node", None)}
+    size, node = partial(size_in_words, result), {"node": ("Node", None)}
     sums = {
         "fetch": ("Copies to fetch", number),
         "fetch_size": ("Their size", size),
@@ -116,6 +133,8 @@ def _routes(result: Result) -> Table | None:
         "item": ("Item", None),
         "node": ("Asked at", None),
         "answered_by": ("Answered by", None),
+        "answered_with": ("With", None),
+        "share": ("Share", percent),
         "path": ("Way", None),
     }
     return Table.of("Who answers each request", result.routes, CASE | columns, TOP_ROWS)

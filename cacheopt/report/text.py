@@ -20,6 +20,7 @@ SHARES = (
     "hit_ratio",
     "byte_hit_ratio",
 )
+GAIN_IN_WORDS = "The caching gain is the traffic that hits keep off the links, each link weighted by its cost."
 # XML forbids most of these, and the direction overrides would reorder the text around a name.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 

@@ -14,16 +14,37 @@ def answer(result: Result) -> str:
         opening = "This plan breaks a limit" if result.method == "certify" else "No plan meets all the limits"
         return f"{opening}: {result.reason}."
     held, nodes = result.placement["probability"], counted(result.placement["node"].nunique(), "node")
+    is_average = (held < 1).any() and not is_coded(result)
     copies = counted(float(f"{held.sum():.4g}") if (held < 1).any() else len(held), "copy", "copies")
-    action = (
-        f"Keeping {copies}{' on average' if (held < 1).any() else ''} at {nodes}" if len(held) else "Caching nothing"
-    )
+    action = f"Keeping {copies}{' on average' if is_average else ''} at {nodes}" if len(held) else "Caching nothing"
     if "admitted_share" in result.details:
         action += f" and admitting {percent(result.details['admitted_share'])} of the demand"
+    if speaks_of_traffic(result):
+        return f"{action} {_effect_on_traffic(result)}. For the {result.measure}, {_promise(result)}."
     effect = f"brings the {_measure(result).removeprefix('your ')} to {speller(result.units)(result.objective)}"
     if result.baseline and len(held):
         effect += f", from {speller(result.units)(result.baseline)} with empty caches"
     return f"{action} {effect}; {_promise(result)}."
+
+
+def is_coded(result: Result) -> bool:
+    return result.options.get("placement") == "coded"
+
+
+def speaks_of_traffic(result: Result) -> bool:
+    """The objective is in bytes × costs, which tells a planner little, and hits and traffic can stand in for it."""
+    has_figures = all(
+        name in figures for name in ("hit_ratio", "origin_traffic") for figures in (result.before, result.after)
+    )
+    return has_figures and "·" in result.units.get("objective", "")
+
+
+def _effect_on_traffic(result: Result) -> str:
+    load, start = speller(result.units, "load", 3), "today" if result.before_is_current else "without caches"
+    return (
+        f"answers {percent(result.after['hit_ratio'])} of the requests from caches. The origin then sends "
+        f"{load(result.after['origin_traffic'])}, against {load(result.before['origin_traffic'])} {start}"
+    )
 
 
 def _measure(result: Result) -> str:

@@ -54,6 +54,7 @@ def _tables(problem: Problem, case: int, traffic: Traffic, prices: dict[str, Flo
         caches["rent"] = rent.costs(traffic.stored)
     if "capacity" in links and (worth := worth_of_capacity(problem, traffic)) is not None:
         links["price"] = links.get("price", 0.0) + worth
+    caches["serves"] = np.bincount(net.server_node, minlength=len(net.nodes)).astype(float)
     if net.position is not None:
         caches["longitude"], caches["latitude"] = net.position.T
     requests = requests_frame(net).assign(rate=traffic.rate)

@@ -1,7 +1,8 @@
 """What every picture shares: its figure, its colours, and text that stays text."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from typing import Any
 
 import matplotlib
@@ -14,12 +15,20 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from cacheopt.errors import InputError, suggestion
 from cacheopt.report.text import SHARES, amount, number
+from cacheopt.units import scale
 
 INK, FAINT, GRID = "#22303c", "#66727e", "#e3e7eb"
 COLOURS = ("#2f6fb3", "#e8862e", "#3a9d6b", "#d1495b", "#8a63b8", "#e2bd2b", "#45b5c9", "#9c6b4e", "#e08fc0", "#8fae3a")
 MARKERS = "os^Dv<>PXh*"
 WIDTH = 9.0  # inches
+PHONE_WIDTH = 4.0  # inches; a phone then shows text at about its own size
+LEGEND_LINE = 0.21  # inches
+PHONE_LETTERS = 58  # of a legend, that fit on a line there
+LEGEND_KEY = 8  # letters that the mark beside an entry takes
 TRUE_TYPE = 42  # Matplotlib's default is Type 3, which publishers refuse
+
+
+_width = ContextVar("width", default=WIDTH)
 
 
 class Picture(Figure):
@@ -45,15 +54,47 @@ class _InMultiples(MaxNLocator):
     """Ticks that are round once bytes have become bits, and few enough for labels with a unit."""
 
     def __init__(self, factor: float) -> None:
-        super().__init__(nbins=5, steps=[1, 2, 5, 10])
+        super().__init__(nbins=3 if is_narrow() else 5, steps=[1, 2, 5, 10])
         self.factor = factor
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
         return [tick / self.factor for tick in super().tick_values(vmin * self.factor, vmax * self.factor)]
 
 
+def for_a_phone(draw: Callable[[], Figure]) -> Figure:
+    token = _width.set(PHONE_WIDTH)
+    try:
+        return draw()
+    finally:
+        _width.reset(token)
+
+
+def is_narrow() -> bool:
+    return _width.get() < WIDTH
+
+
+def letters(wide: int) -> int:
+    """How many letters of a label fit, where so many do on a wide page."""
+    return int(wide * _width.get() / WIDTH)
+
+
 def new_figure(height: float) -> Figure:
-    return Picture(figsize=(WIDTH, height), layout="constrained", facecolor="white")
+    return Picture(figsize=(_width.get(), height), layout="constrained", facecolor="white")
+
+
+def legend_beside(ax: Axes, handles: Iterable[Any], labels: list[str], **options: Any) -> None:
+    """On a phone it goes below, and the figure grows by that much."""
+    blanks, figure = [""] * len(labels), ax.get_figure(root=True)
+    assert figure is not None
+    options |= {"frameon": False, "fontsize": 9}
+    if is_narrow():
+        across = max(PHONE_LETTERS // (max(map(len, labels)) + LEGEND_KEY), 1)
+        figure.set_figheight(figure.get_figheight() + LEGEND_LINE * (len(labels) / across + 1))
+        legend = figure.legend(handles, blanks, loc="outside lower left", ncols=across, **options)
+    else:
+        legend = ax.legend(handles, blanks, loc="upper left", bbox_to_anchor=(1.02, 1), borderaxespad=0, **options)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)  # as an argument, a leading underscore could hide the entry
 
 
 def axes_or_new(ax: Axes | None, height: float) -> Axes:
@@ -73,9 +114,11 @@ def style(ax: Axes, *, grid: str = "both") -> None:
 
 
 def number_ticks(axis: Axis, column: str = "", unit: str | None = None) -> None:
+    if is_narrow() and isinstance(axis.get_major_locator(), MaxNLocator) and axis.axis_name == "x":  # type: ignore[attr-defined]
+        axis.set_major_locator(_InMultiples(1.0))
     if unit:
         if axis.get_scale() == "linear":
-            axis.set_major_locator(_InMultiples(8.0 if unit == "B/s" else 1.0))
+            axis.set_major_locator(_InMultiples(1 / scale(0.0, unit)[0]))
         axis.set_major_formatter(FuncFormatter(lambda value, _: amount(value, unit) if value else "0"))
     elif column in SHARES:
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{number(round(100 * value, 10))} %"))

@@ -22,8 +22,9 @@ def plot_misses(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
         drawn = ax.plot(sizes["cache"], 1 - sizes["che_hit_ratio"], ":", color=canvas.FAINT)
         lines.append((*drawn, "LRU by Che, if drawn"))
     least = sizes["least_misses"] / table.attrs.get("requests", requests)
-    lines.append((*ax.plot(sizes["cache"], least, "--", color=canvas.INK), "bound"))
-    ax.fill_between(sizes["cache"], 0, least, color=canvas.INK, alpha=0.06, lw=0)
+    if least.notna().any():
+        lines.append((*ax.plot(sizes["cache"], least, "--", color=canvas.INK), "bound"))
+        ax.fill_between(sizes["cache"], 0, least, color=canvas.INK, alpha=0.06, lw=0)
     canvas.style(ax)
     unit = table.attrs.get("units", {}).get("size")
     ax.set_xscale("log" if sizes["cache"].min() > 0 else "linear")
@@ -33,5 +34,5 @@ def plot_misses(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
     canvas.number_ticks(ax.yaxis, "ratio")
     ax.set(xlabel="all caches together", ylabel="requests that miss every cache")
     handles, labels = zip(*lines, strict=True)
-    ax.legend(handles, labels, frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1.01, 1))
+    canvas.legend_beside(ax, handles, list(labels))
     return canvas.finished(ax)

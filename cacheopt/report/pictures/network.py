@@ -12,18 +12,23 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from scipy.spatial import KDTree
 
-from cacheopt.arrays import Floats, Ints
+from cacheopt.arrays import Bools, Floats, Ints
 from cacheopt.errors import InputError
 from cacheopt.report.overview import overview
 from cacheopt.report.pictures import canvas
 from cacheopt.report.pictures.labels import label_nodes
 from cacheopt.report.pictures.positions import positions, spread_out
-from cacheopt.report.text import listed, shortened, speller
+from cacheopt.report.pictures.trees import tree_positions
+from cacheopt.report.text import listed, percent, shortened, speller
+from cacheopt.report.verdict import speaks_of_traffic
 from cacheopt.result import Result
 
 PIE_NODES = 200  # beyond this, slices are too small to read
 VECTOR_LINKS = 5000  # beyond this, a vector file would be huge
 NAMED_ITEMS, ALL_LABELS, SOME_LABELS = 9, 70, 15
+NAMED_SHARE = 0.4  # of all copies, that the named items need for slices to be drawn
+FEW_SERVERS = 0.25  # of the nodes
+ORIGIN_RADIUS = 8.0  # points
 OTHER, EMPTY, IN_USE = "#aeb6be", "#8a949e", "#f0a860"
 LOAD = LinearSegmentedColormap.from_list("load", ["#c3d2e0", "#6f8fb0", "#1d3552"])
 UTILISATION = LinearSegmentedColormap.from_list("utilisation", ["#c3d2e0", "#7d93b5", "#8c5f8f", "#c2273a"])
@@ -38,29 +43,51 @@ def plot_network(result: Result, *, ax: Axes | None = None) -> Figure:
     links = _both_ways(result.links, pd.Index(caches["node"]))
     located = "longitude" in caches and "latitude" in caches
     coordinates = caches[["longitude", "latitude"]].to_numpy(float) if located else None
-    points, far = positions(len(caches), links[["low", "high"]].to_numpy(), coordinates)
-    points = spread_out(points) if len(points) <= PIE_NODES else points
+    origins = _origins(caches)
+    points, far = _placed(len(caches), links[["low", "high"]].to_numpy(), coordinates, origins)
     width, height = np.ptp(points, axis=0) + 1e-9
-    ax = canvas.axes_or_new(ax, float(np.clip(7.2 * height / width + 0.6, 4.2, 7.5)))
+    inches = float(np.clip(7.2 * height / width + 0.6, 4.2, 7.5))
+    ax = canvas.axes_or_new(ax, 0.5 * inches + 1.4 if canvas.is_narrow() else inches)
     _frame(ax, points)
     names = [shortened(name, 22) for name in caches["node"]]
-    measure = result.measure.partition(",")[0]
-    title = f"{shortened(result.instance, 40)}: {shortened(measure, 40)} {speller(result.units)(result.objective)}"
-    ax.set_title(title, loc="left", fontsize=12, color=canvas.INK)
+    ax.set_title(_title(result), loc="left", fontsize=12, color=canvas.INK, wrap=canvas.is_narrow())
     if far.any():
         note = f"Drawn nearer than on a map: {listed([names[node] for node in np.flatnonzero(far)])}"
         ax.text(0, 0, note, transform=ax.transAxes, va="top", fontsize=8, color=canvas.FAINT)
     _draw_links(ax, points, links, result.units.get("load"))
-    items = _most_copied(result.placement) if len(caches) <= PIE_NODES else None
-    _legend(ax, result, items)
+    items = sliced_items(result)
+    _legend(ax, result, items, has_origins=bool(len(origins)))
     # Sizes and labels depend on how large the axes turn out.
     figure = canvas.finished(ax)
     figure.draw_without_rendering()
     on_page = ax.transData.transform(points) * 72 / figure.dpi
     radius = _radii(on_page, _room(caches))
     _draw_caches(ax, points, radius, result, items)
+    radius[origins] = np.maximum(radius[origins] + 3, ORIGIN_RADIUS)
+    ax.scatter(*points[origins].T, s=(2 * radius[origins]) ** 2, c=canvas.INK, marker="s", lw=0, zorder=2.5)
     label_nodes(ax, points, on_page, radius, names, _by_importance(caches, links))
     return canvas.finished(ax)
+
+
+def _title(result: Result) -> str:
+    name = shortened(result.instance, 40)
+    if speaks_of_traffic(result):
+        return f"{name}: hit ratio {percent(result.after['hit_ratio'])}"
+    return f"{name}: {shortened(result.measure.partition(',')[0], 40)} {speller(result.units)(result.objective)}"
+
+
+def _origins(caches: pd.DataFrame) -> Ints:
+    """None stands out where most nodes serve some item, as in the papers."""
+    servers = np.flatnonzero(caches["serves"] > 0) if "serves" in caches else np.zeros(0, dtype=np.int64)
+    return servers if len(servers) <= max(1, FEW_SERVERS * len(caches)) else servers[:0]
+
+
+def _placed(count: int, ends: Ints, coordinates: Floats | None, origins: Ints) -> tuple[Floats, Bools]:
+    root = int(origins[0]) if len(origins) == 1 else None
+    if coordinates is None and (tree := tree_positions(count, ends, root)) is not None:
+        return tree, np.zeros(count, dtype=bool)
+    points, far = positions(count, ends, coordinates)
+    return spread_out(points) if count <= PIE_NODES else points, far
 
 
 def _frame(ax: Axes, points: Floats) -> None:
@@ -98,16 +125,25 @@ def _draw_links(ax: Axes, points: Floats, links: pd.DataFrame, unit: str | None)
         **common,
     )
     ax.add_collection(lines)
-    bar = ax.figure.colorbar(lines, cax=ax.inset_axes((1.035, 0.03, 0.02, 0.27)))
+    if canvas.is_narrow():
+        bar = ax.figure.colorbar(lines, cax=ax.inset_axes((0.08, -0.2, 0.84, 0.03)), orientation="horizontal")
+    else:
+        bar = ax.figure.colorbar(lines, cax=ax.inset_axes((1.035, 0.03, 0.02, 0.27)))
     bar.ax.set_title("Link utilisation\n(width: load)" if limited else "Link load", loc="left", fontsize=9, pad=9)
     bar.ax.tick_params(labelsize=8, length=0)
     bar.ax.spines["outline"].set_visible(False)
-    canvas.number_ticks(bar.ax.yaxis, "ratio" if limited else "", None if limited else unit)
+    canvas.number_ticks(
+        bar.ax.xaxis if canvas.is_narrow() else bar.ax.yaxis, "ratio" if limited else "", None if limited else unit
+    )
 
 
-def _most_copied(placement: pd.DataFrame) -> list[str]:
-    copies = placement.groupby("item", sort=False)["probability"].sum()
-    return list(copies.nlargest(NAMED_ITEMS + (len(copies) == NAMED_ITEMS + 1)).index)
+def sliced_items(result: Result) -> list[str] | None:
+    """The items that get a slice of their own. None if slices would say nothing, being tiny or nearly all "other"."""
+    copies = result.placement.groupby("item", sort=False)["probability"].sum()
+    named = copies if len(copies) <= NAMED_ITEMS + 1 else copies.nlargest(NAMED_ITEMS)
+    if result.caches is None or len(result.caches) > PIE_NODES or named.sum() < NAMED_SHARE * copies.sum():
+        return None
+    return list(named.sort_values(ascending=False, kind="stable").index)
 
 
 def _room(caches: pd.DataFrame) -> Floats:
@@ -153,7 +189,7 @@ def _slice(start: float, end: float) -> Path:
     return Path.unit_circle() if end - start > 359.5 else Path.wedge(start, end)
 
 
-def _legend(ax: Axes, result: Result, items: list[str] | None) -> None:
+def _legend(ax: Axes, result: Result, items: list[str] | None, has_origins: bool) -> None:
     assert result.caches is not None
     if items is None:
         entries = [("room in use", IN_USE)]
@@ -163,24 +199,14 @@ def _legend(ax: Axes, result: Result, items: list[str] | None) -> None:
             entries.append((f"{others:,} other items", OTHER))
     if (result.caches["stored"].to_numpy() < 0.999 * _room(result.caches)).any():
         entries.append(("free room", "white"))
-    if not entries:
-        return
     dots = [Line2D([], [], ls="", marker="o", ms=9, mfc=c, mec=EMPTY if c == "white" else c) for _, c in entries]
-    legend = ax.legend(
-        dots,
-        [""] * len(dots),
-        title="Cache contents\n(area: room)" if np.ptp(_room(result.caches)) else "Cache contents",
-        loc="upper left",
-        bbox_to_anchor=(1.02, 1),
-        borderaxespad=0,
-        frameon=False,
-        fontsize=8.5,
-        title_fontsize=9,
-        alignment="left",
-        handlelength=1,
-    )
-    for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
-        text.set_text(label)  # as an argument, a leading underscore could hide the entry
+    labels = [label for label, _ in entries]
+    if has_origins:
+        dots.append(Line2D([], [], ls="", marker="s", ms=9, color=canvas.INK))
+        labels.append("origin")
+    if labels:
+        title = "Cache contents\n(area: room)" if np.ptp(_room(result.caches)) else "Cache contents"
+        canvas.legend_beside(ax, dots, labels, title=title, title_fontsize=9, alignment="left", handlelength=1)
 
 
 def _by_importance(caches: pd.DataFrame, links: pd.DataFrame) -> Ints:

@@ -39,18 +39,18 @@ def plot_sweep(
     panels = list(rows.groupby(case_labels(rows, [name for name in others if name not in by_line]), sort=False))
     if len(panels) > MOST_PANELS:
         raise InputError(f"the sweep has {len(panels)} panels, and at most {MOST_PANELS} fit; select some rows first")
-    across = min(len(panels), 2 if len(panels) == 4 else 3)
+    across = 1 if canvas.is_narrow() else min(len(panels), 2 if len(panels) == 4 else 3)
     down, names = math.ceil(len(panels) / across), list(lines.unique())
-    figure = canvas.new_figure(2.9 * down + 0.5 + 0.22 * math.ceil((len(names) + 1) / 3))
+    figure = canvas.new_figure(2.9 * down + 0.5 + 0.22 * math.ceil((len(names) + 1) / (1 if canvas.is_narrow() else 3)))
     handles: dict[str, Line2D] = {}
     for index, (title, panel) in enumerate(panels):
         ax = figure.add_subplot(down, across, index + 1)
         _draw_panel(ax, panel, lines[panel.index], names, parameter, column, confidence)
-        ax.set_title(shortened(title, 100 // across), loc="left", fontsize=10, color=canvas.INK)
+        ax.set_title(shortened(title, canvas.letters(100) // across), loc="left", fontsize=10, color=canvas.INK)
         if index % across == 0:
             ax.set_ylabel(shortened(column_name(panel, column), 40), fontsize=9)
         handles |= {str(line.get_label()): line for line in ax.lines}
-    columns = max(1, min(len(handles), 100 // (max(map(len, handles), default=0) + 8)))
+    columns = max(1, min(len(handles), canvas.letters(100) // (max(map(len, handles), default=0) + 8)))
     below: dict[str, Any] = {"loc": "outside lower center", "ncols": columns, "frameon": False, "fontsize": 9}
     figure.legend(list(handles.values()), list(handles), **below)
     return canvas.finished(figure.axes[0])

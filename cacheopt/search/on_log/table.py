@@ -72,6 +72,11 @@ def compare_on_log(
         "covers": covers(preloaded, trial.trained),
         "units": problem.units,
         "notes": (*trial.log.notes, *([] if nodes is None else disagreements(nodes, checked))),
+        "hit_ratios": {
+            row["method"]: dict(row["nodes"][["node", "hit_ratio"]].dropna().to_numpy().tolist())
+            for row in rows
+            if row["cache_factor"] == 1 and "nodes" in row
+        },
         "checked": checked,
         "nodes": [] if nodes is None else nodes.to_dict("records"),
     }
