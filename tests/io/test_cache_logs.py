@@ -81,6 +81,22 @@ def test_the_flag_overrides_and_the_instance_remembers(tier, tmp_path):
         assembled(logs, tiers="sheild")
 
 
+@pytest.mark.long
+def test_several_processes_find_the_same(tier, run, tmp_path, save):
+    logs, _ = tier(direct=0.3)
+    topology = save("map.csv", "source,target\norigin,shield\nshield,a\nshield,b\n")
+    for jobs in (1, 2):
+        flags = ["--topology", topology, "--server", "origin", "--jobs", jobs, "--out", tmp_path / str(jobs)]
+        assert run("generate", "--log", logs, *flags)[0] == 0
+    assert (tmp_path / "1/requests.csv").read_text() == (tmp_path / "2/requests.csv").read_text()
+
+
+def test_caches_that_started_warm_stand_under_a_bound_that_allows_for_it(save):
+    log = save("edge.log", "".join(combined(second, f"/{second % 3}", tail=" HIT") for second in range(9)))
+    table = co.compare(co.CachingGain(co.assemble(None, co.read_log(log), cache="3 kB")), ["lru"], log=log)
+    assert table["misses"].tolist() == [3, 0] and table["gap"][1] == pytest.approx(0, abs=1e-9)
+
+
 def test_doubt_gets_a_warning(save, tmp_path):
     save("logs/a.ids", "x\ny\nx\n")
     save("logs/shield.ids", "x\ny\n")
@@ -207,6 +223,13 @@ def test_a_sample_is_scaled_and_is_not_replayed(save, column, cell):
         with pytest.raises(co.InputError, match=f"'{column}' says that the log is a sample"):
             co.simulate(net, log=log, reading={"columns": columns})
     assert co.simulate(net, log=log, reading={"columns": {"sample": ""}}).requests == 2
+
+
+def test_cells_as_a_spreadsheet_spells_them_and_cells_that_are_not_understood(save):
+    rows = ['0,/a,206,10," 2000",soon,HIT', '1,/b,206,10,"3,000",60,cached?', "2,/c,206,10,4.0e3,-,-"]
+    demand = co.read_log(save("edge.csv", "\n".join(["time,url,status,bytes,range_start,ttl,cache_status", *rows, ""])))
+    assert demand["size"].tolist() == [2010, 3010, 4010]
+    assert sum("has values that are no known" in note for note in demand.attrs["notes"]) == 2
 
 
 def test_a_filter_on_a_maps_links(save, run):
