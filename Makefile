@@ -34,7 +34,7 @@ wheel-check: .venv/installed-dev
 
 # One after another, since they are timed. `make bench ONLY="optima rate"` runs some.
 # PUBLIC is a folder of the files that benchmarks/public.py names.
-ONLY ?= public optima rate elastic scale variants edge certificates simulation online scoring request_log replay sizing
+ONLY ?= public optima rate elastic scale variants edge certificates simulation online scoring request_log replay sizing sampling
 bench: .venv/installed
 	@for name in $(ONLY); do echo; echo "## $$name"; $(BIN)/python benchmarks/$$name.py $$([ $$name = public ] && echo $(PUBLIC)) || exit 1; done
 

@@ -2,10 +2,15 @@
 
     clients → north (nginx), south (nginx), west (Varnish) → shield (Varnish) → origin
 
-It needs Debian's nginx-light and varnish, listens on the loopback only, and fails if a node is off by over 2 points.
+It needs Debian's nginx-light, varnish and curl. It listens on the loopback only, and fails if a node is off by 2 points.
+It then plans from those logs, loads the plan into empty caches with the recipe of docs/planning.md, and fails unless
+nearly every copy is there.
 """
 
 import argparse
+import os
+import re
+import subprocess
 import tempfile
 import time
 from contextlib import ExitStack, closing
@@ -34,6 +39,9 @@ ZIPF = 0.85
 MEDIAN_SIZE = 40_000  # bytes
 RATE = 150  # requests a second
 MOST_POINTS = 2.0
+RECIPE_PAGE = Path(__file__).parents[1] / "docs" / "planning.md"
+HEADROOM = 0.9  # of each cache is planned, since headers take room too
+LEAST_LOADED = 0.98  # of the planned copies
 
 
 def catalogue(rng: np.random.Generator) -> dict[str, Resource]:
@@ -57,17 +65,39 @@ def send(count: int, resources: dict[str, Resource], ports: dict[str, int], rng:
                 raise SystemExit(f"{edge} did not send all of {path}")
 
 
-def measured(log: Path) -> float:
-    """The hit ratio in a log, counted without cacheopt."""
-    statuses = [line.split()[-1].lower() for line in log.read_text().splitlines()]
+def measured(log: Path, last: int = 0) -> float:
+    """The hit ratio in a log or in its `last` lines, counted without cacheopt."""
+    statuses = [line.split()[-1].lower() for line in log.read_text().splitlines()[-last:]]
     return statuses.count("hit") / len(statuses)
 
 
-def predicted(logs: Path, reading: dict[str, object]) -> pd.DataFrame:
+def instance(logs: Path, reading: dict[str, object], share: float = 1.0) -> co.Instance:
     graph = nx.Graph([(cache.above, cache.name) for cache in CACHES])
-    room = {cache.name: f"{cache.room} B" for cache in CACHES}
-    net = co.assemble(graph, co.read_log(logs, **reading), servers="origin", cache=room)
-    return co.simulate(net, "lru", log=logs).nodes.set_index("node")
+    room = {cache.name: f"{share * cache.room:.0f} B" for cache in CACHES}
+    return co.assemble(graph, co.read_log(logs, **reading), servers="origin", cache=room)
+
+
+def predicted(logs: Path, reading: dict[str, object]) -> pd.DataFrame:
+    return co.simulate(instance(logs, reading), "lru", log=logs).nodes.set_index("node")
+
+
+def prefetched(logs: Path, resources: dict[str, Resource], work: Path) -> dict[str, float]:
+    """The share of each node's list that it then answers from its cache. What expires at once is not planned."""
+    net = instance(logs, {"uncacheable": ["/api/", "/live/"]}, HEADROOM)
+    co.write(co.solve(co.CachingGain(net), "greedy"), work / "plan")
+    [recipe] = re.findall(r"```sh\n([^`]*curl[^`]*)```", RECIPE_PAGE.read_text(encoding="utf-8"))
+    lists = {cache.name: (work / "plan" / f"urls_{cache.name}.txt").read_text().split() for cache in CACHES}
+    (work / "logs").mkdir()
+    with tier(CACHES, resources, work / "logs", work) as ports:
+        for cache in reversed(CACHES):  # the edges first
+            names = {"NODE": cache.name, "ADDRESS": f"{LOOPBACK}:{ports[cache.name]}", "SITE": "http://tier.example"}
+            subprocess.run(["sh", "-ec", recipe], cwd=work, env={"PATH": os.environ["PATH"], **names}, check=True)
+        for cache in CACHES:  # the shield first, before any miss of an edge could disturb it
+            with closing(HTTPConnection(LOOPBACK, ports[cache.name], 30)) as client:
+                for path in reversed(lists[cache.name]):
+                    client.request("GET", path, headers={"Host": "tier.example"})
+                    client.getresponse().read()
+    return {name: measured(work / "logs" / f"{name}.log", len(paths)) for name, paths in lists.items()}
 
 
 def main() -> None:
@@ -85,6 +115,8 @@ def main() -> None:
             send(arguments.requests, resources, ports, rng)
         nodes, unaware = predicted(logs, READING), predicted(logs, {})
         real = {cache.name: measured(logs / f"{cache.name}.log") for cache in CACHES}
+        Path(work, "night").mkdir()
+        loaded = prefetched(logs, resources, Path(work, "night"))
     print("| node | software | requests | measured | predicted | points | without lifetimes |")
     print("| --- | --- | --- | --- | --- | --- | --- |")
     points = {name: 100 * (nodes["hit_ratio"][name] - ratio) for name, ratio in real.items()}
@@ -94,6 +126,9 @@ def main() -> None:
             f"| {name} | {cache.software} | {nodes['requests'][name]:,} | {real[name]:.1%} | "
             f"{nodes['hit_ratio'][name]:.1%} | {points[name]:+.1f} | {unaware['hit_ratio'][name]:.1%} |"
         )
+    print("\nOf the prefetched copies, there were:", ", ".join(f"{name} {share:.1%}" for name, share in loaded.items()))
+    if min(loaded.values()) < LEAST_LOADED:
+        raise SystemExit("the recipe did not load the plan")
     if not all(abs(difference) <= MOST_POINTS for difference in points.values()):
         raise SystemExit(f"some node is off by more than {MOST_POINTS:g} points")
 

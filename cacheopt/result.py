@@ -17,6 +17,7 @@ EFFECTS = {  # the label, and the quantity if it is no share
     "origin_traffic": ("origin traffic", "load"),
     "mean_cost": ("mean cost", "cost"),
 }
+SAME_LOG = "these figures are for the same log that the plan was made from, and later requests may hit far less often"
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -69,6 +70,8 @@ class Result:
     before: dict[str, float] = field(default_factory=dict)
     after: dict[str, float] = field(default_factory=dict)
     before_is_current: bool = False
+    from_log: bool = False  # the rates were counted in a log, so the figures are for that log
+    held_out: dict[str, float] = field(default_factory=dict)  # the method and LRU on requests that it has not seen
     placement: pd.DataFrame  # node, item, probability
     rates: pd.DataFrame | None = None  # request, item, node, rate
     routing: pd.DataFrame | None = None  # item, node, next, share
@@ -130,7 +133,8 @@ class Result:
         if self.changes is not None:
             lines.append(("changes", self.changes_in_words()))
         lines += [(name.replace("_", " "), f"{value:,.6g}") for name, value in self.details.items()]
-        return lines + [("note", note) for note in self.notes]
+        caveats = [SAME_LOG] if self.from_log and self.objective is not None else []
+        return lines + [("note", note) for note in (*self.notes, *caveats)]
 
     def spelt(self, value: float, quantity: str = "objective", digits: int = 8) -> str:
         return spelt(value, self.units.get(quantity), digits)

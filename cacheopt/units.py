@@ -4,7 +4,12 @@ import math
 from collections.abc import Mapping
 
 Units = Mapping[str, str]  # by quantity, such as {"size": "B", "rate": "/s", "cost": "km"}; a plain number has none
-BASE = {"size": ("B",), "rate": ("/s",), "cost": ("hops", "ms", "km", "$", "€", "£")}
+CURRENCIES = ("$", "€", "£")  # each a kind of its own: there are no exchange rates here
+TRAFFIC_PRICES = tuple(f"{currency}/B" for currency in CURRENCIES)
+ROOM_PRICES = {price: f"{price}/s" for price in TRAFFIC_PRICES}  # the unit of cache_price that goes with each
+BASE = {"size": ("B",), "rate": ("/s",), "cost": ("hops", "ms", "km", *CURRENCIES, *TRAFFIC_PRICES)}
+MONTH = 730 * 3600  # seconds: a twelfth of a year, as clouds bill it
+GIGABYTE = 1e9
 PREFIXES = ("", "k", "M", "G", "T", "P", "E")
 
 
@@ -13,12 +18,18 @@ def derived(base: Units) -> dict[str, str]:
     units = {name: base[name] for name in BASE if base.get(name)}
     if "size" in units:
         timed, one = units.get("rate", ""), f"B·{units.get('cost', 'cost')}"
+        if units.get("cost") in TRAFFIC_PRICES:
+            one = units["cost"].removesuffix("/B")
         units |= {"load": f"B{timed}", "request_cost": one, "gain": one + timed}
     return units
 
 
 def scale(size: float, unit: str | None) -> tuple[float, str]:
     """(how many base units make one, its name) of the multiple in which numbers of this size read best."""
+    if unit in TRAFFIC_PRICES:
+        return 1 / GIGABYTE, f"{unit[0]}/GB"
+    if unit and unit.startswith(CURRENCIES) and unit[1:] == "/s":
+        return 1 / MONTH, f"{unit[0]}/month"
     if not unit or not unit.startswith("B"):
         return 1.0, unit or ""
     one, unit = (1 / 8, "bit/s") if unit == "B/s" else (1.0, unit)

@@ -9,7 +9,7 @@ import typer
 
 from cacheopt.cli import console, host
 from cacheopt.cli.log_summary import print_beside_the_log
-from cacheopt.cli.options import InstanceOptions, Json, LogArguments, ProblemOptions, SearchOptions, grouped
+from cacheopt.cli.options import InstanceOptions, Json, LogArguments, ProblemOptions, Sample, SearchOptions, grouped
 from cacheopt.cli.progress import live_progress
 from cacheopt.cli.source import option, print_notes
 from cacheopt.errors import InputError
@@ -30,7 +30,7 @@ ON_LOG = {
     "origin_traffic": "load",
     "seconds": "{:.2f}",
 }
-OF_LOGS = ("--train", "--sizes", "--report")
+OF_LOGS = ("--train", "--sizes", "--report", "--sample")
 REPORTED_SIZES = (0.25, 0.5, 2, 4)
 
 
@@ -44,7 +44,7 @@ def compare(
         str | None,
         typer.Option(
             metavar="A,B",
-            help="Methods, and policies such as lru; on a log also replan and hybrid. "
+            help="Methods, and policies such as lru; on a log also replan, hybrid and prefetch. "
             "Default: those that serve the problem. "
             "Options follow a name: gcfw:steps=500.",
         ),
@@ -60,6 +60,7 @@ def compare(
         Path | None,
         option("--report", "FILE", "Write an HTML page; it tries a quarter to four times the caches.", "Logs"),
     ] = None,
+    sample: Sample = None,
     json: Json = False,
 ) -> None:
     """Run several methods or online policies and measure each against the best bound."""
@@ -68,7 +69,9 @@ def compare(
 
     log = recorded.files()
     if not log and (
-        given := [name for name, value in zip(OF_LOGS, (train, sizes, report), strict=True) if value is not None]
+        given := [
+            name for name, value in zip(OF_LOGS, (train, sizes, report, sample), strict=True) if value is not None
+        ]
     ):
         raise InputError(f"{name} needs --log" for name in given)
     for target in (out, report):
@@ -82,11 +85,11 @@ def compare(
     with live_progress(problem.units, "planning: " if log else "") as progress:
         keywords: dict[str, Any] = search.keywords() | search.limits
         if log:
-            keywords |= {"log": log, "train": train, "reading": source.reading | recorded.reading}
+            keywords |= {"log": log, "train": train, "sample": sample, "reading": source.reading | recorded.reading}
             keywords["sizes"] = _factors(sizes) if sizes else REPORTED_SIZES if report else None
         table = co.compare(problem, chosen or None, seed=source.seed, progress=progress, **keywords)
     print_notes(table.attrs.get("notes", ()))
-    if log and json:
+    if log and json and not table.attrs["sample"]:
         console.warn(f"the bound covers {table.attrs['covers']}")
     if json:
         console.print_json([_as_json(row, table.attrs.get("nodes", [])) for row in table.to_dict("records")])
@@ -166,16 +169,23 @@ def _print_replayed(table: "pd.DataFrame", title: str) -> None:
         heading = title + f", caches × {factor:g}" * (factor != 1)
         heading += "" if bound is None else f", at most {spelt(bound, units.get('objective'), 8)}"
         heading += "" if least is None else f" (at least {least:,.0f} misses)"
-        cells = [[_marked(row), *_cells(row, ON_LOG, units, 5)] for row in records]
+        cells = [
+            [row["method"] if facts["sample"] else _marked(row), *_cells(row, ON_LOG, units, 5)] for row in records
+        ]
         console.print_table(heading, ["method", *(name.replace("_", " ") for name in ON_LOG)], cells)
     learnt = f", after {facts['trained_on']:,} to plan and warm up on" if facts["trained_on"] else ""
-    console.say(f"Every row was replayed on {facts['requests']:,} logged requests{learnt}.")
-    console.say(f"The bound covers {facts['covers']}.")
+    if facts["sample"]:
+        console.say(
+            f"Every row is an estimate for {facts['requests']:,} logged requests{learnt}. A sample proves no bound."
+        )
+    else:
+        console.say(f"Every row was replayed on {facts['requests']:,} logged requests{learnt}.")
+        console.say(f"The bound covers {facts['covers']}.")
     is_logged = table["kind"] == "logged"
-    if (~table["covered"] & table["objective"].notna() & ~is_logged).any():
+    if not facts["sample"] and (~table["covered"] & table["objective"].notna() & ~is_logged).any():
         console.say(
             "* Not covered: it prefetches, leaves the paths or holds what nobody had asked for. "
-            "What re-planning fetches is counted."
+            "What replan and prefetch fetch is counted."
         )
     for reason in table.loc[is_logged, "reason"]:
         console.say(f"logged: {reason}.")

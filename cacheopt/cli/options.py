@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from cacheopt.io.logs.demand import Demand
     from cacheopt.models.problem import Problem
 
+HALF = 0.5
+
 
 def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
@@ -27,6 +29,9 @@ def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result to this folder.", show_default=False)]
+Sample = Annotated[
+    float | None, _option("Logs", "SHARE", "Replay this share of the items, such as 0.01. Figures are then estimates.")
+]
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
@@ -136,6 +141,36 @@ class LogArguments:
         chosen |= {"ttl": self.ttl, "uncacheable": self.uncacheable, "tiers": self.tier, "slice": self.slice}
         chosen |= {"versions": not self.no_versions}
         return chosen | {"where": self.where, "drop_query": self.drop_query, "sites": self.site}
+
+
+@dataclass
+class HeldOutOptions:
+    train: Annotated[
+        float | None,
+        _option("Logs", "SHARE", "With --log: plan on this first share, and measure the rest. Default: 0.5."),
+    ] = None
+
+    def check(self, log: list["LogFile"]) -> None:
+        if self.train is not None and not log:
+            raise InputError("--train needs --log")
+
+    def measure(
+        self,
+        problem: "Problem",
+        method: str,
+        options: dict[str, Any],
+        log: list["LogFile"],
+        reading: dict[str, Any],
+        settings: Settings,
+    ) -> dict[str, float]:
+        from cacheopt.search.on_log.held_out import held_out
+
+        notes: list[str] = []
+        unseen = {name: value for name, value in options.items() if name != "start"}  # which may know the whole log
+        train = HALF if self.train is None else self.train
+        figures = held_out(problem, method, unseen, log, reading, train, settings, notes)
+        source.print_notes(tuple(notes))
+        return figures
 
 
 @dataclass

@@ -1,6 +1,8 @@
 """`cacheopt simulate`."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,9 +10,10 @@ import typer
 
 from cacheopt.cli import console, host
 from cacheopt.cli.log_summary import print_beside_the_log
-from cacheopt.cli.options import InstanceOptions, Json, LogArguments, ProblemOptions, grouped
+from cacheopt.cli.options import InstanceOptions, Json, LogArguments, ProblemOptions, Sample, grouped
 from cacheopt.cli.progress import live_status
 from cacheopt.cli.source import option, print_notes
+from cacheopt.cli.what_if import WhatIf, print_beside_today, print_links
 from cacheopt.errors import InputError
 from cacheopt.settings import key_values, named_options
 
@@ -53,6 +56,7 @@ def simulate(
     run: RunOptions,
     recorded: LogArguments,
     variant: MeasuredProblem,
+    what_if: WhatIf,
     policy: Annotated[str | None, typer.Option(metavar="NAME", help=POLICIES, show_default=False)] = None,
     solution: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Replay a result folder or a placement table instead.")
@@ -64,6 +68,7 @@ def simulate(
         Path | None, typer.Option(metavar="FILE", help="Changes of rates: a table of time, item, node, rate.")
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the tables to this folder.")] = None,
+    sample: Sample = None,
     json: Json = False,
 ) -> None:
     """Measure an online policy, or a solved result, request by request."""
@@ -82,19 +87,30 @@ def simulate(
     played = name if solution is None else _solution(solution, net, source.reading)
     options = inline | key_values(option, "--option")
     Plan.of(played, options)
+    changed, failure, keywords = what_if.resized(net), what_if.failure(net), what_if.window(vars(run))
+    keywords |= {"seed": source.seed, "demand": demand, "log": log or None, "sample": sample}
+    keywords["reading"] = source.reading | recorded.reading
+    if taken := sorted(options.keys() & {"subject", "policy", "progress", "failure", *keywords}):
+        raise InputError(f"{taken[0]} is no option of a policy")
     with live_status("what is measured") as show:
-        measured = measure(
-            _subject(variant, net),
-            played,
-            seed=source.seed,
-            demand=demand,
-            log=log or None,
-            reading=source.reading | recorded.reading,
-            progress=lambda share: show(f"{share:.1%} simulated"),
-            **vars(run),
-            **options,
-        )
-    _conclude(measured, out, json)
+        keywords["progress"] = lambda share: show(f"{share:.1%} simulated")
+        measured = measure(_subject(variant, changed), played, failure=failure, **keywords, **options)
+        wants_today = what_if.changes_the_network and measured.stopped != "interrupted"
+        today = measure(_subject(variant, net), played, **keywords, **options) if wants_today else None
+    if today is None:
+        _conclude(measured, None, out, json, partial(_print, measured, bool(log)))
+    else:
+        measured = _apart_from_the_log(measured)
+        _conclude(measured, today, out, json, partial(print_beside_today, measured, changed, today, net))
+
+
+def _apart_from_the_log(measured: "Simulation") -> "Simulation":
+    """The logged hits are those of today's network, so another one is no worse a model for differing from them."""
+    from cacheopt.simulation.logged import beside_the_log, disagreements
+
+    doubts = disagreements(measured.nodes, measured.policy)
+    notes = tuple(note for note in measured.notes if note not in doubts)
+    return replace(measured, notes=notes, nodes=beside_the_log(measured.nodes, None))
 
 
 def _subject(variant: MeasuredProblem, net: "Instance") -> Any:
@@ -114,22 +130,32 @@ def _solution(path: Path, net: "Instance", reading: dict[str, Any]) -> Any:
     return read_solution(path, net, warn=lambda note: console.warn(f"warning: {note}"), **reading)
 
 
-def _conclude(measured: "Simulation", out: Path | None, as_json: bool) -> None:
-    from cacheopt.simulation.logged import disagreements
+def _print(measured: "Simulation", on_a_log: bool) -> None:
     from cacheopt.simulation.outcome import facts
+
+    lines = [*facts(measured), ("time", f"{measured.seconds:.2f} s")]
+    console.print_facts(f"{measured.policy} on {measured.instance}; ± is 95 % confidence", lines)
+    print_beside_the_log(measured.policy, measured.nodes.to_dict("records"))
+    if on_a_log:
+        print_links(measured)
+
+
+def _conclude(
+    measured: "Simulation", today: "Simulation | None", out: Path | None, as_json: bool, show: Callable[[], None]
+) -> None:
+    from cacheopt.simulation.logged import disagreements
 
     try:
         if out is not None:
             host.save(measured.write, out)
     finally:
+        if as_json or today is not None:
+            print_notes(tuple(disagreements((today or measured).nodes, measured.policy)))
         if as_json:
-            print_notes(tuple(disagreements(measured.nodes, measured.policy)))
-            console.print_json(measured.to_dict())
+            console.print_json(measured.to_dict() | ({} if today is None else {"today": today.to_dict()}))
         else:
-            lines = [*facts(measured), ("time", f"{measured.seconds:.2f} s")]
-            console.print_facts(f"{measured.policy} on {measured.instance}; ± is 95 % confidence", lines)
-            print_beside_the_log(measured.policy, measured.nodes.to_dict("records"))
+            show()
     if out is not None and not as_json:
         console.say(f"written to {out}")
-    if measured.stopped == "interrupted":
+    if (today or measured).stopped == "interrupted":
         raise typer.Exit(console.INTERRUPTED)

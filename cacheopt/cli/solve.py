@@ -8,9 +8,19 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cacheopt.cli import console, host
-from cacheopt.cli.options import InstanceOptions, Json, Out, ProblemOptions, SearchOptions, grouped
+from cacheopt.cli.options import (
+    HeldOutOptions,
+    InstanceOptions,
+    Json,
+    LogArguments,
+    Out,
+    ProblemOptions,
+    SearchOptions,
+    grouped,
+)
 from cacheopt.cli.progress import live_progress
-from cacheopt.settings import key_values
+from cacheopt.clock import now
+from cacheopt.settings import Settings, key_values
 
 if TYPE_CHECKING:
     from cacheopt.result import Result
@@ -32,6 +42,8 @@ def solve(
     source: InstanceOptions,
     variant: ProblemOptions,
     search: SearchOptions,
+    recorded: LogArguments,
+    testing: HeldOutOptions,
     method: Annotated[str, typer.Option(metavar="M", help=METHODS)] = "auto",
     option: Annotated[
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="For the method, such as estimator=taylor.")
@@ -53,7 +65,9 @@ def solve(
     from cacheopt.io.solutions import read_solution_tables
     from cacheopt.search.methods import method_for
 
-    source.guard(out, variant.problem, start, current)
+    log = recorded.files()
+    testing.check(log)
+    source.guard(out, variant.problem, start, current, *(file.path for file in log))
     problem = variant.on(source.load())
     options = key_values(option, "--option")
     if start is not None:
@@ -61,6 +75,11 @@ def solve(
         tables = read_solution_tables(start, **source.reading)
         options["start"] = tables if whole else tables["placement"]
     method_for(problem, method).check_options(options)
+    held_out = {}
+    if log:
+        begun, settings = now(), Settings(seed=source.seed, **search.keywords())
+        held_out = testing.measure(problem, method, options, log, source.reading | recorded.reading, settings)
+        search.started += now() - begun  # each plan has the whole time limit, as in `compare`
     with live_progress(problem.units) as progress:
         result = co.solve(
             problem,
@@ -78,7 +97,7 @@ def solve(
             result = replace(
                 result, details=result.details | {"price_of_fairness": least, "price_of_fairness_at_most": most}
             )
-    _conclude(result, out, json)
+    _conclude(replace(result, held_out=held_out), out, json)
 
 
 @grouped
@@ -132,9 +151,22 @@ def _conclude(result: "Result", out: Path | None, as_json: bool) -> None:
 
 def _print_summary(result: "Result") -> None:
     from cacheopt.report.digests import best_prices, changes_by_node, size_in_words
+    from cacheopt.report.honesty import (
+        FOR_PINNED,
+        HELD_OUT_COLUMNS,
+        TO_MEASURE,
+        held_out_rows,
+        held_out_title,
+        held_out_verdict,
+    )
 
+    if result.held_out:
+        console.print_table(held_out_title(result), [name.lower() for name in HELD_OUT_COLUMNS], held_out_rows(result))
+        console.say(held_out_verdict(result))
     title = f"{result.problem} on {result.instance} by {result.method}"
     console.print_facts(title, [*result.summary(), ("time", f"{result.seconds:.2f} s")])
+    if result.from_log and result.objective is not None and not result.held_out:
+        console.say(TO_MEASURE)
     if result.limits is not None and len(top := result.limits[result.limits["price"] > 0].head(ROWS_SHOWN)):
         rows = [[limit, per, result.spelt(price, digits=6)] for limit, price, per in top.to_numpy()]
         console.print_table("What the limits cost", ["limit", "for one", "price"], rows, text_columns=2)
@@ -157,6 +189,8 @@ def _print_summary(result: "Result") -> None:
             if rows:
                 heading = f"Where one more {per} of {what} pays most"
                 console.print_table(heading, [*names, "price"], rows, text_columns=len(names))
+                if what == "cache" and result.from_log:
+                    console.say(FOR_PINNED)
     if (caches := result.caches) is not None and "rent" in caches and "period" not in caches and caches["rent"].any():
         top = caches[caches["stored"] > 1e-7 * caches["stored"].max()].nlargest(ROWS_SHOWN, "stored")
         rows = [

@@ -12,7 +12,7 @@ from cacheopt.instance.network import Network
 from cacheopt.instance.paths import Paths
 from cacheopt.instance.routes import SEPARATOR, route_requests
 from cacheopt.instance.table import Faults, Table
-from cacheopt.units import derived
+from cacheopt.units import CURRENCIES, ROOM_PRICES, TRAFFIC_PRICES, derived
 
 REQUIRED = {
     "nodes": ("node",),
@@ -29,7 +29,7 @@ OPTIONAL = {
 NO_SERVER = "(none)"  # in the server column: the item has no origin
 # How a table's reader names the kinds of unit, and how an instance does.
 UNIT_NAMES = {"bytes": "B", "events a second": "/s", "milliseconds": "ms", "kilometres": "km"} | {
-    name: name for name in ("hops", "$", "€", "£")
+    name: name for name in ("hops", *CURRENCIES, *TRAFFIC_PRICES)
 }
 STATED = {"size": "items", "rate": "requests", "cost": "links"}  # the table of each column that sets a unit
 YES, NO = ("1", "true", "yes"), ("", "0", "false", "no")
@@ -67,6 +67,7 @@ def validated_fields(nodes: Any, links: Any, items: Any, requests: Any, name: st
         attributes=further,
         units=_units(tables),
     )
+    _check_money(tables, unrouted, faults)
     unrouted = replace(unrouted, request_sent=_sent(demand, unrouted, faults))
     instance = replace(unrouted, paths=route_requests(unrouted, demand, faults))
     faults.raise_any()
@@ -84,6 +85,23 @@ def _units(tables: dict[str, Table]) -> dict[str, str]:
     if base["size"] and tables["links"].units.get("capacity"):  # a capacity with a unit is one for a second
         base["rate"] = "/s"
     return derived(base)
+
+
+def _check_money(tables: dict[str, Table], net: Network, faults: Faults) -> None:
+    """Traffic and rent are added up, so both are money in one currency, or neither is."""
+    nodes, wanted = tables["nodes"], ROOM_PRICES.get(net.units.get("cost", ""))
+    stated = nodes.units.get("cache_price", "")
+    is_rented = net.cache_price is not None and (net.cache_price > 0).any()
+    if wanted and "size" not in net.units:
+        faults.add(f"{tables['links'].source}: cost is a price by the GB, but the items' sizes have no unit")
+    elif wanted and is_rented and stated != wanted:
+        faults.add(f"{nodes.source}: links cost money by the GB, so give cache_price in {wanted[0]}/GB-month")
+    elif wanted and is_rented and "rate" not in net.units:
+        faults.add(f"{tables['requests'].source}: room is rented by time, so rate needs a unit, such as /s or /day")
+    elif not wanted and is_rented and stated in ROOM_PRICES.values():
+        faults.add(
+            f"{nodes.source}: cache_price is money by the GB and month, so give the links' cost in {stated[0]}/GB"
+        )
 
 
 def _sent(demand: Table, net: Network, faults: Faults) -> Floats | None:

@@ -7,6 +7,7 @@ from cacheopt.instance.attributes import Columns, at_rows, same
 from cacheopt.instance.build import NO_SERVER, STATED, UNIT_NAMES
 from cacheopt.instance.network import Network
 from cacheopt.instance.routes import spelt_paths
+from cacheopt.units import ROOM_PRICES
 
 
 def instance_tables(net: Network, paths: bool) -> dict[str, pd.DataFrame]:
@@ -36,6 +37,8 @@ def instance_tables(net: Network, paths: bool) -> dict[str, pd.DataFrame]:
     for kind, name in UNIT_NAMES.items():
         for column in (column for column in STATED if net.units.get(column) == name):
             tables[STATED[column]].attrs["units"] = {column: kind}
+    if (rent := ROOM_PRICES.get(net.units.get("cost", ""))) and net.cache_price is not None:
+        tables["nodes"].attrs["units"] = {"cache_price": rent}
     return tables
 
 

@@ -47,6 +47,7 @@ class Network:
     request_sent: Floats | None = None  # the mean size of each row's responses, if some are not the whole item
     units: Mapping[str, str] = field(default_factory=dict)  # by quantity, as in cacheopt.units
     substitutes: Substitutes | None = None  # a problem sets these on its own instance
+    from_log: bool = False  # the rates were counted in a log
 
     def __post_init__(self) -> None:
         freeze(self)

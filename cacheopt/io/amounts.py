@@ -10,7 +10,7 @@ from cacheopt.errors import InputError, suggestion
 from cacheopt.instance import Faults, Table
 from cacheopt.instance.table import as_name
 from cacheopt.io.numbers import quantity
-from cacheopt.io.units import BYTES, PER_BYTE, PLAIN
+from cacheopt.io.units import BYTES, PLAIN, is_per_byte
 from cacheopt.units import spelt
 
 Amount = float | str  # 100 or "10 GB"
@@ -48,7 +48,7 @@ def settle_sizes(
     stated = demand.numbers("size", Faults(), default=np.nan)
     np.fmax.at(size, item, np.where(stated > 0, stated, np.nan))
     unit, unknown = demand.units.get("size", PLAIN), np.isnan(size)
-    wants_bytes = room_unit == BYTES or price_unit == PER_BYTE
+    wants_bytes = room_unit == BYTES or is_per_byte(price_unit)
     if item_size is not None:
         size[:], unit = quantity("size", item_size, "item size")
         if not size[0]:

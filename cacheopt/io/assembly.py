@@ -19,7 +19,7 @@ from cacheopt.io import tiers
 from cacheopt.io.amounts import Amount, node_amounts, settle_sizes
 from cacheopt.io.schemas import SCHEMAS
 from cacheopt.io.units import BYTE_RATE, BYTES
-from cacheopt.units import spelt
+from cacheopt.units import ROOM_PRICES, spelt
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -89,6 +89,8 @@ def assemble(
     nodes["cache"] = room if mapped else np.where(np.isin(names, sites), room, 0.0)
     if price is not None:
         nodes["cache_price"] = price
+        if price_unit in ROOM_PRICES.values():
+            nodes.attrs["units"] = nodes.attrs.get("units", {}) | {"cache_price": price_unit}
     if units.get("capacity") == BYTE_RATE and not in_bytes:
         notes.append(UNSIZED)
     elif in_bytes and "capacity" in links and units.get("capacity") != BYTE_RATE:
@@ -100,7 +102,7 @@ def assemble(
     net = Instance.from_tables(nodes, links, catalogue, requests, name=name or graph.name or "instance")
     if stated_by_log:
         net = _without_relays(net, table, stated_by_log, respelt, notes)
-    return replace(net, notes=(*net.notes, *notes))
+    return replace(net, notes=(*net.notes, *notes), from_log=bool(stated_by_log))
 
 
 def _without_relays(

@@ -8,13 +8,14 @@ import numpy as np
 
 from cacheopt.errors import InputError, suggestion
 from cacheopt.instance import Faults, Instance, Table
-from cacheopt.io.layout import INSTANCE_TABLES, SUMMARY, UNITS, table_files, table_of
+from cacheopt.io.layout import INSTANCE_TABLES, SOURCE, SUMMARY, UNITS, table_files, table_of
 from cacheopt.io.reading import Reading
 from cacheopt.io.schemas import SCHEMAS
+from cacheopt.io.source_file import is_from_log
 from cacheopt.io.tables.reader import load_table, named_sheet, sheet_table
 from cacheopt.io.tables.workbook import is_workbook, open_workbook
 from cacheopt.io.unit_file import read_units, with_units
-from cacheopt.io.units import BYTE_RATE, BYTES, CURRENCIES, PER_BYTE, PLAIN, RATE
+from cacheopt.io.units import BYTE_RATE, BYTES, CURRENCIES, PLAIN, RATE, is_per_byte
 
 
 def read(
@@ -62,7 +63,7 @@ def read(
     faults.raise_any()
     if net.nodes and net.nodes[-1].lower() == "total" and len(net.nodes) - 1 not in net.link_source:
         notes.append(f"{tables['nodes'].source}: {net.nodes[-1]!r} is read as a node without links")
-    return replace(net, notes=(*net.notes, *notes))
+    return replace(net, notes=(*net.notes, *notes), from_log=is_from_log(path / SOURCE))
 
 
 def _files(folder: Path) -> dict[str, Path]:
@@ -117,7 +118,7 @@ def _reconcile_units(tables: dict[str, Table], faults: Faults) -> list[str]:
             else f"{column} is in {in_bytes}, but {items.source} has no sizes with a unit; add them"
         )
         faults.add(f"{table.source}: {cause}, in the cells or the header, or ignore it with --column {column}=")
-    if nodes.units.get("cache_price") == PER_BYTE and not sized:
+    if is_per_byte(nodes.units.get("cache_price")) and not sized:
         faults.add(f"{nodes.source}: cache_price is for an amount of data, but the items' sizes have no unit")
     if sized:
         names, size = items.text("item"), items.numbers("size", Faults(), default=-1.0)
@@ -125,7 +126,7 @@ def _reconcile_units(tables: dict[str, Table], faults: Faults) -> list[str]:
         unsized = np.array([name not in known for name in names], dtype=bool)
         faults.at_rows(items, unsized, lambda row: f"item {names[row]!r} has no size, and the others have units")
     notes = []
-    if sized and _has_amounts(nodes, "cache_price") and nodes.units.get("cache_price") != PER_BYTE:
+    if sized and _has_amounts(nodes, "cache_price") and not is_per_byte(nodes.units.get("cache_price")):
         notes.append(f"{nodes.source}: cache_price is taken as the rent of one byte; else write it as 2/GB")
     timed = [links.units.get("capacity", PLAIN) != PLAIN, requests.units.get("rate") == RATE]
     if _has_amounts(links, "capacity") and any(timed) and not all(timed):

@@ -7,6 +7,8 @@ from cacheopt.instance.build import REQUIRED
 
 INSTANCE_TABLES = tuple(REQUIRED)
 SUMMARY, CERTIFICATE, UNITS = "result.json", "certificate.json", "instance_units.json"
+SOURCE = "instance_source.json"
+URL_LISTS = "url_lists.json"
 RESULT_FILES = {
     "placement": "placement.csv",
     "rates": "rates.csv",

@@ -6,7 +6,7 @@ import unicodedata
 from typing import NamedTuple
 
 from cacheopt.errors import InputError
-from cacheopt.io.units import CURRENCIES, EXAMPLES, KINDS, NO_UNIT, Unit, parse_unit
+from cacheopt.io.units import CURRENCIES, EXAMPLES, KINDS, NO_UNIT, Unit, parse_price, parse_unit
 
 _NUMBER = re.compile(r"([+-]?)([.,]?\d(?:[\d.,'’]| (?=\d{3}))*+)([eE][+-]?\d+)?\s*(.*)", re.ASCII | re.DOTALL)
 _UNLIMITED = frozenset({"inf", "+inf", "infinity", "unlimited", "∞"})
@@ -77,8 +77,11 @@ def parse_number(cell: object) -> Number | None:
 
 def unit_for(column: str, text: str) -> Unit | None:
     """The unit that `text` names, if `column` can have it."""
-    unit = parse_unit(text) if text else NO_UNIT
-    return unit if unit is NO_UNIT or (unit and unit.kind in KINDS.get(column, ())) else None
+    if not text:
+        return NO_UNIT
+    return next(
+        (unit for unit in (parse_unit(text), parse_price(text)) if unit and unit.kind in KINDS.get(column, ())), None
+    )
 
 
 def unit_hint(column: str) -> str:

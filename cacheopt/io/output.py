@@ -7,11 +7,13 @@ from pathlib import Path
 from cacheopt.errors import InputError
 from cacheopt.instance import Instance
 from cacheopt.io.atomic import atomic_folder, is_stream
-from cacheopt.io.layout import INSTANCE_TABLES, SUMMARY, UNITS, WRITTEN, instance_files, table_of
+from cacheopt.io.layout import INSTANCE_TABLES, SOURCE, SUMMARY, UNITS, WRITTEN, instance_files, table_of
 from cacheopt.io.results import read_summary, write_result_files
 from cacheopt.io.schemas import SCHEMAS
+from cacheopt.io.source_file import write_source
 from cacheopt.io.tables.header import unambiguous
 from cacheopt.io.unit_file import write_units
+from cacheopt.io.url_lists import earlier_url_lists, write_url_lists
 from cacheopt.io.writing import write_csv
 from cacheopt.result import Result
 
@@ -23,14 +25,16 @@ def write(what: Instance | Result, folder: str | Path, *, overwrite: bool = Fals
     """
     folder = Path(folder)
     if isinstance(what, Instance):
-        replaced = check_instance_folder(folder, overwrite=overwrite) + [UNITS] * (folder / UNITS).is_file()
+        replaced = [*check_instance_folder(folder, overwrite=overwrite), UNITS, SOURCE]
         with atomic_folder(folder, remove=replaced, last="nodes.csv") as draft:
             write_units(what.units, draft / UNITS)
+            write_source(what.from_log, draft / SOURCE)
             for kind, frame in what.tables().items():
                 write_csv(unambiguous(frame, SCHEMAS[kind]), draft / f"{kind}.csv")
     elif isinstance(what, Result):
         with atomic_folder(folder, remove=_check_result_folder(folder), last=SUMMARY) as draft:
             write_result_files(what, draft)
+            write_url_lists(what, draft)
     else:
         raise InputError(f"write takes an Instance or a Result, not {type(what).__name__}")
 
@@ -87,7 +91,7 @@ def _check_result_folder(folder: Path) -> list[str]:
                 f"{folder / name} is not part of an earlier result, and a result would overwrite it; "
                 "move it or choose another folder"
             )
-    return [name for name in WRITTEN if name in listed]
+    return [name for name in WRITTEN if name in listed] + earlier_url_lists(folder)
 
 
 def _spare(outputs: list[Path], inputs: Iterable[str | Path]) -> None:

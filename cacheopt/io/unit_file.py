@@ -12,7 +12,7 @@ from cacheopt.io import limits
 from cacheopt.io.encoding import read_text
 from cacheopt.io.json_text import parse_json
 from cacheopt.io.units import BYTE_RATE, BYTES, PER_BYTE, RATE
-from cacheopt.units import BASE, Units
+from cacheopt.units import BASE, ROOM_PRICES, Units
 
 
 def write_units(units: Units, path: Path) -> None:
@@ -41,6 +41,8 @@ def with_units(tables: Mapping[str, Table], units: Units) -> dict[str, Table]:
         stated["requests"]["rate"] = RATE
     if "cost" in units:
         stated["links"]["cost"] = kinds[units["cost"]]
+    if units.get("cost") in ROOM_PRICES:
+        stated["nodes"]["cache_price"] = ROOM_PRICES[units["cost"]]
     return {
         kind: replace(table, units={**{c: u for c, u in stated[kind].items() if c in table}, **table.units})
         for kind, table in tables.items()

@@ -5,17 +5,19 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
+from cacheopt.units import CURRENCIES as CURRENCIES
+from cacheopt.units import MONTH, ROOM_PRICES, TRAFFIC_PRICES
+
 PLAIN, BYTES, BYTE_RATE, RATE, PER_BYTE = "", "bytes", "bytes a second", "events a second", "price a byte"
 DELAY, LENGTH = "milliseconds", "kilometres"
-CURRENCIES = ("$", "€", "£")  # each a kind of its own: there are no exchange rates here
 KINDS = {
     "cache": (BYTES,),
     "size": (BYTES,),
     "sent": (BYTES,),
     "capacity": (BYTE_RATE, RATE),
     "rate": (RATE,),
-    "cache_price": (PER_BYTE, *CURRENCIES),
-    "cost": (DELAY, LENGTH, *CURRENCIES),
+    "cache_price": (PER_BYTE, *CURRENCIES, *ROOM_PRICES.values()),
+    "cost": (DELAY, LENGTH, *CURRENCIES, *TRAFFIC_PRICES),
     "time": (DELAY,),
 }
 EXAMPLES = {
@@ -25,6 +27,8 @@ EXAMPLES = {
     PER_BYTE: "/GB",
     DELAY: "ms",
     LENGTH: "km",
+    "$/B": "$/GB",
+    "$/B/s": "$/GB-month",
 }
 
 _SECONDS = {
@@ -44,7 +48,10 @@ _SECONDS = {
 _KILOMETRES = {"m": Fraction(1, 1000), "km": Fraction(1), "mi": Fraction("1.609344")}
 _DATA = re.compile(r"(?:([kmgtpe])(i?))?(b|bytes?|bits?)", re.IGNORECASE)
 _COUNTS = frozenset({"", "1", "req", "reqs", "request", "requests", "hits", "views", "items"})
-_MONEY = frozenset({"", *CURRENCIES, "usd", "eur", "gbp"})
+_SIGNS = {"usd": "$", "eur": "€", "gbp": "£"} | {sign: sign for sign in CURRENCIES}
+_MONEY = frozenset({"", *_SIGNS})
+_PERIODS = _SECONDS | {"month": Fraction(MONTH), "mo": Fraction(MONTH), "year": Fraction(12 * MONTH)}
+_PRICE = re.compile(r"(?P<money>[^/]+)/(?P<data>[A-Za-z]+)(?:[-/·](?P<period>[A-Za-z]+))?")
 
 
 class Unit(NamedTuple):
@@ -65,7 +72,7 @@ NO_UNIT = Unit(PLAIN, Fraction(1))
 @lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
     """None if `text` is no unit, or could mean bits as well as bytes (Gb, gb/s, G)."""
-    text = re.sub(r"(^|[\s_])per[\s_]", "/", text.strip(), flags=re.IGNORECASE).replace(" ", "")
+    text = _compact(text)
     folded = text.lower()
     if folded in _SECONDS:
         return Unit(DELAY, _SECONDS[folded] * 1000)
@@ -88,6 +95,22 @@ def parse_unit(text: str) -> Unit | None:
     return Unit(PER_BYTE, 1 / size) if size and above.lower() in _MONEY else None
 
 
+@lru_cache(maxsize=1024)
+def parse_price(text: str) -> Unit | None:
+    """Money for an amount of data, as in $/GB, or for holding it some time, as in $/GB-month."""
+    match = _PRICE.fullmatch(_compact(text))
+    if not match or not (sign := _SIGNS.get(match["money"].lower())) or not (size := _bytes(match["data"])):
+        return None
+    if match["period"] is None:
+        return Unit(f"{sign}/B", 1 / size)
+    seconds = _PERIODS.get(match["period"].lower())
+    return Unit(f"{sign}/B/s", 1 / (size * seconds)) if seconds else None
+
+
+def _compact(text: str) -> str:
+    return re.sub(r"(^|[\s_])per[\s_]", "/", text.strip(), flags=re.IGNORECASE).replace(" ", "")
+
+
 def _bytes(text: str, flowing: bool = False) -> Fraction | None:
     match = _DATA.fullmatch(text)
     if not match:
@@ -99,3 +122,8 @@ def _bytes(text: str, flowing: bool = False) -> Fraction | None:
     bits = word.lower().startswith("bit") or (word == "b" and flowing)
     power = "kmgtpe".index(prefix.lower()) + 1 if prefix else 0
     return Fraction((1024 if binary else 1000) ** power, 8 if bits else 1)
+
+
+def is_per_byte(kind: str | None) -> bool:
+    """Whether a cache_price of this kind is for an amount of data."""
+    return kind == PER_BYTE or kind in ROOM_PRICES.values()

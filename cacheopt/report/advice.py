@@ -5,6 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from cacheopt.report.digests import best_prices
+from cacheopt.report.honesty import FOR_PINNED
 from cacheopt.report.page import Block, Table
 from cacheopt.report.text import counted, number, speller
 from cacheopt.result import Result
@@ -36,6 +37,7 @@ def _on_room(result: Result, caches: pd.DataFrame) -> list[Block]:
         columns = {"node": ("Node", None), "cache": ("Room now", size), "price": _worth(result, per)}
         return [
             f"Cache room pays most at {best['node']}, where one more {per} {_effect(result, best['price'])}.",
+            *([FOR_PINNED] if result.from_log else []),
             Table.of("Where more cache room pays most", top, columns),
         ]
     if "price" in caches:

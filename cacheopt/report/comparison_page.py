@@ -30,6 +30,8 @@ def comparison_page(table: pd.DataFrame) -> Page:
     if (best := _best(today)) is None:
         raise InputError("no row that could be deployed has been measured, so there is nothing to report")
     learnt = f" after {facts['trained_on']:,} to learn from" if facts["trained_on"] else ""
+    if facts.get("sample"):
+        learnt += f"; all figures are estimates from {percent(facts['sample'])} of the items"
     load = speller(facts["units"], "load", 3)
     tiles = [
         Tile("best to deploy", best["method"]),
@@ -173,7 +175,7 @@ def _plan_or_policy(rows: pd.DataFrame) -> Iterator[Block]:
 
 def _foresight(rows: pd.DataFrame) -> Iterator[str]:
     for ratio in rows.loc[rows["method"] == "belady", "ratio"]:
-        yield f"Belady's rule, which knows the future but looks at one cache at a time, gets {percent(ratio)} of the bound."
+        yield f"Belady's rule, which knows the future but judges each cache alone, gets {percent(ratio)} of the bound."
     if outside := list(rows.loc[~rows["covered"] & rows["objective"].notna() & (rows["kind"] != "logged"), "method"]):
         yield f"The bound does not cover {listed(outside)}: what prefetches or leaves the paths could pass it."
 

@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 
 from cacheopt.report.advice import advice
+from cacheopt.report.honesty import HELD_OUT_COLUMNS, TO_MEASURE, held_out_rows, held_out_title, held_out_verdict
 from cacheopt.report.overview import how_combined, overview
-from cacheopt.report.page import Block, Chapter, Facts, Image, Page, Tile
+from cacheopt.report.page import Block, Chapter, Facts, Image, Page, Table, Tile
 from cacheopt.report.pictures.network import plot_network, sliced_items
 from cacheopt.report.pictures.results import plot_convergence, plot_gains
 from cacheopt.report.result_tables import change_tables, result_tables, site_table
 from cacheopt.report.text import GAIN_IN_WORDS, counted, number, percent, speller
 from cacheopt.report.verdict import answer, distance, speaks_of_traffic
-from cacheopt.result import Result
+from cacheopt.result import SAME_LOG, Result
 
 
 def result_page(result: Result) -> Page:
@@ -29,10 +30,31 @@ def result_page(result: Result) -> Page:
     return Page(
         f"Cache plan for {result.instance}",
         " · ".join(_sizes(result)),
-        answer(result),
-        list(_tiles(result)),
-        [*chapters, Chapter("How this was computed", [_provenance(result)])],
+        _lead(result),
+        list(_held_out_tiles(result) if result.held_out else _tiles(result)),
+        [*_held_out(result), *chapters, Chapter("How this was computed", [_provenance(result)])],
     )
+
+
+def _lead(result: Result) -> str:
+    if result.held_out:
+        return held_out_verdict(result)
+    if result.from_log and result.objective is not None:
+        return f"{answer(result)} {SAME_LOG[0].upper()}{SAME_LOG[1:]}. {TO_MEASURE}"
+    return answer(result)
+
+
+def _held_out_tiles(result: Result) -> Iterator[Tile]:
+    planned, lru = held_out_rows(result)
+    for heading, own, other in list(zip(HELD_OUT_COLUMNS, planned, lru, strict=True))[1:]:
+        yield Tile(f"held-out {heading.lower()}", own, f"{other} with LRU")
+
+
+def _held_out(result: Result) -> Iterator[Chapter]:
+    if result.held_out:
+        table = Table(held_out_title(result), HELD_OUT_COLUMNS, held_out_rows(result), (False, True, True, True))
+        rest = "The rest of this page is about the plan for all of the demand, measured on that same demand."
+        yield Chapter("On requests that the plan has not seen", [table, f"{rest} {answer(result)}"])
 
 
 def _changes(result: Result) -> list[Block]:

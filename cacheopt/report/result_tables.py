@@ -1,6 +1,6 @@
 """A result's tables, cut to what a reader can use."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import pandas as pd
@@ -69,7 +69,11 @@ def change_tables(result: Result) -> list[Table]:
         "drop": ("Copies to drop", number),
         "drop_size": ("Their size", size),
     }
-    each = {"action": ("Action", None), "item": ("Item", None), "size": ("Size", size)}
+    each: dict[str, tuple[str, Callable[[float], str] | None]] = {
+        "action": ("Action", None),
+        "item": ("Item", None),
+        "size": ("Size", size),
+    }
     return [
         Table.of("At each node", changes_by_node(result.changes), {**node, **sums}, TOP_ROWS),
         Table.of("The change list", result.changes, {**CASE, **node, **each}, TOP_ROWS),

@@ -66,13 +66,17 @@ def _page_of(source: Sizing | pd.DataFrame | str | PathLike[str]) -> Page:
 
         return study_page(StudyFolder.read(folder if folder.is_dir() else folder.parent))
     if folder.name == SUMMARY or (folder / SUMMARY).exists():
-        result = read_result(folder)
-        if faults := _faults(result, folder if folder.is_dir() else folder.parent):
-            raise InputError(faults)
-        return result_page(result)
+        return result_page(checked_result(folder))
     if instance_files(folder):
         raise InputError(f"{folder} is an instance; report on what `cacheopt solve {folder} --out DIR` writes")
     raise InputError(f"{folder} is not the folder of a result or a study: there is no {SUMMARY} or {OUTLINE} in it")
+
+
+def checked_result(folder: Path) -> Result:
+    result = read_result(folder)
+    if faults := _faults(result, folder if folder.is_dir() else folder.parent):
+        raise InputError(faults)
+    return result
 
 
 def _faults(result: Result, folder: Path) -> list[str]:

@@ -58,6 +58,8 @@ def amount(given: Any, dimension: Dimension, what: str, net: Instance) -> Any:
     unit = net.units.get(dimension.quantity)
     if kind == RATE and unit is None:  # without sizes, a load is a rate of requests
         unit = net.units.get("rate")
+    if kind not in NEEDED:
+        raise InputError(f"{what} {given!r}: it takes no such unit; give a plain number, or one by the GB")
     if unit != NEEDED[kind]:
         has = "no unit" if unit is None else f"the unit {unit}"
         raise InputError(f"{what} {given!r}: the instance's {dimension.quantity}s have {has}; give a plain number")

@@ -40,6 +40,7 @@ def compare(
     train: float | None = None,
     sizes: Iterable[float] | None = None,
     reading: Mapping[str, Any] | None = None,
+    sample: float | None = None,
 ) -> pd.DataFrame:
     """One row a method, by default every one that serves the problem; a method is a name or (name, options).
 
@@ -54,7 +55,8 @@ def compare(
 
     With a `log`, every row is replayed on that, under a bound on that log; `reading` holds `read_log`'s options.
     Plans are then made on its first `train` share, policies are warmed on it, and the rest is measured.
-    `sizes` repeats all rows with the caches scaled by each factor.
+    `sizes` repeats all rows with the caches scaled by each factor. With `sample`, that share of the items is replayed:
+    all figures are then estimates for the whole log, and there is no bound.
     """
     problem = as_problem(problem)
     settings = Settings(time_limit, gap, seed, solver, solver_options, progress, work_limit, threads)
@@ -63,9 +65,10 @@ def compare(
         from cacheopt.io.logs import LogOptions
         from cacheopt.search.on_log.table import compare_on_log
 
-        return compare_on_log(problem, asked, log, LogOptions.of(reading or {}), train, sizes, settings)
-    if train is not None or sizes is not None:
-        raise InputError(f"{'sizes' if train is None else 'train'} needs a log")
+        return compare_on_log(problem, asked, log, LogOptions.of(reading or {}), train, sizes, settings, sample)
+    for name, value in {"train": train, "sizes": sizes, "sample": sample}.items():
+        if value is not None:
+            raise InputError(f"{name} needs a log")
 
     def fresh(subject: Problem) -> Run:
         return start_run(subject, settings)
@@ -125,7 +128,7 @@ def resolve_method(problem: Problem, entry: Named) -> tuple[str, Method | Conten
     label, name, options = labelled(entry)
     if is_policy(name):
         return label, Contender(problem, name, options), options
-    if name in ("replan", "hybrid"):
+    if name in ("replan", "hybrid", "prefetch"):
         raise InputError(f"{name} is measured on a log; give one")
     if not callable(name):
         require_choice("method", name, [*METHODS, *POLICIES])

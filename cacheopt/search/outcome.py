@@ -115,6 +115,7 @@ def outcome(run: Run, method: Method, options: Mapping[str, Any], today: Holding
         notes=tuple(notes),
         details={name: value for name, value in details.items() if np.isfinite(value)},
         units=problem.units,
+        from_log=net.from_log,
         history=_history(search),
         **tables,
     )

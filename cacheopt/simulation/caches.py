@@ -88,6 +88,8 @@ class Caches(ABC):
 
     due = np.inf  # when `update` is next called
     admitted: Floats | None = None  # the share of each row's requests that enter the network
+    fetched = 0.0  # the size that the servers have sent for copies that no client had asked for
+    fetch_cost = 0.0  # of all such copies on the links
 
     def __init__(self, setting: Setting) -> None:
         self.net, self.rng = setting.net, setting.rng

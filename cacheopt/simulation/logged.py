@@ -32,8 +32,8 @@ class Logged:
 
     @classmethod
     def of(cls, log: "Recorded", since: float, until: float) -> "Logged | None":
-        """None if no line has a cache status."""
-        if not log.spool.has_kinds:
+        """None if no line has a cache status, and for a sample, whose hot items would skew the logged ratios."""
+        if not log.spool.has_kinds or log.sample is not None:
             return None
         net, nodes = log.net, len(log.net.nodes)
         total, cost = cls(np.zeros(nodes), np.zeros(nodes)), net.paths.per_request(net.link_cost[net.paths.link])

@@ -17,6 +17,7 @@ from cacheopt.models.statement.curves import Curves
 from cacheopt.models.statement.score import Reading
 from cacheopt.simulation.caches import Served
 from cacheopt.simulation.demand.stream import Requests
+from cacheopt.simulation.estimates import Estimator, Margins
 from cacheopt.simulation.flows import MEASURED, Flows
 from cacheopt.simulation.queues import Queues
 
@@ -38,7 +39,15 @@ class Fills(NamedTuple):
 class Meter:
     """Unless it measures `by_row`, a window's work does not grow with the instance, and it has no fair utility."""
 
-    def __init__(self, net: Instance, problem: Problem | None, queues: Queues | None, by_row: bool = True) -> None:
+    def __init__(
+        self,
+        net: Instance,
+        problem: Problem | None,
+        queues: Queues | None,
+        by_row: bool = True,
+        estimator: Estimator | None = None,
+    ) -> None:
+        self.estimator = estimator
         self.net, self.queues, self.by_row = net, queues, by_row
         self.problem = problem if problem is not None and can_measure(problem) else None
         self.fair = _fair_utility(net, problem)
@@ -62,6 +71,8 @@ class Meter:
         fills = None if dates is None or filled is None else Fills(filled, dates.fill)
         sums = self.load, self.at_nodes, self.totals
         _count(rows, logged, links, first, crossed, hit, fills, self.rows, self.net.link_cost, self.ends, *sums)
+        if self.estimator is not None:
+            self.estimator.count(rows, sent, hit)
         if surcharge is not None:
             np.subtract.at(self.rows["saving"], rows, surcharge)
             self.totals[1] -= surcharge.sum()
@@ -78,6 +89,8 @@ class Meter:
     def close(self, begin: float, end: float, observed: Sums) -> Sums:
         """The sums since the last call. What was `observed` at one instant stands for all."""
         time = end - begin
+        if self.estimator is not None:
+            self.estimator.complete(begin, end, self.load, self.at_nodes, self.totals)
         np.add.at(self.at_nodes[:, ::2], self.ends, self.load)  # what a node has sent down a link had reached it
         sums = {"time": time, "load": self.load[:, 1], **dict(zip(AT_NODES, self.at_nodes.T, strict=True))}
         sums |= {"hits": sums["node_hits"].sum(), "sent": self.totals[2]}  # type: ignore[attr-defined]
@@ -93,6 +106,14 @@ class Meter:
     def forget_rows(self) -> None:
         """The warm-up is over."""
         self.rows["saving"] = 0.0
+        if self.estimator is not None:
+            self.estimator.forget()
+
+    def margins(self, sums: Sums) -> Margins | None:
+        """The error of a sample."""
+        return (
+            None if self.estimator is None else self.estimator.margins(float(sums["asked"].sum()), float(sums["sent"]))
+        )
 
     def whole_fair_utility(self, time: float) -> float:
         """Over all that was measured, if the windows have none."""
@@ -105,7 +126,7 @@ class Meter:
             figures = {"gain": saving.sum(), "cost": self.net.link_cost @ load, "fair_utility": np.nan}
             if self.by_row:
                 figures = self._scores(Flows(self.net, rate, saving, load, stored, float(sums["hits"] / time)))
-            figures["hit_ratio"] = sums["hits"] / sums["asked"].sum()
+            figures["hit_ratio"] = np.maximum(sums["hits"], 0.0) / sums["asked"].sum()
             figures["byte_hit_ratio"] = np.maximum(sums["spared"], 0.0) / sums["sent"]
             figures["origin_traffic"] = max(sums["sent"] - sums["spared"], 0.0) / time
             figures |= {name: value / time for name, value in sums.items() if name.startswith(EXPECTED)}
@@ -114,6 +135,10 @@ class Meter:
             if "queue" in sums:
                 figures["queue_size"] = sums["queue"].sum() / time
                 figures["delay"] = sums["delivered"][1] / sums["delivered"][0]
+        if self.estimator is not None:  # these would need the rates and the copies of all items
+            figures = {
+                name: value for name, value in figures.items() if not name.startswith((EXPECTED, "fair", "stored"))
+            }
         return {name: float(value) for name, value in figures.items()}
 
     def notes(self, sums: Sums) -> list[str]:

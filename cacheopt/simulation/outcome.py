@@ -39,7 +39,7 @@ class Simulation:
     details: dict[str, float]  # figures particular to a policy
     summary: pd.DataFrame  # by measure: mean, and low and high of its 95 % confidence interval
     history: pd.DataFrame  # time, requests, hits, average_gain and every measure, for each window
-    links: pd.DataFrame  # source, target; load, expected_load, [queue], each with _low and _high; [capacity]
+    links: pd.DataFrame  # source, target; load, expected_load, [queue], each with _low and _high; peak, p95; [capacity]
     link_history: pd.DataFrame  # the load by time and (source, target)
     # node; requests that reach it, hits, hit_ratio; bytes, byte_hits, byte_hit_ratio; logged_hit_ratio, or NaN
     nodes: pd.DataFrame
@@ -68,6 +68,7 @@ class Simulation:
         intervals = dict(zip(self.summary.index, self.summary[["low", "high"]].to_numpy().tolist(), strict=True))
         whole = {"format": FORMAT} | self.summary["mean"].to_dict() | plain | {"intervals": intervals}
         whole["nodes"] = self.nodes.to_dict("records")
+        whole["links"] = self.links[["source", "target", "load", "p95", "peak"]].to_dict("records")
         return dict(json.loads(json.dumps(whole, default=str), parse_constant=lambda _: None))
 
     def write(self, folder: str | PathLike[str]) -> None:

@@ -12,6 +12,7 @@ from cacheopt.simulation.meter import AT_NODES, EXPECTED, OF_RESPONSES, Meter, S
 
 BATCHES = 20
 CONFIDENCE = 0.95
+BILLED = 95  # the percentile of its windows' loads by which a link is often billed
 SCORES = ("gain", "cost", "hit_ratio", "fair_utility", "objective")
 OTHERS = ("request_rate", "stored", "queue_size", "delay", "byte_hit_ratio", "origin_traffic")
 ORDER = (*(kind + name for name in SCORES for kind in ("", EXPECTED)), *OTHERS)
@@ -39,7 +40,7 @@ class Record:
             self.measured[batch] = added(self.measured.get(batch, {}), sums)
             self.windows += 1
         self.saved += float(sums["saving"].sum())
-        counts = {"time": end, "requests": int(sums["asked"].sum()), "hits": int(sums["hits"])}
+        counts = {"time": end, "requests": round(sums["asked"].sum()), "hits": round(float(sums["hits"]))}
         if end == self.end and self.overhang and self.samples > 1:
             share = sums["time"] / (sums["time"] + self.overhang)
             sums = sums | {name: sums[name] * share for name in OF_RESPONSES}
@@ -58,17 +59,18 @@ class Record:
         names = list(_ordered(self.meter.figures(self.total())))
         found = self._estimate(lambda sums: np.array(list(_ordered(self.meter.figures(sums)).values())))
         table = pd.DataFrame(dict(zip(("mean", "low", "high"), found, strict=True)), pd.Index(names, name="measure"))
-        if not self.meter.by_row and self.measured:
+        if not self.meter.by_row and self.measured and "fair_utility" in names:
             table.loc["fair_utility", "mean"] = self.meter.whole_fair_utility(float(self.total()["time"]))
         return table
 
     def nodes(self) -> pd.DataFrame:
         """The requests that reach each node, and those that its cache answers."""
         requests, hits, size, hit_size = (self.total()[name] for name in AT_NODES)
+        hits, hit_size = np.maximum(hits, 0.0), np.maximum(hit_size, 0.0)  # an estimate may fall below that
         with np.errstate(invalid="ignore"):
             counts = {
-                "requests": requests.astype(np.int64),
-                "hits": hits.astype(np.int64),
+                "requests": requests.round().astype(np.int64),
+                "hits": hits.round().astype(np.int64),
                 "hit_ratio": hits / requests,
             }
             sizes = {"bytes": size, "byte_hits": hit_size, "byte_hit_ratio": hit_size / size}
@@ -78,9 +80,11 @@ class Record:
         net, total = self.meter.net, self.total()
         table = {"source": net.node_names(net.link_source), "target": net.node_names(net.link_target)}
         for name, key in (("load", "load"), (EXPECTED + "load", "load_expected"), ("queue", "queue")):
-            if key in total:
+            if key in total and (self.meter.estimator is None or name == "load"):
                 found = self._estimate(lambda sums, key=key: sums[key] / sums["time"])  # type: ignore[misc]
                 table |= dict(zip((name, f"{name}_low", f"{name}_high"), found, strict=True))
+        loads = np.array(self.loads[-self.windows :])  # with no measured window, those of the warm-up
+        table["peak"], table["p95"] = np.percentile(loads, (100, BILLED), axis=0, method="inverted_cdf")
         if np.isfinite(net.link_capacity).any():
             table["capacity"] = net.link_capacity
         return pd.DataFrame(table)

@@ -14,6 +14,7 @@ from cacheopt.simulation import assemble
 from cacheopt.simulation.caches import Caches, Setting
 from cacheopt.simulation.demand.stream import Demand
 from cacheopt.simulation.engine import Engine
+from cacheopt.simulation.estimates import Estimator
 from cacheopt.simulation.meter import Meter
 from cacheopt.simulation.record import Record
 
@@ -59,7 +60,10 @@ class Run:
                 "with free routing or substitutes, it is replayed as if no copy expired and none was purged"
             )
         by_row = self.problem is not None or self.demand.count is None or rows <= MANY_ROWS
-        meter = Meter(self.net, self.problem, assemble.build_queues(self.setting, queues), by_row)
+        estimator = None
+        if self.demand.sample is not None:
+            by_row, estimator = False, Estimator(self.net, self.demand.sample, self.demand.rates(0.0))
+        meter = Meter(self.net, self.problem, assemble.build_queues(self.setting, queues), by_row, estimator)
         # Reading the state costs about as much as serving a few requests of every row.
         stride = 1 if by_row else int(np.ceil(5 * rows * len(edges) / (self.demand.count or 1)))
         record, report = (

@@ -1,6 +1,7 @@
 """Run a policy, or replay a solution, request by request."""
 
 from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from cacheopt.clock import Clock
 from cacheopt.errors import InputError, UnsupportedError, require_number
 from cacheopt.instance import Instance
+from cacheopt.instance.failures import Failure
 from cacheopt.instance.freshness import states_freshness
 from cacheopt.io.logs import LogOptions
 from cacheopt.models.problem import Problem
@@ -22,8 +24,8 @@ def simulate(
     subject: Instance | Problem,
     policy: Any = "lru",
     *,
-    duration: float | None = None,
-    warm_up: float = 0.0,
+    duration: float | datetime | None = None,
+    warm_up: float | datetime = 0.0,
     seed: int = 0,
     demand: Any = None,
     log: Any = None,
@@ -32,6 +34,8 @@ def simulate(
     samples: int = 200,
     time_limit: float | None = None,
     progress: Callable[[float], None] | None = None,
+    failure: Any = None,
+    sample: float | None = None,
     **options: Any,
 ) -> Simulation:
     """Measure a policy on an instance; given a problem, measure its objective too. `options` go to the policy.
@@ -41,31 +45,47 @@ def simulate(
     holds `read_log`'s options for their files. `warm_up` is the part of `duration` that is not measured,
     and the rest is cut into `samples` windows. `progress` is called with the share that is done.
     After `time_limit` seconds, or on Ctrl-C, the result has what was measured so far.
+
+    On a log, `warm_up` and `duration` may each be the datetime at which it ends, and `sample` is a share of the items
+    from which all figures are estimated. `failure` is a node, a link as two nodes, or a dict of `nodes` and `links`
+    that are down throughout.
     """
     # These load Numba, which merely naming this function should not.
     from cacheopt.simulation import assemble
     from cacheopt.simulation.demand.dating import Expiring
     from cacheopt.simulation.demand.poisson import poisson
     from cacheopt.simulation.demand.stream import Demand
+    from cacheopt.simulation.demand.surviving import Surviving
+    from cacheopt.simulation.estimates import error_note
     from cacheopt.simulation.logged import Logged, beside_the_log, disagreements
     from cacheopt.simulation.policies.replay import playable
     from cacheopt.simulation.running import Run
 
     clock = Clock(np.inf if time_limit in (None, np.inf) else require_number("time_limit", time_limit))
-    seed, warm_up = int(require_number("seed", seed, whole=True)), require_number("warm_up", warm_up)
+    seed = int(require_number("seed", seed, whole=True))
+    how = LogOptions.of(reading or {})
+    warm_up = _zoned(warm_up, how) if isinstance(warm_up, datetime) else require_number("warm_up", warm_up)
     samples = int(require_number("samples", samples, least=1, most=MOST_SAMPLES, whole=True))
-    duration = None if duration is None else positive("duration", duration)
+    if duration is not None:
+        duration = _zoned(duration, how) if isinstance(duration, datetime) else positive("duration", duration)
     plan = Plan.of(policy, options)
     net, problem = assemble.problem_for(subject, plan)
+    is_plain = problem is None and plan.entry is not REPLAY and "pinned" not in plan.sizing
+    if not is_plain and (failure is not None or sample is not None):
+        what = "a sample" if failure is None else "a failure"
+        raise UnsupportedError(f"{what} goes with a policy on an instance, and no problem, result or pinned copies")
+    if sample is not None and queues:
+        raise UnsupportedError("a sample has too few responses to measure queues")
     solution = playable(net, policy, problem) if plan.entry is REPLAY else None
     if len(net.stranded) and (solution is None or solution.ways is None):
         raise UnsupportedError(
             f"{net.describe_request(net.stranded[0])} has no server, so only a result with routes can be replayed"
         )
-    how = LogOptions.of(reading or {})
     source: Demand
     recorded = None
     if log is None:
+        if sample is not None or isinstance(warm_up, datetime) or isinstance(duration, datetime):
+            raise InputError(f"{'a window of dates' if sample is None else 'a sample'} needs a log")
         duration = duration or assemble.default_duration(net, plan)
         source = poisson(net, demand, duration, how.reading)
         if states_freshness(net):
@@ -73,16 +93,23 @@ def simulate(
     elif demand is None:
         from cacheopt.simulation.demand.recorded import Recorded
 
-        source = recorded = Recorded(net, log, duration, how)
+        source = recorded = Recorded(net, log, duration, how, sample)
         net, duration = source.net, source.duration
+        warm_up = source.time_at(warm_up) if isinstance(warm_up, datetime) else warm_up
     else:
         raise InputError("give either a log or a demand, not both")
+    if failure is not None:
+        source = Surviving(net, source, Failure.of(failure))
+        net, recorded = source.net, None  # what the log says of hits is of the intact network
     run = Run(net, problem, source, duration, seed)
     caches = assemble.build_caches(plan, run.setting, solution)
     with clock.catching_interrupts():
         record, engine = run.play(caches, warm_up, samples, clock, queues, progress)
-        meter = record.meter
+        meter, errors = record.meter, {}
         notes = [*source.notes, *caches.notes, *meter.notes(record.total())]
+        if source.sample is not None and (margins := meter.margins(record.total())):
+            notes.append(error_note(source.sample.share, margins))
+            errors = {"sample": source.sample.share} | {f"{name}_error": x for name, x in margins._asdict().items()}
         if not record.measured:
             notes.append("it stopped during the warm-up, so the figures are those of the warm-up")
         since = warm_up if record.measured else 0.0
@@ -96,11 +123,11 @@ def simulate(
             seed=seed,
             duration=float(engine.now),
             warm_up=since,
-            requests=int(record.total()["asked"].sum()),
-            hits=int(record.total()["hits"]),
+            requests=round(record.total()["asked"].sum()),
+            hits=max(round(float(record.total()["hits"])), 0),
             stopped=engine.stopped,
             notes=tuple(notes),
-            details=caches.details(),
+            details=caches.details() | errors,
             summary=record.summary(),
             history=record.history(),
             links=record.links(),
@@ -110,3 +137,8 @@ def simulate(
             placement=caches.content().frame(net),
             seconds=clock.elapsed,
         )
+
+
+def _zoned(when: datetime, how: LogOptions) -> datetime:
+    """One that states no zone is read like the log's own times."""
+    return when if when.tzinfo else when.replace(tzinfo=how.time_zone or UTC)

@@ -1,6 +1,6 @@
 """Several files as one log."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from cacheopt.io.logs.numbering import Catalogue, Numbered
 from cacheopt.io.logs.options import LogOptions
 from cacheopt.io.logs.overlaps import Openings
 from cacheopt.io.logs.ranges import sliced
+from cacheopt.io.logs.sampling import Sampler
 from cacheopt.io.logs.spans import note_times
 from cacheopt.io.logs.stream import stream_log
 
@@ -25,14 +26,15 @@ from cacheopt.io.logs.stream import stream_log
 class Log:
     """Iterate over it once. Then `catalogue` has the names and sizes, and `tallies` how each file was read."""
 
-    def __init__(self, logs: Logs | pd.DataFrame, options: LogOptions) -> None:
+    def __init__(self, logs: Logs | pd.DataFrame, options: LogOptions, sampler: Sampler | None = None) -> None:
+        self.sampler = sampler
         self.logs, self.options, self.catalogue = logs, options, Catalogue()
         self.tallies: list[Tally] = []
 
     def __iter__(self) -> Iterator[Numbered]:
         if isinstance(self.logs, pd.DataFrame):
             self.tallies.append(Tally("the log"))
-            yield from self.catalogue.numbered((0, chunk) for chunk in _of(self.logs, self.tallies[0], self.options))
+            yield from self._numbered((0, chunk) for chunk in _of(self.logs, self.tallies[0], self.options))
         else:
             with readable(log_files(self.logs)) as files:
                 yield from self.read(files, range(len(files)))
@@ -40,7 +42,10 @@ class Log:
 
     def read(self, files: list[LogFile], own: range) -> Iterator[Numbered]:
         """The requests in some of the `readable` files."""
-        return self.catalogue.numbered(self._chunks(files, own))
+        return self._numbered(self._chunks(files, own))
+
+    def _numbered(self, chunks: Iterable[tuple[int, Chunk]]) -> Iterator[Numbered]:
+        return self.catalogue.numbered(chunks if self.sampler is None else self.sampler.sampled(chunks))
 
     def _chunks(self, files: list[LogFile], own: range) -> Iterator[tuple[int, Chunk]]:
         others = Openings([file for file in files if not file.left_out], self.options.reading.encoding)

@@ -1,9 +1,11 @@
-"""What can be a row on a log: a policy, a plan, a plan that is made anew, or a plan for part of each cache."""
+"""What can be a row on a log: a policy, a plan, or a plan that is made anew, pinned in part, or prefetched."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from cacheopt.arrays import sum_by
 from cacheopt.clock import Clock
 from cacheopt.errors import InputError, UnsupportedError, require_choice, require_number
 from cacheopt.instance import Placement, Solution
@@ -19,9 +21,14 @@ from cacheopt.settings import Settings
 from cacheopt.simulation import assemble
 from cacheopt.simulation.caches import Caches, Setting, positive
 from cacheopt.simulation.catalog import POLICIES, Plan, is_policy
+from cacheopt.simulation.policies.prefetching import Prefetching
 from cacheopt.simulation.policies.replanning import Replanning
 
-OPTIONS = {"replan": ("interval", "window", "method"), "hybrid": ("pinned", "policy", "method")}
+OPTIONS = {
+    "replan": ("interval", "window", "method"),
+    "hybrid": ("pinned", "policy", "method"),
+    "prefetch": ("policy", "method"),
+}
 PLANS = 10  # of a re-planning row, by default
 MOST_PLANS = 10_000
 
@@ -33,7 +40,7 @@ class _NoPlan(Exception):
 @dataclass(frozen=True)
 class Entrant:
     label: str
-    kind: str  # policy, plan, replan or hybrid
+    kind: str  # policy, plan, replan, hybrid or prefetch
     name: Any
     options: Mapping[str, Any]
 
@@ -57,6 +64,10 @@ class Entrant:
             return entrant
         plan = entrant._policy(Placement.empty())
         require_number("pinned", options.get("pinned", 0.5) if kind == "hybrid" else 0, most=1)
+        if kind == "prefetch" and plan.entry.module != "replication":
+            raise UnsupportedError(
+                f"prefetch needs a policy that stores what passes and no more, and {plan.name} is none"
+            )
         beyond = problem.parts_beyond_caches
         if (
             cause := "it sizes the caches itself"
@@ -77,7 +88,7 @@ class Entrant:
     def _policy(self, pinned: Placement) -> Plan:
         if self.kind == "policy":
             return Plan.of(self.name, self.options)
-        return Plan.of(self.options.get("policy", "lru"), {"pinned": pinned})
+        return Plan.of(self.options.get("policy", "lru"), {"pinned": pinned} if self.kind == "hybrid" else {})
 
     def _interval(self, trial: Trial) -> float:
         interval = positive("interval", self.options.get("interval"), trial.seconds / PLANS)
@@ -90,6 +101,8 @@ class Entrant:
         if self.kind == "plan":
             solution = Solution(_placed(trial.to_plan, self.name, self.options, settings, clock))
             return assemble.build_caches(Plan.of(solution, {}), setting, solution)
+        if self.kind == "prefetch":
+            return self._prefetching(trial, setting, _placed(trial.to_plan, method, {}, settings, clock))
         if self.kind == "hybrid":
             pinned = _placed(trial.with_caches(self.options.get("pinned", 0.5)).to_plan, method, {}, settings, clock)
         if self.kind != "replan":
@@ -104,6 +117,12 @@ class Entrant:
 
         first = plan(trial.start) if trial.trained else None
         return Replanning(setting, first or pinned, trial.start, interval, plan)
+
+    def _prefetching(self, trial: Trial, setting: Setting, plan: Placement) -> Caches:
+        known = trial.to_plan.instance
+        wanted = sum_by(known.request_item, known.request_rate, len(trial.net.items))
+        policy = partial(assemble.build_caches, self._policy(Placement.empty()), solution=None)
+        return Prefetching(setting, plan, trial.start, wanted, trial.oldest_at_start(), policy)
 
 
 def _placed(problem: Problem, name: Any, options: Mapping[str, Any], settings: Settings, clock: Clock) -> Placement:

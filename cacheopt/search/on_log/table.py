@@ -20,11 +20,13 @@ from cacheopt.search.rows import COLUMNS, LOGGED, REPLAYED, Named, preloads
 from cacheopt.search.solve import new_clock
 from cacheopt.settings import Settings
 from cacheopt.simulation.demand.recorded import Recorded
+from cacheopt.simulation.estimates import Margins, error_note
 from cacheopt.simulation.logged import disagreements
 
 FIGURES = ("hit_ratio", "byte_hit_ratio", "misses", "origin_traffic", "fetch_traffic")
-POLICIES = ("hybrid", "lru", "sieve", "s3-fifo", "arc", "perfect-lfu", "belady")
+POLICIES = ("hybrid", "prefetch", "lru", "sieve", "s3-fifo", "arc", "perfect-lfu", "belady")
 UNCOVERED = "the bound does not cover it, as it prefetches, leaves the paths or holds what nobody had asked for"
+NO_BOUND = "nothing: a sample proves no bound"
 TODAY = "what the real caches did, by the log's own cache status"
 ABOVE = "it passes the bound, so they started warm, or have more room or longer lifetimes than the instance says"
 
@@ -37,10 +39,11 @@ def compare_on_log(
     train: float | None,
     sizes: Iterable[float] | None,
     settings: Settings,
+    sample: float | None = None,
 ) -> pd.DataFrame:
     require_replayable(problem)
     factors = [1.0] if sizes is None else sorted({1.0, *(require_number("a size", f, least=1e-9) for f in sizes)})
-    trial, clock = Trial(problem, Recorded(problem.instance, log, None, how), train, settings.seed), Clock()
+    trial, clock = Trial(problem, Recorded(problem.instance, log, None, how, sample), train, settings.seed), Clock()
     plain = not problem.parts_beyond_caches
     entrants = [Entrant.of(trial, entry) for entry in entries or ("auto", "replan", *POLICIES * plain)]
     preloaded = trial.trained or any(preloads(entrant.name, entrant.options) for entrant in entrants)
@@ -68,11 +71,11 @@ def compare_on_log(
         INTERRUPTED: clock.interrupted,
         "demand": "log",
         "instance": problem.instance.name,
-        "requests": trial.count,
-        "trained_on": trial.first,
-        "covers": covers(preloaded, trial.trained),
+        **trial.logged_counts,
+        "sample": sample if trial.is_sampled else None,
+        "covers": NO_BOUND if trial.is_sampled else covers(preloaded, trial.trained),
         "units": problem.units,
-        "notes": (*trial.log.notes, *([] if nodes is None else disagreements(nodes, checked))),
+        "notes": (*trial.log.notes, *_error(trial, rows), *([] if nodes is None else disagreements(nodes, checked))),
         "hit_ratios": {
             row["method"]: dict(row["nodes"][["node", "hit_ratio"]].dropna().to_numpy().tolist())
             for row in rows
@@ -82,6 +85,14 @@ def compare_on_log(
         "nodes": [] if nodes is None else nodes.to_dict("records"),
     }
     return table
+
+
+def _error(trial: Trial, rows: list[dict[str, Any]]) -> list[str]:
+    """That of the least sure row."""
+    margins = [row["margins"] for row in rows if row.get("margins")]
+    if trial.log.sample is None or not margins:
+        return []
+    return [error_note(trial.log.sample.share, Margins(*np.max(margins, axis=0)))]
 
 
 def _checked(
@@ -105,6 +116,8 @@ def covers(preloaded: bool, trained: bool = False) -> str:
 
 
 def reason(measured: Measured, trial: Trial) -> str:
+    if trial.is_sampled:
+        return "estimated from a sample of the log's items"
     part = f"the last {trial.count:,} requests of the log" if trial.trained else "the log"
     return f"replayed on {part}" + ("" if measured.covered else f"; {UNCOVERED}")
 
@@ -121,9 +134,14 @@ def _rows(
             rows.append(row | {"status": "unknown", "reason": found if isinstance(found, str) else found.stopped})
         else:
             row |= {"status": REPLAYED, "reason": reason(found, trial), "covered": found.covered}
-            rows.append(row | {"objective": found.objective, "nodes": found.nodes, **found.figures})
+            rows.append(
+                row | {"objective": found.objective, "nodes": found.nodes, "margins": found.margins, **found.figures}
+            )
         if clock.interrupted:
             break
+    if trial.is_sampled:
+        assert trial.net.cache is not None
+        return [row | {"covered": False, "cache": trial.net.cache.sum()} for row in rows]
     most = trial.most(trial.counts_hits, preloaded, new_clock(settings, clock))
     each, bound = 1.0 if trial.counts_hits else trial.saving_of_a_hit, most / trial.seconds
     hits = most / each if each else trial.most(True, preloaded, new_clock(settings, clock)) if for_curves else np.nan

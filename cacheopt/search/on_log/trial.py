@@ -19,7 +19,8 @@ from cacheopt.relaxations.lagrangian.log_dual import Asked, bound_on_log
 from cacheopt.simulation.caches import Caches
 from cacheopt.simulation.demand.recorded import Recorded
 from cacheopt.simulation.demand.stream import Requests
-from cacheopt.simulation.freshness import Dates
+from cacheopt.simulation.estimates import NOTHING_UNSEEN, Margins, Unseen
+from cacheopt.simulation.freshness import NEVER, Dates
 from cacheopt.simulation.logged import Logged, beside_the_log
 from cacheopt.simulation.policies.replanning import Replanning
 from cacheopt.simulation.running import Run
@@ -32,6 +33,8 @@ class Measured:
     covered: bool  # by the bound
     stopped: str | None
     nodes: pd.DataFrame | None = None  # as a Simulation's
+    margins: Margins | None = None  # the error of a sample
+    unseen: Unseen = NOTHING_UNSEEN  # the savings in a second that no request of a sample stands for
 
 
 def require_replayable(problem: Problem) -> None:
@@ -52,6 +55,7 @@ class Trial:
         require_replayable(problem)
         self.problem, self.log, self.seed, self.trained = problem, log, seed, train is not None
         self.net: Instance = replace(log.net, cache=problem.instance.cache)
+        self.is_sampled = log.sample is not None
         self.counts_hits = counts_only(ageless(problem), "total_hits")
         self.first, self.start = 0, 0.0  # of the measured part
         if train is not None:
@@ -109,6 +113,8 @@ class Trial:
     def to_plan(self) -> Problem:
         if self.trained:
             return self.problem_on(self.seen(0.0, self.start))
+        if self.is_sampled:  # the instance's rates are those of all items
+            return self.problem_on(self.seen(0.0, self.log.duration))
         own = self.problem.instance
         if not states_freshness(self.net):
             return self.problem
@@ -142,14 +148,20 @@ class Trial:
         foresees = not self.known[caches.content().item].all()
         record, engine = run.play(caches, self.start, 1, clock)
         sums, replanned = record.total(), isinstance(caches, Replanning)
-        fetched, fetch_cost = (caches.fetched, caches.fetch_cost) if isinstance(caches, Replanning) else (0.0, 0.0)
-        hits = float(sums["hits"])
+        fetched, fetch_cost = caches.fetched, caches.fetch_cost
+        hits = max(float(sums["hits"]), 0.0)
         figures = self._figures(float(sums["asked"].sum()), hits, float(sums["sent"]), float(sums["spared"]), fetched)
         saved = hits if self.counts_hits else sums["saving"].sum() - fetch_cost
         stopped = engine.stopped if engine.now < self.log.duration else None
         covered = caches.on_demand and not replanned and not foresees
         nodes = beside_the_log(record.nodes(), self.logged)
-        return Measured(float(saved) / self.seconds, figures, covered, stopped, nodes)
+        estimator = record.meter.estimator
+        unseen = (
+            NOTHING_UNSEEN if estimator is None else Unseen(*(saving / self.seconds for saving in estimator.unseen))
+        )
+        return Measured(
+            float(saved) / self.seconds, figures, covered, stopped, nodes, record.meter.margins(sums), unseen
+        )
 
     def _figures(self, requests: float, hits: float, sent: float, spared: float, fetched: float) -> dict[str, float]:
         """`spared` is what clients were `sent`, less what left the servers for them."""
@@ -165,6 +177,12 @@ class Trial:
     def count(self) -> int:
         return len(self.requests.rows) - self.first
 
+    @property
+    def logged_counts(self) -> dict[str, int]:
+        """The `requests` that are measured and those `trained_on`, in the whole log if this is a sample."""
+        measured = self.log.in_full(self.count, self.start, self.log.duration)
+        return {"requests": measured, "trained_on": self.log.in_full(self.first, 0.0, self.start)}
+
     def most(self, hits: bool, preloaded: bool, clock: Clock) -> float:
         """The most hits, or else the most gain, in all of the measured part."""
         (_, rows, _, _, dates), paths = self.requests.part(slice(self.first, None)), self.net.paths
@@ -179,6 +197,14 @@ class Trial:
         if (dates := self.requests.dates) is not None:
             np.maximum.at(newest, self.net.request_item[self.requests.rows[: self.first]], dates.stamp[: self.first])
         return newest
+
+    def oldest_at_start(self) -> Floats:
+        """The stamp that a copy of each item needs to answer, as far as the training shows."""
+        oldest = np.full(len(self.net.items), -np.inf)
+        if (dates := self.requests.dates) is not None:
+            storable = np.flatnonzero(dates.oldest[: self.first] < NEVER)
+            np.maximum.at(oldest, self.net.request_item[self.requests.rows[storable]], dates.oldest[storable])
+        return oldest
 
     @property
     def saving_of_a_hit(self) -> float | None:

@@ -29,14 +29,16 @@ class Match(NamedTuple):
     sized: bool  # the log's sizes are in the instance's unit
 
 
-def match(net: Instance, logged: Listing, counts: Floats, notes: list[str]) -> Match:
+def match(net: Instance, logged: Listing, counts: Floats, notes: list[str], is_sample: bool = False) -> Match:
     site, name = logged.node, logged.item
     nodes, names = _nodes(net, logged.nodes, notes), logged.items
     ours = _as_arrow(net.items)
     number = pc.index_in(names, ours.cast(names.type)).fill_null(-1).to_numpy().copy()
     if (number < 0).any():
         _match_spellings(ours, names, number, notes)
-    if (new := number < 0).all():
+    # A sample may miss all items of an instance that has only the top ones. It then needs no sizes to compare.
+    may_lack_all = is_sample and ("size" in net.units or equal_sizes(net))
+    if (new := number < 0).all() and not may_lack_all:
         raise InputError(f"none of the log's items, such as {names[0].as_py()!r}, is an item of {net.name!r}")
     sized = _same_unit(net, logged.size[~new], net.item_size[number[~new]])
     if new.any():
@@ -55,7 +57,7 @@ def match(net: Instance, logged: Listing, counts: Floats, notes: list[str]) -> M
     lacking, of_pair = first[first >= rows] - rows, np.full(len(name), -1)
     of_pair[known] = group[rows:]
     of_row = np.append(group[:rows], group[rows:][lacking])
-    return Match(_with_requests(net, node[lacking], item[lacking]), of_row, of_pair, sized)
+    return Match(with_further_requests(net, node[lacking], item[lacking]), of_row, of_pair, sized)
 
 
 def _as_arrow(names: tuple[str, ...]) -> pa.Array:
@@ -117,7 +119,7 @@ def _with_items(net: Instance, names: list[str], logged: Floats, sized: bool) ->
     )
 
 
-def _with_requests(net: Instance, node: Ints, item: Ints) -> Instance:
+def with_further_requests(net: Instance, node: Ints, item: Ints) -> Instance:
     """They have rate 0 and the cheapest path."""
     if not len(node):
         return net

@@ -1,6 +1,7 @@
 """A recorded log as demand: its clients' requests, in the order of time."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,12 @@ from cacheopt.io.logs.behaviour import Behaviour
 from cacheopt.io.logs.lifetimes import ruled_lifetimes
 from cacheopt.io.logs.log import Log
 from cacheopt.io.logs.numbering import Listing, Numbered
+from cacheopt.io.logs.sampling import Excess, Sampler
+from cacheopt.io.logs.spans import moment
 from cacheopt.simulation.choice import Choice
 from cacheopt.simulation.demand.matching import match
 from cacheopt.simulation.demand.relayed import mark_relayed
+from cacheopt.simulation.demand.sample import FEWEST_ITEMS, Sample, magnified, sampler_for
 from cacheopt.simulation.demand.spool import Lines, Spool, one_by_one
 from cacheopt.simulation.demand.stream import CHUNK, Demand, Requests
 from cacheopt.simulation.demand.versions import Versions
@@ -30,16 +34,32 @@ ROUNDING = 1e-3  # of a tick, in a Unix time
 class Recorded(Demand):
     """`net` is the instance with a request for all that the log asks; time starts at the log's first request."""
 
-    def __init__(self, net: Instance, logs: Any, duration: float | None, options: LogOptions) -> None:
-        log, self._behaviour = Log(logs, options), Behaviour()
+    def __init__(
+        self,
+        net: Instance,
+        logs: Any,
+        duration: float | datetime | None,
+        options: LogOptions,
+        sample: float | None = None,
+    ) -> None:
+        """`duration` may be the moment at which to stop. With a `sample`, `net` has its items magnified."""
+        sampler = sampler_for(sample)
+        log, self._behaviour = Log(logs, options, sampler), Behaviour()
         self.spool = Spool(map(self._observed, one_by_one(log)))
         logged = log.catalogue.listing().by_object()
+        if sampler is not None:
+            net = magnified(net, sampler.weight)
+            if len(logged.items) < FEWEST_ITEMS:
+                raise InputError(f"a sample of {sample:g} keeps only {len(logged.items)} items; give a larger share")
         account = Account(log.tallies, logged, options)
         if account.untimed and account.timed:
             raise InputError("some logs have times and some have none, so they cannot be replayed together")
         self.notes, self.untimed = account.notes(own_rates=False), account.untimed
         self.earliest, span = account.spans.whole.first, account.spans.seconds
-        self.duration = duration or span or account.requests / (float(net.request_rate.sum()) or 1.0)
+        self.span, self.weight = span, 1.0 if sampler is None else sampler.weight
+        if isinstance(duration, datetime):
+            duration = self.time_at(duration, is_end=True)
+        self.duration: float = duration or span or account.requests / (float(net.request_rate.sum()) or 1.0)
         self.whole = self.untimed or self.duration >= span
         if self.untimed:
             self.notes.append(f"the log has no times, so its requests are spread evenly over {self.duration:,.10g}")
@@ -47,18 +67,53 @@ class Recorded(Demand):
             self.tick = self._tick()
             self.overhang = self.tick if self.duration == span else 0.0
         counts = self._counts(len(logged.node))
-        of_row = self._match(net, logged, counts)
+        of_row = self._match(net, logged, counts, sampler is not None)
         if self._leave_out_relays(logged, counts, span, options):
             counts = self._counts(len(logged.node))
         self.count = int(counts.sum())
+        self.sample = None if sampler is None else self._sample(sampler, logged, counts)
         if not self.whole:
             counts = self._counts(len(logged.node), self.duration)
         known = self.group >= 0
         asked = sum_by(self.group[known], counts[known], len(of_row))[of_row]
         self.mean_rates = asked * (1.0 if self.choice is None else self.choice.share) / self.duration
-        self.versions = self._versions(logged, options, max(tally.size_slack for tally in log.tallies))
+        self.versions = self._versions(logged, options, self.weight * max(tally.size_slack for tally in log.tallies))
         self.is_dated = self.versions is not None
         del self._behaviour
+
+    def time_at(self, when: datetime, is_end: bool = False) -> float:
+        """The simulation's time. A window may begin before the log and end after it, but not miss it."""
+        if self.untimed or not self.span:
+            raise InputError("the log has no times, so it has no window either")
+        seconds = when.timestamp() - self.earliest
+        if seconds <= 0 if is_end else seconds >= self.span:
+            covered = f"from {moment(self.earliest)} to {moment(self.earliest + self.span)} UTC"
+            raise InputError(f"the log has no requests {'before' if is_end else 'after'} {when}; it runs {covered}")
+        return min(max(seconds, 0.0), self.span)
+
+    def in_full(self, count: int, since: float, until: float) -> int:
+        """How many requests of the log there are for these, which are all that are replayed in that time."""
+        if self.sample is None:
+            return count
+        excess, _ = self.sample.excess_between(since, until, len(self.net.nodes))
+        return round(count * self.weight + excess.sum())
+
+    def _sample(self, sampler: Sampler, logged: Listing, counts: Floats) -> Sample:
+        """A site's count of lines corrects nothing if some of them are not replayed, as those of a tier."""
+        known = np.flatnonzero(self.row >= 0)
+        replayed = sum_by(logged.node[known], counts[known], len(logged.nodes))
+        node_of_site = np.full(len(logged.nodes), -1)
+        node_of_site[logged.node[known]] = self.net.request_node[self.row[known]]
+        nodes, parts = [np.zeros(0, dtype=np.int64)], [Excess(*np.zeros((3, 0)))]
+        for site, node, count in zip(logged.nodes, node_of_site, replayed, strict=True):
+            if count == sampler.kept[site] > 0:
+                parts += sampler.excess[site]
+                nodes += [np.full(len(part.time), node) for part in sampler.excess[site]]
+        time, requests, size = map(np.concatenate, zip(*parts, strict=True))
+        time = time if self.untimed else self._clock(0, time)
+        order = np.argsort(time, kind="stable")
+        excess = Excess(time[order], requests[order], size[order])
+        return Sample(sampler.share, self.duration, np.concatenate(nodes)[order], excess, self.sized)
 
     def _observed(self, lines: Numbered) -> Numbered:
         self._behaviour.count(lines._replace(time=None))
@@ -81,7 +136,7 @@ class Recorded(Demand):
             np.add.at(counts, pair, 1.0)
         return counts
 
-    def _match(self, net: Instance, logged: Listing, counts: Floats) -> Ints:
+    def _match(self, net: Instance, logged: Listing, counts: Floats, is_sample: bool) -> Ints:
         """The group of each row. A pair without demand is matched only for its hits, where its site is a node."""
         used = counts > 0
         if not used.all():
@@ -89,7 +144,7 @@ class Recorded(Demand):
             for lines in self.spool.blocks():
                 pair = lines.pair[lines.kind & kinds.RELAYED > 0]
                 used[pair[is_node[logged.node[pair]]]] = True
-        self.net, of_row, group, sized = match(net, logged.of_pairs(used), counts[used], self.notes)
+        self.net, of_row, group, sized = match(net, logged.of_pairs(used), counts[used], self.notes, is_sample)
         self.group = np.full(len(used), -1)
         self.group[used] = group
         self.row, self.choice = self.group, None  # `row` is the first of each pair's group

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cacheopt.arrays import Floats, Ints
+from cacheopt.simulation.demand.sample import Sample
 from cacheopt.simulation.freshness import Dates
 
 CHUNK = 1 << 15  # requests held at once
@@ -28,6 +29,7 @@ class Requests(NamedTuple):
 class Demand(ABC):
     notes: list[str]  # what was assumed on reading
     count: int | None = None  # of the requests, if they are recorded
+    sample: Sample | None = None  # if they are those for some of a log's items
     is_dated = False  # its requests have dates
     tick = 0.0  # the step of the clock that has timed them; 0 if they are exact
     overhang = 0.0  # the time after the end that the last requests stand for, as their tick begins there

@@ -23,7 +23,6 @@ class Replanning(Shuffled):
     ) -> None:
         super().__init__(setting, interval, first)
         self.plan, self.begun, self.end, self.due = plan, start, setting.duration, start + interval
-        self.fetched = self.fetch_cost = 0.0
 
     def update(self) -> None:
         if self.due < self.end * (1 - 1e-12) and (planned := self.plan(self.due)) is not None:

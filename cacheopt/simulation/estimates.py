@@ -1,0 +1,90 @@
+"""From the sums of a sample of items to those of the whole log, and how far off they may be."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cacheopt.arrays import Bools, Floats, Ints, sum_by
+from cacheopt.instance import Instance
+from cacheopt.simulation.demand.sample import Sample
+
+STANDARD_ERRORS = 1.96  # that make 95 % confidence
+
+
+class Unseen(NamedTuple):
+    """What the requests save that the sample does not stand for. The names are those of `size`'s objectives."""
+
+    gain: float
+    hits: float
+    origin: float
+
+
+NOTHING_UNSEEN = Unseen(0.0, 0.0, 0.0)
+
+
+class Margins(NamedTuple):
+    hit_ratio: float
+    byte_hit_ratio: float
+
+
+class Estimator:
+    """Misses are spread over many items, so the sample's are scaled up. What a site was asked beyond that is for
+    hot items, and is taken to hit at the first cache on the site's busiest path.
+    """
+
+    def __init__(self, net: Instance, sample: Sample, rates: Floats) -> None:
+        self.net, self.sample = net, sample
+        busiest_first = np.argsort(-rates, kind="stable")
+        self.sites, first = np.unique(net.request_node[busiest_first], return_index=True)
+        self.paths = net.paths.of(busiest_first[first])
+        self.usual_size = net.request_size[busiest_first[first]] * sample.share
+        self.has_answered = np.zeros(len(net.nodes), dtype=bool)
+        self.forget()
+
+    def forget(self) -> None:
+        """The warm-up is over."""
+        self.misses, self.missed_size = np.zeros((2, len(self.net.items)))
+        self.unseen = NOTHING_UNSEEN
+
+    def count(self, rows: Ints, sent: Floats | None, hit: Bools) -> None:
+        missed = rows[~hit]
+        items = self.net.request_item[missed]
+        np.add.at(self.misses, items, self.sample.weight)
+        np.add.at(self.missed_size, items, self.net.item_size[items] if sent is None else sent[~hit])
+
+    def complete(self, begin: float, end: float, load: Floats, at_nodes: Floats, totals: Floats) -> None:
+        """Changes a window's sums in place; they are laid out as Meter's. Sizes are in full terms already."""
+        load[:, 0] *= self.sample.weight
+        at_nodes[:, :2] *= self.sample.weight
+        totals[0] *= self.sample.weight
+        requests, size = (of[self.sites] for of in self.sample.excess_between(begin, end, len(self.net.nodes)))
+        if not self.sample.is_sized:
+            size = requests * self.usual_size
+        excess, paths = np.column_stack((requests, size)), self.paths
+        self.has_answered |= at_nodes[:, 1] > 0
+        is_cache = self.has_answered[paths.node]
+        caches_met = paths.along(is_cache.astype(int), np.add)
+        crossed, answers = caches_met == 0, is_cache & (caches_met == 1)
+        hits = excess[paths.request[answers]]
+        at_nodes[self.sites, ::2] += excess
+        np.add.at(at_nodes[:, 1::2], paths.node[answers], hits)
+        np.add.at(load, paths.link[crossed], excess[paths.request[crossed]])
+        spared_cost = sum_by(paths.request[~crossed], self.net.link_cost[paths.link[~crossed]], len(size))
+        saved = Unseen(float(size @ spared_cost), *hits.sum(axis=0).tolist())
+        totals += (requests.sum(), saved.gain, size.sum(), saved.origin)
+        self.unseen = Unseen(*np.add(self.unseen, saved).tolist())
+
+    def margins(self, requests: float, size: float) -> Margins:
+        """Of these totals' ratios, by Horvitz and Thompson's variance for items that are drawn independently."""
+        factor = STANDARD_ERRORS * np.sqrt(1 - self.sample.share)
+        of_requests = factor * np.linalg.norm(self.misses) / (requests or 1.0)
+        return Margins(float(of_requests), float(factor * np.linalg.norm(self.missed_size) / (size or 1.0)))
+
+
+def error_note(share: float, margins: Margins) -> str:
+    return (
+        f"all figures are estimates from {100 * share:.3g} % of the items: with about 95 % confidence, "
+        f"the hit ratio is within {100 * margins.hit_ratio:.2g} points "
+        f"and the byte hit ratio within {100 * margins.byte_hit_ratio:.2g}. "
+        "A single site's figures are less sure, and peaks come out too high"
+    )
