@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cacheopt.cli import console, host
-from cacheopt.cli.options import InstanceOptions, Json, LogArguments, grouped
+from cacheopt.cli.options import InstanceOptions, Json, LogArguments, Sample, grouped
 from cacheopt.cli.source import option, print_notes
 from cacheopt.errors import InputError
 from cacheopt.settings import Settings, named_options
@@ -55,6 +55,7 @@ def size(
     ] = None,
     force: Annotated[bool, option("--force", "", "Replace an instance in that folder.", "Output")] = False,
     report: Annotated[Path | None, option("--report", "FILE", "Write the HTML page here.", "Output")] = None,
+    sample: Sample = None,
     json: Json = False,
 ) -> None:
     """Find the best size of each cache, for a policy such as LRU on a log."""
@@ -75,7 +76,7 @@ def size(
     net, (name, options) = source.load(), named_options(policy, "a policy's option")
     keywords: dict[str, Any] = {"budget": budget, "objective": objective, "train": train, "seed": source.seed}
     keywords |= {"time_limit": Settings.time_limit if time_limit is None else time_limit, "work_limit": work_limit}
-    keywords |= {"gap": gap, "reading": source.reading | recorded.reading}
+    keywords |= {"gap": gap, "sample": sample, "reading": source.reading | recorded.reading}
     keywords["trade_off"] = () if report is None else REPORTED_BUDGETS
     if taken := sorted(options.keys() & {"subject", "log", "policy", *keywords}):
         raise InputError(f"{taken[0]} is no option of a policy")

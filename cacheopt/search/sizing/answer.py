@@ -18,6 +18,7 @@ from cacheopt.search.sizing.question import Question
 from cacheopt.search.sizing.replays import Played, Replays
 from cacheopt.search.sizing.tables import Outcome, curves_table, measured, nodes_table, trade_off_table
 from cacheopt.search.sizing.trust_region import SizeSearch
+from cacheopt.simulation.estimates import error_note
 from cacheopt.simulation.logged import disagreements
 
 
@@ -39,6 +40,7 @@ FOR_LRU = "LRU at any sizes within the limits"
 FOR_ANY_POLICY = (
     "any policy that stores only what passes, even one that knows the future, at any sizes within the limits"
 )
+FROM_A_SAMPLE = "the figures are estimates from a sample, which proves no bound"
 TODAY_IS_BETTER = "on the held-out requests today's sizes do better, so this log gives no reason to change them"
 
 
@@ -59,13 +61,17 @@ def answer(question: Question, factors: Sequence[float], gap: float, clock: Cloc
     best, bound = _best_sizes(learning, question.today, gap, clock.leaving(AFTER_THE_SEARCH))
     before, after = (measured(question, measuring, sizes, clock) for sizes in (question.today, best.sizes))
     room = Room.of(measuring, allowed)
-    if trial.trained or bound is None:
+    if trial.is_sampled:
+        bound = Bound(None, "", FROM_A_SAMPLE)
+    elif trial.trained or bound is None:
         bound = _bound(measuring, room, after, gap, clock)
 
     notes = [*question.notes, *trial.log.notes, *disagreements(before.nodes, f"at today's sizes, {question.plan.name}")]
+    if trial.log.sample is not None and after.margins is not None:
+        notes.append(error_note(trial.log.sample.share, after.margins))
     if allowed.holds(question.today) and before.played.objective > after.played.objective:
         notes.append(TODAY_IS_BETTER)
-    objective = after.played.objective
+    objective = after.figures["objective"]
     if bound.value is not None and bound.value < objective - SUMS_AGREE * abs(after.played.saved):
         bound = Bound(None, "", REFUTED)
     most = None if bound.value is None else max(bound.value, objective)
@@ -94,8 +100,8 @@ def answer(question: Question, factors: Sequence[float], gap: float, clock: Cloc
         before=before.figures,
         after=after.figures,
         budget=budget,
-        requests=trial.count,
-        trained_on=trial.first,
+        requests=trial.logged_counts["requests"],
+        trained_on=trial.logged_counts["trained_on"],
         nodes=nodes_table(caches, before, after, curves),
         curves=curves,
         trade_off=trade_off_table(by_budget),

@@ -21,6 +21,7 @@ from cacheopt.search.on_log.trial import Trial
 from cacheopt.search.sizing.allowed import Allowed, Counted, counted_by
 from cacheopt.simulation.catalog import Plan, is_policy
 from cacheopt.simulation.demand.recorded import Recorded
+from cacheopt.units import ROOM_PRICES
 
 MEASURES = {"gain": "caching gain", "hits": "hits", "origin": "traffic that the servers are spared"}
 QUANTITIES = {"gain": "gain", "hits": "rate", "origin": "load"}
@@ -68,6 +69,7 @@ def ask(
     train: float | None,
     reading: Mapping[str, Any],
     seed: int,
+    sample: float | None = None,
 ) -> Question:
     if not isinstance(subject, Instance | Problem):
         raise InputError(f"size needs an Instance or a problem, not {subject!r}")
@@ -81,6 +83,8 @@ def ask(
     else:
         require_choice("objective", name := objective or "gain", MEASURES)
         is_rented = total is None and given.cache_price is not None
+        if is_rented and name != "gain" and given.units.get("cost") in ROOM_PRICES:
+            raise InputError(f"rents are money here and {name} is not; choose the objective gain, or give a budget")
         problem, counted = Problem(without_expiry(given), _objective(name, is_rented)), Counted(name)
         measure = MEASURES[name] + (" - rent" if is_rented else "")
         if total is None and not is_rented:
@@ -90,7 +94,7 @@ def ask(
 
     # The log is replayed on today's caches, if only to compare with them.
     replayed = CachingGain(replace(given, cache=today))
-    trial = Trial(replayed, Recorded(replayed.instance, log, None, LogOptions.of(reading)), train, seed)
+    trial = Trial(replayed, Recorded(replayed.instance, log, None, LogOptions.of(reading), sample), train, seed)
     is_passed = np.bincount(trial.net.paths.node, minlength=len(today)) > 0
     if len(passed_over := np.flatnonzero(is_passed & ~candidates)):
         notes.append(

@@ -42,8 +42,9 @@ class Replays:
         self.trial, self.plan, self.allowed, self.net = trial, plan, allowed, trial.net
         self.requests = trial.requests.part(slice(int(np.searchsorted(trial.requests.times, until))))
         self.first = int(np.searchsorted(self.requests.times, since))
-        self.per_second = counted.weight / (until - since)
         self.by_size = counted.name != "hits"
+        stands_for = 1.0 if self.by_size else trial.log.weight  # a sample's sizes are magnified already
+        self.per_second = stands_for * counted.weight / (until - since)
         paths = self.net.paths
         self.hop_saving = (
             paths.beyond(self.net.link_cost[paths.link]) if counted.name == "gain" else np.ones(len(paths))

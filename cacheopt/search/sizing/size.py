@@ -25,6 +25,7 @@ def size(
     work_limit: float | None = Settings.work_limit,
     gap: float = Settings.gap,
     seed: int = Settings.seed,
+    sample: float | None = None,
     **options: Any,
 ) -> Sizing:
     """The best size of each cache, if all run this `policy` on the requests of a `log`. `options` go to the policy.
@@ -37,6 +38,7 @@ def size(
 
     The sizes are chosen on the first `train` share of the log, and measured on the rest; by default both on all of it.
     `trade_off` lists multiples of the budget to try as well. `reading` holds `read_log`'s options.
+    With `sample`, that share of the items is replayed: all figures are then estimates, and there is no bound.
     """
     from cacheopt.search.sizing.answer import answer
     from cacheopt.search.sizing.question import ask, policy_to_size
@@ -44,6 +46,6 @@ def size(
     clock = new_clock(Settings(time_limit, work_limit=work_limit))
     gap, seed = require_number("gap", gap, most=1), int(require_number("seed", seed, whole=True))
     factors = sorted({require_number("a multiple of the budget", factor) for factor in trade_off} - {1.0})
-    question = ask(subject, log, policy_to_size(policy, options), budget, objective, train, reading or {}, seed)
+    question = ask(subject, log, policy_to_size(policy, options), budget, objective, train, reading or {}, seed, sample)
     with clock.catching_interrupts():
         return answer(question, factors, gap, clock)
