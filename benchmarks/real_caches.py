@@ -2,7 +2,7 @@
 
     clients → north (nginx), south (nginx), west (Varnish) → shield (Varnish) → origin
 
-It needs Debian's nginx-light, varnish and curl. It listens on the loopback only, and fails if a node is off by 2 points.
+It needs Debian's nginx-light, varnish and curl. It listens on the loopback only. No node may be off by 2 points.
 It then plans from those logs, loads the plan into empty caches with the recipe of docs/planning.md, and fails unless
 nearly every copy is there.
 """

@@ -165,7 +165,7 @@ def _plan_or_policy(rows: pd.DataFrame) -> Iterator[Block]:
         "byte_hit_ratio": ("Byte hit ratio", percent),
         "origin_traffic": ("Origin traffic", speller(units, "load", 4)),
         "fetch_traffic": ("Of it, fetches", speller(units, "load", 4)),
-        "ratio": (f"{rows.attrs['measure'].capitalize()}, as a share of its bound", percent),
+        "ratio": ("Gain as a share of the bound", percent),
         "kind": ("Kind", None),
     }
     yield Table.of("All rows, the best first", ranked.dropna(axis="columns", how="all"), columns)
@@ -203,9 +203,9 @@ def _more_cache(table: pd.DataFrame) -> Iterator[Block]:
         "cache_factor": ("Times today's", number),
         "cache": ("All caches", size),
         "method": ("Best to deploy", None),
-        "objective": (table.attrs["measure"].capitalize(), speller(units, digits=4)),
-        "bound": ("Bound", speller(units, digits=4)),
         "hit_ratio": ("Hit ratio", percent),
         "origin_traffic": ("Origin traffic", load),
+        "objective": (table.attrs["measure"].capitalize(), speller(units, digits=4)),
+        "bound": ("Bound", speller(units, digits=4)),
     }
     yield Table.of("The best at each size", best.dropna(axis="columns", how="all"), columns)

@@ -19,7 +19,7 @@ def answer(result: Result) -> str:
     action = f"Keeping {copies}{' on average' if is_average else ''} at {nodes}" if len(held) else "Caching nothing"
     if "admitted_share" in result.details:
         action += f" and admitting {percent(result.details['admitted_share'])} of the demand"
-    if speaks_of_traffic(result):
+    if speaks_of_traffic(result) and len(held):
         return f"{action} {_effect_on_traffic(result)}. For the {result.measure}, {_promise(result)}."
     effect = f"brings the {_measure(result).removeprefix('your ')} to {speller(result.units)(result.objective)}"
     if result.baseline and len(held):

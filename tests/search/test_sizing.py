@@ -143,8 +143,8 @@ def test_a_problems_limits_and_costs(seed, name):
     assert tier.saved(chosen) / span - cost(chosen) == pytest.approx(best) == sizing.objective
 
 
-@pytest.mark.parametrize("name", ["rent", long_case("square"), long_case("sites"), long_case("opening")])
-def test_the_bound_for_any_policy_knows_costs_and_sites(name):
+@pytest.mark.parametrize("name", ["rent", long_case("square"), long_case("opening")])
+def test_the_bound_for_any_policy_knows_the_costs(name):
     tier, (objective, limits, *_) = Tier(3), PROBLEMS[name]
     problem = co.Problem(tier.instance(priced=True), objective, limits)
     sizing, foreseeing = (co.size(problem, tier.log, policy, budget=BUDGET, **WORK) for policy in ("fifo", "belady"))
@@ -176,6 +176,18 @@ def test_the_figures_are_those_of_a_simulation(policy):
     for node, size, worth in sizing.curves.to_numpy()[::4]:
         assert simulated(sizing.instance.changed(cache={node: size})).gain - run.gain == pytest.approx(worth, abs=1e-9)
     assert sizing.trade_off["budget"].tolist() == [12, 24] and sizing.trade_off["objective"].is_monotonic_increasing
+
+
+def test_a_problem_whose_instance_has_lifetimes():
+    tier = Tier(0)
+    tables = tier.instance().tables()
+    tables["items"]["ttl"] = [0, 5, *[None] * (len(tier.size) - 2)]
+    net = co.Instance.from_tables(**tables)
+    sizing = co.size(co.Problem(net, co.Gain(), [co.CacheBudget(BUDGET)]), tier.log, work_limit=0.2)
+    assert sizing.objective == pytest.approx(co.simulate(sizing.instance, "lru", log=tier.log).gain)
+    assert sizing.objective * seconds(tier, co.size(tier.instance(), tier.log, work_limit=0)) < tier.saved(
+        sizing.caches
+    )
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import depth_first_order, shortest_path
 from cacheopt.arrays import Floats, Ints, weighted_graph
 
 LEAVES_IN_A_ROW = 12  # more of them go round the root
-HEIGHT = 0.6  # of a tree in rows, whose width is 1
+HEIGHT = 0.4  # of a tree in rows, whose width is 1
 
 
 def tree_positions(count: int, ends: Ints, root: int | None) -> Floats | None:
