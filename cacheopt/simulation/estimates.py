@@ -8,7 +8,8 @@ from cacheopt.arrays import Bools, Floats, Ints, sum_by
 from cacheopt.instance import Instance
 from cacheopt.simulation.demand.sample import Sample
 
-STANDARD_ERRORS = 1.96  # that make 95 % confidence
+# Two would make 95 % confidence if only the misses varied. The room that the kept hot items take varies too.
+STANDARD_ERRORS = 3.0
 
 
 class Unseen(NamedTuple):
@@ -83,7 +84,7 @@ class Estimator:
 
 def error_note(share: float, margins: Margins) -> str:
     return (
-        f"all figures are estimates from {100 * share:.3g} % of the items: with about 95 % confidence, "
+        f"all figures are estimates from {100 * share:.3g} % of the items: as a rule, "
         f"the hit ratio is within {100 * margins.hit_ratio:.2g} points "
         f"and the byte hit ratio within {100 * margins.byte_hit_ratio:.2g}. "
         "A single site's figures are less sure, and peaks come out too high"

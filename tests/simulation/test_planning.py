@@ -204,7 +204,7 @@ def test_a_sample_gives_the_figures_of_the_whole_log(large, timed):
     found = co.simulate(net, log=log if timed else log.drop(columns="time"), sample=0.25)
     error, nodes = found.details["hit_ratio_error"], found.nodes.set_index("node")
     assert found.requests == len(log) and nodes["requests"]["a"] == (log["node"] == "a").sum()
-    assert abs(found.hit_ratio - hit_ratio(misses)) < error < 0.03
+    assert abs(found.hit_ratio - hit_ratio(misses)) < error < 0.05
     assert found.cost * found.duration == pytest.approx(sum(map(len, misses)), rel=0.06)
 
 
@@ -212,7 +212,7 @@ def test_a_sample_proves_nothing(large):
     net, log, misses = large
     table = co.compare(co.CachingGain(net), ["lru"], log=log, sample=0.25, train=0.5)
     assert table[["bound", "gap", "least_misses"]].isna().all(axis=None)
-    assert table["hit_ratio"][0] == pytest.approx(hit_ratio(misses[15_000:]), abs=0.03)
+    assert table["hit_ratio"][0] == pytest.approx(hit_ratio(misses[15_000:]), abs=0.05)
     assert table.attrs["requests"] + table.attrs["trained_on"] == len(log)
 
 
