@@ -1,6 +1,6 @@
 """A sample of a large log beside its full replay: time, memory, and how far the hit ratios differ.
 
-python benchmarks/sampling.py [--requests 10000000] [--sample 0.1] [--no-full]
+python benchmarks/sampling.py [--requests 10000000] [--sample 0.1] [--no-full] [--no-sizing]
 python benchmarks/sampling.py --requests 100000000 --sample 0.01 --no-full
 
 The log is one CSV file of three edges under a shield, with a tenth as many items as requests.
@@ -75,11 +75,13 @@ def main() -> None:
     parser.add_argument("--requests", type=int, default=10_000_000)
     parser.add_argument("--sample", type=float, default=0.1)
     parser.add_argument("--no-full", action="store_true", help="leave out the replay of all requests")
+    parser.add_argument("--no-sizing", action="store_true", help="leave out `size` on the sample")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         write_inputs(Path(name), options.requests)
         print_table(replays(Path(name), [options.sample] if options.no_full else [options.sample, 1.0]))
-        print_table([sizing(Path(name), options.sample)])
+        if not options.no_sizing:
+            print_table([sizing(Path(name), options.sample)])
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ LONG_PAGES = {
     "gallery.md",
     "methods.md",
     "parts.md",
+    "planning.md",
     "reports.md",
     "sizing.md",
     "studies.md",

@@ -76,7 +76,7 @@ def read_result(folder: str | Path) -> Result:
             faults.add(f"{folder / SUMMARY}: {field.name} cannot be {str(values[field.name])[:40]}")
     faults.raise_any()
     values |= {name: tuple(values.get(name, ())) for name in ("steps", "notes")}
-    for name in ("details", "before", "after"):
+    for name in ("details", "before", "after", "held_out"):
         values[name] = {k: math.nan if v is None else v for k, v in values.get(name, {}).items()}
     values["placement"] = pd.DataFrame({"node": [], "item": [], "probability": []})
     for name, file in RESULT_FILES.items():

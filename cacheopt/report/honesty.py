@@ -5,7 +5,7 @@ from cacheopt.result import Result
 
 FOR_PINNED = (
     "Prices of room hold for pinned contents. For caches that evict by themselves, as under LRU, they can rank the "
-    "sites wrongly: use `cacheopt size`."
+    "sites wrongly: use the command size."
 )
 TO_MEASURE = "Give --log to solve or report to measure a plan on held-out requests, beside LRU."
 HELD_OUT_COLUMNS = ("Caches", "Hit ratio", "Byte hit ratio", "Origin traffic")

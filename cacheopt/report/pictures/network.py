@@ -65,7 +65,13 @@ def plot_network(result: Result, *, ax: Axes | None = None) -> Figure:
     _draw_caches(ax, points, radius, result, items)
     radius[origins] = np.maximum(radius[origins] + 3, ORIGIN_RADIUS)
     ax.scatter(
-        points[origins, 0], points[origins, 1], s=(2 * radius[origins]) ** 2, c=canvas.INK, marker="s", lw=0, zorder=2.5
+        points[origins, 0],
+        points[origins, 1],
+        s=(2 * radius[origins]) ** 2,
+        c=canvas.INK,
+        marker="s",
+        lw=0,
+        zorder=2.5 if len(points) <= PIE_NODES else 5.5,
     )
     label_nodes(ax, points, on_page, radius, names, _by_importance(caches, links))
     return canvas.finished(ax)
