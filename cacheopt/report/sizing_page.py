@@ -5,12 +5,12 @@ from functools import partial
 
 from cacheopt.report.page import Block, Chapter, Facts, Image, Page, Table, Tile
 from cacheopt.report.pictures.sizes import MOST_CURVES, plot_curves, plot_trade_off
-from cacheopt.report.text import percent, speller
+from cacheopt.report.text import GAIN_IN_WORDS, percent, speller
 from cacheopt.search.sizing.outcome import Sizing, measured_on
 from cacheopt.units import step
 
 EXPLAINED = {
-    "caching gain": "The caching gain is the traffic that hits keep off the links, each link weighted by its cost.",
+    "caching gain": GAIN_IN_WORDS,
 }
 NO_CHANGE = 5e-4  # of the origin's traffic
 

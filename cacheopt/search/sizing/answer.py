@@ -100,6 +100,7 @@ def answer(question: Question, factors: Sequence[float], gap: float, clock: Cloc
         budget=budget,
         requests=trial.logged_counts["requests"],
         trained_on=trial.logged_counts["trained_on"],
+        sample=None if trial.log.sample is None else trial.log.sample.share,
         nodes=nodes_table(caches, before, after, curves),
         curves=curves,
         trade_off=trade_off_table(by_budget),

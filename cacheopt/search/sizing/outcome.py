@@ -36,6 +36,7 @@ class Sizing:
     budget: float | None
     requests: int  # that were measured
     trained_on: int  # the requests before those, on which the sizes were chosen; 0 if it was on the same ones
+    sample: float | None = None  # the share of the items from which all figures are estimated
     # node; size_before, size; hit_ratio_before, hit_ratio, logged_hit_ratio; worth, of one more unit of size there
     nodes: pd.DataFrame
     curves: pd.DataFrame  # node, size, and worth: how much more the hits save if that node alone has that size
@@ -104,6 +105,7 @@ def facts(sizing: Sizing) -> list[tuple[str, str]]:
 
 
 def measured_on(sizing: Sizing) -> str:
+    words = f"the {sizing.requests:,} requests that the sizes were chosen on, from empty caches"
     if sizing.trained_on:
-        return f"{sizing.requests:,} held-out requests; the sizes were chosen on the {sizing.trained_on:,} before them"
-    return f"the {sizing.requests:,} requests that the sizes were chosen on, from empty caches"
+        words = f"{sizing.requests:,} held-out requests; the sizes were chosen on the {sizing.trained_on:,} before them"
+    return words if sizing.sample is None else f"{words}; estimated from {100 * sizing.sample:.3g} % of the items"
