@@ -14,6 +14,7 @@ from cacheopt.result import Result
 ITEMS_LISTED = 20
 TOP_ROWS = 200
 CASE = {"scenario": ("Scenario", None), "period": ("Period", None)}
+Columns = dict[str, tuple[str, Callable[[float], str] | None]]
 
 
 def cache_table(result: Result, most: int = MOST_ROWS) -> Table:
@@ -63,13 +64,13 @@ def change_tables(result: Result) -> list[Table]:
     if result.changes is None or result.changes.empty:
         return []
     size, node = partial(size_in_words, result), {"node": ("Node", None)}
-    sums = {
+    sums: Columns = {
         "fetch": ("Copies to fetch", number),
         "fetch_size": ("Their size", size),
         "drop": ("Copies to drop", number),
         "drop_size": ("Their size", size),
     }
-    each: dict[str, tuple[str, Callable[[float], str] | None]] = {
+    each: Columns = {
         "action": ("Action", None),
         "item": ("Item", None),
         "size": ("Size", size),

@@ -68,6 +68,8 @@ def simulate(
     samples = int(require_number("samples", samples, least=1, most=MOST_SAMPLES, whole=True))
     if duration is not None:
         duration = _zoned(duration, how) if isinstance(duration, datetime) else positive("duration", duration)
+    if isinstance(warm_up, datetime) and isinstance(duration, datetime) and duration <= warm_up:
+        raise InputError(f"the window from {warm_up} to {duration} is empty")
     plan = Plan.of(policy, options)
     net, problem = assemble.problem_for(subject, plan)
     is_plain = problem is None and plan.entry is not REPLAY and "pinned" not in plan.sizing

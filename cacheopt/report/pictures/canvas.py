@@ -54,7 +54,7 @@ class _InMultiples(MaxNLocator):
     """Ticks that are round once bytes have become bits, and few enough for labels with a unit."""
 
     def __init__(self, factor: float) -> None:
-        super().__init__(nbins=3 if is_narrow() else 5, steps=[1, 2, 5, 10])
+        super().__init__(nbins=4 if is_narrow() else 5, steps=[1, 2, 5, 10])
         self.factor = factor
 
     def tick_values(self, vmin: float, vmax: float) -> Any:

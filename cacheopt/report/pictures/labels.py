@@ -16,10 +16,13 @@ def label_nodes(ax: Axes, points: Floats, on_page: Floats, radius: Floats, names
     """Label the nodes of `order`, first come first served. `on_page` and `radius` are in points."""
     centres, halves = on_page, np.column_stack((radius, radius))
     blocking = radius > 3.5  # a label may cover a mere dot
+    page_width = ax.figure.bbox.x1 * 72 / ax.figure.dpi
     for node in order:
         half = np.array([0.3 * FONT * len(names[node]) + 1, 0.62 * FONT])
         offsets = SIDES * (half + (radius[node] + 1.5) / np.linalg.norm(SIDES, axis=1, keepdims=True))
         for offset in offsets:
+            if not half[0] <= on_page[node, 0] + offset[0] <= page_width - half[0]:
+                continue
             covered = (np.abs(centres - (on_page[node] + offset)) < 0.85 * halves + half).all(axis=1) & blocking
             covered[node] = False
             nearest = np.argmin(np.linalg.norm(on_page - (on_page[node] + offset), axis=1) - radius)

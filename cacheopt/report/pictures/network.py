@@ -60,6 +60,8 @@ def plot_network(result: Result, *, ax: Axes | None = None) -> Figure:
     # Sizes and labels depend on how large the axes turn out.
     figure = canvas.finished(ax)
     figure.draw_without_rendering()
+    if canvas.is_narrow():  # laid out again, it would shift, and push labels over the edge
+        figure.set_layout_engine("none")
     on_page = ax.transData.transform(points) * 72 / figure.dpi
     radius = _radii(on_page, _room(caches))
     _draw_caches(ax, points, radius, result, items)
@@ -99,7 +101,7 @@ def _placed(count: int, ends: Ints, coordinates: Floats | None, origins: Ints) -
 
 
 def _frame(ax: Axes, points: Floats) -> None:
-    margin = 0.07 * (np.ptp(points, axis=0).max() or 1.0)
+    margin = (0.14 if canvas.is_narrow() else 0.07) * (np.ptp(points, axis=0).max() or 1.0)
     ax.update_datalim([points.min(axis=0) - margin, points.max(axis=0) + margin])
     ax.margins(0)
     ax.set_aspect("equal", adjustable="datalim")
