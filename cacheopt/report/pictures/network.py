@@ -62,8 +62,7 @@ def plot_network(result: Result, *, ax: Axes | None = None) -> Figure:
     figure.draw_without_rendering()
     if canvas.is_narrow():  # laid out again, it would shift, and push labels over the edge
         figure.set_layout_engine("none")
-    on_page = ax.transData.transform(points) * 72 / figure.dpi
-    radius = _radii(on_page, _room(caches))
+    radius = _radii(_on_page(ax, points), _room(caches))
     _draw_caches(ax, points, radius, result, items)
     radius[origins] = np.maximum(radius[origins] + 3, ORIGIN_RADIUS)
     ax.scatter(
@@ -75,8 +74,15 @@ def plot_network(result: Result, *, ax: Axes | None = None) -> Figure:
         lw=0,
         zorder=2.5 if len(points) <= PIE_NODES else 5.5,
     )
-    label_nodes(ax, points, on_page, radius, names, _by_importance(caches, links))
+    label_nodes(ax, points, _on_page(ax, points), radius, names, _by_importance(caches, links))
     return canvas.finished(ax)
+
+
+def _on_page(ax: Axes, points: Floats) -> Floats:
+    """In points, with the limits that all that is drawn so far will give the axes."""
+    ax.autoscale_view()
+    ax.apply_aspect()
+    return ax.transData.transform(points) * 72 / ax.figure.dpi
 
 
 def _title(result: Result) -> str:
