@@ -86,7 +86,8 @@ class Recorded(Demand):
         if self.untimed or not self.span:
             raise InputError("the log has no times, so it has no window either")
         seconds = when.timestamp() - self.earliest
-        if seconds <= 0 if is_end else seconds >= self.span:
+        misses_the_log = seconds <= 0 if is_end else seconds >= self.span
+        if misses_the_log:
             covered = f"from {moment(self.earliest)} to {moment(self.earliest + self.span)} UTC"
             raise InputError(f"the log has no requests {'before' if is_end else 'after'} {when}; it runs {covered}")
         return min(max(seconds, 0.0), self.span)
