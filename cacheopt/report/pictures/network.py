@@ -28,6 +28,7 @@ VECTOR_LINKS = 5000  # beyond this, a vector file would be huge
 NAMED_ITEMS, ALL_LABELS, SOME_LABELS = 9, 70, 15
 NAMED_SHARE = 0.4  # of all copies, that the named items need for slices to be drawn
 FEW_SERVERS = 0.25  # of the nodes
+PHONE_RADIUS = 8.0  # points, of the largest cache
 ORIGIN_RADIUS = 8.0  # points
 OTHER, EMPTY, IN_USE = "#aeb6be", "#8a949e", "#f0a860"
 LOAD = LinearSegmentedColormap.from_list("load", ["#c3d2e0", "#6f8fb0", "#1d3552"])
@@ -173,6 +174,8 @@ def _radii(on_page: Floats, room: Floats) -> Floats:
     """In points: area follows room, and the largest fits between typical neighbours."""
     apart = np.median(KDTree(on_page).query(on_page, k=2)[0][:, 1]) if len(room) > 1 else np.inf
     largest = np.clip(0.3 * apart, 5.0, 15.0) if len(room) <= PIE_NODES else np.clip(0.4 * apart, 2.4, 5.0)
+    if canvas.is_narrow():  # the labels need the room
+        largest = min(largest, PHONE_RADIUS)
     if room.max() > 4 * np.median(room):  # few are large, so they can take more of the page
         largest *= 1.4
     return np.maximum(largest * np.sqrt(room / (room.max() or 1.0)), min(2.0, largest / 3))
