@@ -18,7 +18,7 @@ MEMBERS = {
     "Result": "status reason objective bound gap absolute_gap baseline ratio guarantee placement rates routing caches "
     "links requests history details notes instance problem options measure maximize method method_options seconds "
     "seed versions plot proof tolerance variables steps routes scores limits verified_bound certificate "
-    "units before after before_is_current changes",
+    "units before after before_is_current changes from_log held_out",
     "Simulation": "gain cost hit_ratio summary history links link_history placement details notes write "
     "byte_hit_ratio nodes units",
     "Sizing": "caches instance policy measure status reason objective bound gap covers before after budget requests "
