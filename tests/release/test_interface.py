@@ -22,7 +22,7 @@ MEMBERS = {
     "Simulation": "gain cost hit_ratio summary history links link_history placement details notes write "
     "byte_hit_ratio nodes units",
     "Sizing": "caches instance policy measure status reason objective bound gap covers before after budget requests "
-    "trained_on nodes curves trade_off units notes seconds work write to_dict",
+    "trained_on sample nodes curves trade_off units notes seconds work write to_dict",
     "Policy": "on_hit on_miss size fits store evict",
 }
 
