@@ -19,7 +19,6 @@ from cacheopt.cli.options import (
     grouped,
 )
 from cacheopt.cli.progress import live_progress
-from cacheopt.clock import now
 from cacheopt.settings import Settings, key_values
 
 if TYPE_CHECKING:
@@ -33,6 +32,7 @@ Certificate = Annotated[bool, typer.Option("--certificate", help="Add a proof of
 Current = Annotated[
     Path | None, typer.Option(metavar="PATH", help="Today's placement: compare with it, and list the changes.")
 ]
+PARTS_WITH_A_LOG = 3  # of the limits: the plan for the held-out requests gets one
 ROWS_SHOWN = 5
 SCORES_SHOWN = 24
 
@@ -77,9 +77,8 @@ def solve(
     method_for(problem, method).check_options(options)
     held_out = {}
     if log:
-        begun, settings = now(), Settings(seed=source.seed, **search.keywords())
+        settings = Settings(seed=source.seed, **search.keywords()).divided(PARTS_WITH_A_LOG)
         held_out = testing.measure(problem, method, options, log, source.reading | recorded.reading, settings)
-        search.started += now() - begun  # each plan has the whole time limit, as in `compare`
     with live_progress(problem.units) as progress:
         result = co.solve(
             problem,
