@@ -2722,7 +2722,8 @@ class FigureTables:
 
     def _caches(self, name: str) -> None:
         word = "period" if self.problem.word == "period" else ""
-        table = self._table(name, ["node", "stored"], ["cache", "price", "rent", "longitude", "latitude"], word)
+        others = ["cache", "price", "rent", "serves", "longitude", "latitude"]
+        table = self._table(name, ["node", "stored"], others, word)
         keys = zip(self.solution.cases_of(table), table.names("node"), strict=True)
         rows = [case.quantity("stored", node) for case, node in keys]
         expected = {case.quantity("stored", node) for case in self.problem.cases for node in self.net.nodes}
