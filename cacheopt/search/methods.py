@@ -68,22 +68,23 @@ METHODS = {
 
 
 def serving(problem: Problem) -> list[str]:
-    return [name for name, method in METHODS.items() if _serves(method, problem)]
+    return [name for name, method in METHODS.items() if _suited(method, problem) is not None]
 
 
-def _serves(method: Method, problem: Problem) -> bool:
-    return method.refusal(problem) is None or method.refusal(ageless(problem)) is None
+def _suited(method: Method, problem: Problem) -> Method | None:
+    """The method as it can serve this problem, if it can."""
+    if method.refusal(problem) is None:
+        return method
+    return _blind_to_lifetimes(method) if method.refusal(ageless(problem)) is None else None
 
 
 def method_for(problem: Problem, name: str | Callable[..., Any]) -> Method:
     if callable(name):
         return own_method(problem, name)
     require_choice("method", name, METHODS)
-    method = METHODS[name]
-    if (refusal := method.refusal(problem)) is None:
+    if (method := _suited(METHODS[name], problem)) is not None:
         return method
-    if method.refusal(ageless(problem)) is None:
-        return _blind_to_lifetimes(method)
+    refusal = METHODS[name].refusal(problem)
     raise UnsupportedError(f"{name} does not serve this problem: {refusal}. These do: {', '.join(serving(problem))}")
 
 

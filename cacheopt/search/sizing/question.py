@@ -11,6 +11,7 @@ from cacheopt.errors import InputError, UnsupportedError, require_choice, requir
 from cacheopt.instance import Instance
 from cacheopt.instance.freshness import without_expiry
 from cacheopt.io.logs import LogOptions
+from cacheopt.models.ageless import ageless
 from cacheopt.models.papers.elastic import Rent
 from cacheopt.models.papers.gain import CachingGain, Gain
 from cacheopt.models.parts.base import Objective
@@ -113,7 +114,7 @@ def _as_stated(problem: Problem, objective: str | None) -> Problem:
         raise InputError("a problem has its own objective; give either that or objective=")
     if not (problem.on_paths and problem.instance.substitutes is None):
         raise UnsupportedError("sizes are chosen with fixed routing, and without scenarios, periods or substitutes")
-    return problem.on(without_expiry(problem.instance))  # a replay meets the refetches itself
+    return ageless(problem).afresh()  # a replay meets the refetches itself
 
 
 def _objective(name: str, is_rented: bool) -> Objective:
